@@ -1,0 +1,1 @@
+"""Everything a spacecraft needs to point."""

@@ -1,0 +1,88 @@
+"""Keep compiled code on disk, keyed by the content of its sources.
+
+Numba's own cache misses an edit to a callee in another file, and its index is not safe to share
+between processes. Here each compiled signature is one file whose name says all it came from.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize, types
+
+from adcs.compiled.ports import implementing_modules
+from adcs.compiled.sources import source_digest
+from adcs.files import cache_folder, write_atomically
+
+_UNUSED_FOR_S = 30 * 86400
+
+
+class SourceKeyedCache(caching.NullCache):
+    """The cache of one kernel. Any trouble with the disk costs a compilation and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._line = function.__code__.co_firstlineno
+        # A closure's values are not in its source.
+        self._digest = None if function.__closure__ else source_digest(function.__module__)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        if path is None:
+            return None
+        try:
+            content = path.read_bytes()
+        except OSError:
+            return None
+        checksum, payload = content[:32], content[32:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        with contextlib.suppress(OSError):
+            path.touch()
+        result = compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        # A class from a script unpickles as a copy, which no later call would match.
+        result.fndesc.argtypes = _arguments(signature)
+        return result._replace(signature=result.signature.replace(args=_arguments(signature)))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.codegen)
+        if path is None or result.library.has_dynamic_globals:
+            return
+        payload = serialize.dumps(result._reduce())
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, hashlib.sha256(payload).digest() + payload)
+            for other in path.parent.glob(f"{self._name}-*"):
+                if other.stat().st_mtime < time.time() - _UNUSED_FOR_S:
+                    other.unlink()
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        arguments = _arguments(signature)
+        # What a port calls is decided by its argument's class, whose file no caller imports.
+        modules = sorted(set(_plug_in_modules(arguments)))
+        digests = [self._digest, *map(source_digest, modules)]
+        if None in digests:
+            return None
+        machine = (sys.version, numba.__version__, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
+        key = repr((self._line, digests, modules, [str(kind) for kind in arguments], machine))
+        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+        return cache_folder() / "kernels" / name
+
+
+def _arguments(signature: Any) -> tuple[Any, ...]:
+    return tuple(getattr(signature, "args", signature))
+
+
+def _plug_in_modules(kinds: Iterable[Any]) -> Iterator[str]:
+    for kind in kinds:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield kind.instance_class.__module__
+            yield from implementing_modules(kind.instance_class)
+            yield from _plug_in_modules(kind.types)

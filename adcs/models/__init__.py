@@ -1,0 +1,1 @@
+"""Models of the orbit, the environment and the rigid body."""

@@ -1,0 +1,73 @@
+"""The motion of a rigid body that carries wheels."""
+
+from adcs.compiled import Record, kernel
+from adcs.maths.matrix import Mat3, apply
+from adcs.maths.quaternion import Quat, multiply, normalise
+from adcs.maths.vector import Vec3, add, add_scaled, cross, subtract
+
+
+class Body(Record):
+    """`inertia` leaves out the wheels' spin inertia: their momentum is counted on its own."""
+
+    inertia: Mat3
+    inverse_inertia: Mat3
+
+
+@kernel
+def angular_acceleration(body: Body, rate: Vec3, wheel_momentum: Vec3, torque: Vec3) -> Vec3:
+    """Euler's equation. `torque` is all that acts on the body, the wheels' reaction included."""
+    momentum = add(apply(body.inertia, rate), wheel_momentum)
+    return apply(body.inverse_inertia, subtract(torque, cross(rate, momentum)))
+
+
+@kernel
+def attitude_rate(attitude: Quat, rate: Vec3) -> Quat:
+    return multiply(attitude, (0.0, 0.5 * rate[0], 0.5 * rate[1], 0.5 * rate[2]))
+
+
+@kernel
+def nudge(q: Quat, dt: float, slope: Quat) -> Quat:
+    """q + dt · slope, not normalised."""
+    return (q[0] + dt * slope[0], q[1] + dt * slope[1], q[2] + dt * slope[2], q[3] + dt * slope[3])
+
+
+@kernel
+def propagate(
+    body: Body,
+    attitude: Quat,
+    rate: Vec3,
+    wheel_momentum: Vec3,
+    wheel_torque: Vec3,
+    external_torque: Vec3,
+    dt: float,
+) -> tuple[Quat, Vec3]:
+    """One RK4 step with both torques held, in body axes.
+
+    `wheel_momentum` is the wheels' spin momentum in inertial space at the start, and grows at
+    `wheel_torque`; the body feels the opposite.
+    """
+    torque = subtract(external_torque, wheel_torque)
+    half = 0.5 * dt
+    midway = add_scaled(wheel_momentum, half, wheel_torque)
+
+    dq1, dw1 = (
+        attitude_rate(attitude, rate),
+        angular_acceleration(body, rate, wheel_momentum, torque),
+    )
+    w = add_scaled(rate, half, dw1)
+    dq2, dw2 = (
+        attitude_rate(nudge(attitude, half, dq1), w),
+        angular_acceleration(body, w, midway, torque),
+    )
+    w = add_scaled(rate, half, dw2)
+    dq3, dw3 = (
+        attitude_rate(nudge(attitude, half, dq2), w),
+        angular_acceleration(body, w, midway, torque),
+    )
+    w = add_scaled(rate, dt, dw3)
+    dq4 = attitude_rate(nudge(attitude, dt, dq3), w)
+    dw4 = angular_acceleration(body, w, add_scaled(wheel_momentum, dt, wheel_torque), torque)
+
+    dq = nudge(nudge(dq1, 1.0, dq4), 2.0, nudge(dq2, 1.0, dq3))
+    dw = add_scaled(add(dw1, dw4), 2.0, add(dw2, dw3))
+    return normalise(nudge(attitude, dt / 6.0, dq)), add_scaled(rate, dt / 6.0, dw)

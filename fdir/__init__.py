@@ -1,0 +1,1 @@
+"""Decide which readings to trust, and repair the estimate."""

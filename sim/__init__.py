@@ -1,0 +1,1 @@
+"""The world that flight code cannot see."""
