@@ -1,0 +1,102 @@
+"""Read dates and times in the usual spellings, and refuse those that could mean two things."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Literal
+
+from adcs.errors import InputError
+from sim.readers.text import excerpt
+
+DateOrder = Literal["day-first", "month-first"]
+
+_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)[ ,T]*(.*)")
+_DAY_OF_YEAR = re.compile(r"(\d{4})[-:/](\d{3})(?:[T :/-](.*))?")
+_LEAP_SECOND = re.compile(r"(?<=:59:)60")
+_NAMED_OFFSET = re.compile(r"\s*(?:UTC|GMT)\s*([+-])(\d{1,2})(?::?(\d\d))?$")
+_CURE = "Write it as 2026-01-15T12:30:00Z."
+
+
+class AmbiguousTime(InputError):
+    """A time that is well formed but could be either of two instants."""
+
+
+def parse_time(text: str, order: DateOrder | None = None) -> datetime:
+    """The instant in UTC. A time with no zone is taken to be in UTC."""
+    plain = unicodedata.normalize("NFKC", text).strip()
+    # POSIX time has no 23:59:60, and gives that second the number of the next.
+    plain, leap_seconds = _LEAP_SECOND.subn("59", plain)
+    try:
+        moment = _parse(plain, order) + timedelta(seconds=leap_seconds)
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except AmbiguousTime:
+        raise
+    except (ValueError, OverflowError):
+        raise InputError(f"{excerpt(text)} is not a complete date and time. {_CURE}") from None
+
+
+def date_order(texts: Iterable[str]) -> DateOrder | None:
+    """The order of day and month that a file's dates reveal: one 31/01/2026 settles them all."""
+    dates = [found for text in texts if (found := _YEAR_LAST.match(text.strip()))]
+    day_first = any(int(date[1]) > 12 for date in dates)
+    month_first = any(int(date[3]) > 12 for date in dates)
+    if day_first == month_first:
+        return None
+    return "day-first" if day_first else "month-first"
+
+
+def _parse(text: str, order: DateOrder | None) -> datetime:
+    if ordinal := _DAY_OF_YEAR.fullmatch(text):
+        day = datetime.strptime(f"{ordinal[1]} {ordinal[2]}", "%Y %j")
+        if day.year != int(ordinal[1]):
+            raise ValueError("no such day")
+        text = f"{day:%Y-%m-%d} {ordinal[3] or ''}".strip()
+    elif year_last := _YEAR_LAST.fullmatch(text):
+        text = _year_first(year_last, order)
+    if re.fullmatch(r"[\d.]+", text) and not re.fullmatch(r"\d{8}|\d{4}\.\d\d?\.\d\d?", text):
+        raise ValueError("a bare number")
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return _parse_loosely(text)
+
+
+def _year_first(date: re.Match[str], order: DateOrder | None) -> str:
+    first, separator, second, year, clock = date.groups()
+    # Nobody writes the month first with points.
+    order = order or date_order([date[0]]) or ("day-first" if separator == "." else None)
+    if order is None and int(first) != int(second) and int(first) <= 12:
+        raise AmbiguousTime(f"{excerpt(date[0])} could have the day or the month first. {_CURE}")
+    day, month = (second, first) if order == "month-first" else (first, second)
+    return f"{datetime(int(year), int(month), int(day)):%Y-%m-%d} {clock}".strip()
+
+
+def _parse_loosely(text: str) -> datetime:
+    from dateutil import parser
+
+    if len(text) > 80 or not re.search(r"(?<![\d.:+])\d{4}", text):
+        if re.match(r"\d\d?[./-]\w{1,3}[./-]\d\d\b", text):
+            raise AmbiguousTime(f"{excerpt(text)} has a year of two digits. {_CURE}")
+        raise ValueError("no year")
+    # dateutil follows POSIX, in which UTC+2 lies west of Greenwich. People mean east.
+    text = _NAMED_OFFSET.sub(lambda zone: f" {zone[1]}{int(zone[2]):02}:{zone[3] or '00'}", text)
+
+    def zone(name: str | None, offset_s: int | None) -> timezone | None:
+        if offset_s is not None:
+            return timezone(timedelta(seconds=offset_s))
+        if name:
+            raise AmbiguousTime(
+                f"{excerpt(text)} names the time zone {name}, which has no single offset. "
+                "Give the time in UTC, or with an offset such as +01:00."
+            )
+        return None
+
+    # A part that the text leaves out shows as a difference between the two defaults.
+    one, other = (
+        parser.parse(text, default=default, tzinfos=zone, yearfirst=True)
+        for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+    )
+    if one != other:
+        raise ValueError("incomplete")
+    return one
