@@ -8,10 +8,12 @@ from typing import Literal
 from adcs.errors import InputError
 from sim.readers.text import excerpt
 
-DecimalMark = Literal[".", ","]
+# "either" is for a file with both: spreadsheets convert some cells and leave others as text.
+DecimalMark = Literal[".", ",", "either"]
 
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(?:[%s ']\d{3})+"
+_AS_PYTHON = str.maketrans(",dD", ".ee")
 _SPELLING = {
     mark: re.compile(rf"[+-]?(?:(?:{_GROUPED % other}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
     for mark, other in ((".", ","), (",", "."))
@@ -21,28 +23,27 @@ _SPELLING = {
 def parse_number(text: str, mark: DecimalMark = ".") -> float:
     """Raises ValueError for all but digits: 'nan', 'inf' and '1_0' are not numbers here."""
     plain = _plain(text)
+    if mark == "either":
+        mark = "," if plain.rfind(",") > plain.rfind(".") else "."
     if not _SPELLING[mark].fullmatch(plain):
         raise ValueError(f"{excerpt(text)} is not a number")
     return float(re.sub(rf"[^\d{mark}eEdD+-]", "", plain).translate(_AS_PYTHON))
 
 
-_AS_PYTHON = str.maketrans(",dD", ".ee")
-
-
 def decimal_mark(cells: Iterable[str], separator: str) -> DecimalMark:
     """The mark that the cells of a table use, judged by those that can be read only one way."""
-    votes = {".": 0, ",": 0}
+    seen = set()
     doubtful = ""
     for cell in cells:
         if "." in cell or "," in cell:
             plain = _plain(cell)
             marks = [mark for mark, spelling in _SPELLING.items() if spelling.fullmatch(plain)]
             if len(marks) == 1:
-                votes[marks[0]] += 1
+                seen.add(marks[0])
             elif marks and "," in cell:
                 doubtful = cell
-    if votes["."] or votes[","]:
-        return "," if votes[","] > votes["."] else "."
+    if seen:
+        return "either" if len(seen) == 2 else "," if "," in seen else "."
     if doubtful and separator != ";":
         raise InputError(
             f"the comma in {excerpt(doubtful)} could mark decimals or thousands. "

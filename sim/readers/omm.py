@@ -11,7 +11,7 @@ from adcs.models.elements import Elements
 from sim.readers.entry import Entry, catalogue_number
 from sim.readers.numbers import DecimalMark, decimal_mark, parse_number
 from sim.readers.table import column_key, find_table
-from sim.readers.text import excerpt
+from sim.readers.text import excerpt, one_line
 from sim.readers.times import DateOrder, date_order, parse_time
 
 _NUMBERS = {
@@ -69,7 +69,7 @@ def read_omm(source: str, text: str) -> list[Entry] | None:
     order = date_order(message["EPOCH"] for message in messages)
     return [
         Entry(
-            name=" ".join(message["OBJECT_NAME"].split()),
+            name=one_line(message["OBJECT_NAME"]),
             number=catalogue_number(message["NORAD_CAT_ID"]),
             designator=message["OBJECT_ID"],
             place=message.place,

@@ -85,6 +85,11 @@ def excerpt(text: object, length: int = 60) -> str:
     return repr(shown if len(shown) <= length else shown[:length] + "...")
 
 
+def one_line(text: str) -> str:
+    """A name without the control characters that JSON and XML can carry as escapes."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", _TERMINAL_COLOUR.sub("", text)).split())
+
+
 def _decode(content: bytes, path: object) -> str:
     for signature, kind in _NOT_TEXT.items():
         if content.startswith(signature):
