@@ -1,0 +1,1 @@
+"""The flight process: the flight step at a fixed rate, on a link or on a user's own drivers."""

@@ -1,0 +1,182 @@
+"""What carries the bytes: a serial port, a pseudo-terminal or UDP. No write ever blocks."""
+
+import contextlib
+import ipaddress
+import os
+import select
+import socket
+import time
+import tty
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+import serial
+
+from adcs.errors import InputError
+from adcs.link.packets import MAX_PACKET_BYTES
+
+DEFAULT_BAUD = 921_600
+DEFAULT_PORT = 47_100
+_REOPEN_S = 0.5
+_FORMS = f"write udp://HOST:PORT or serial:///dev/DEVICE?baud={DEFAULT_BAUD}"
+
+
+class Arrival(NamedTuple):
+    data: bytes
+    sender: Any = None
+
+
+class Wire(Protocol):
+    is_stream: bool
+
+    def write(self, data: bytes, address: Any) -> None:
+        """Send, or lose the data. Only a listening UDP socket needs the address."""
+
+    def read(self, timeout_s: float) -> Arrival | None: ...
+
+    def close(self) -> None: ...
+
+
+class UdpAddress(NamedTuple):
+    host: str
+    port: int
+
+    @property
+    def is_loopback(self) -> bool:
+        """A name could resolve to anything, so only numeric addresses count."""
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return False
+
+
+class SerialAddress(NamedTuple):
+    device: str
+    baud: int
+
+
+def parse_url(url: str, *, has_key: bool) -> UdpAddress | SerialAddress:
+    """Opens nothing and looks nothing up."""
+    try:
+        parts = urlsplit(url)
+        options = dict(parse_qsl(parts.query, strict_parsing=True))
+        if parts.scheme in ("serial", "") and parts.path.startswith("/") and not parts.netloc:
+            baud = int(options.pop("baud", DEFAULT_BAUD))
+            if options or baud <= 0:
+                raise ValueError("the only option is a positive baud")
+            return SerialAddress(unquote(parts.path), baud)
+        if parts.scheme != "udp" or options or parts.path.strip("/") or parts.port == 0:
+            raise ValueError("this is not a link's address")
+        host = "127.0.0.1" if parts.hostname in (None, "localhost") else str(parts.hostname)
+        address = UdpAddress(host, parts.port or DEFAULT_PORT)
+    except ValueError as error:
+        raise InputError(f"--link {url}: {error}; {_FORMS}") from None
+    if not (address.is_loopback or has_key):
+        raise InputError(
+            f"--link {url}: an address other than loopback needs a shared key; make one with "
+            "`openssl rand -hex 32 > link.key` and give both ends --key-file link.key"
+        )
+    return address
+
+
+def open_wire(url: str, *, has_key: bool, listen: bool) -> Wire:
+    """The flight process listens, and the ground calls it."""
+    address = parse_url(url, has_key=has_key)
+    try:
+        return UdpWire(address, listen) if isinstance(address, UdpAddress) else SerialWire(address)
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"--link {url}: {getattr(error, 'strerror', None) or error}; check that it exists, "
+            "that you may use it, and that no other program holds it"
+        ) from error
+
+
+class UdpWire:
+    is_stream = False
+
+    def __init__(self, address: UdpAddress, listen: bool) -> None:
+        choices = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)
+        family, kind, _, _, resolved = min(choices, key=lambda choice: choice[0])  # IPv4 first
+        self._listening = listen
+        with contextlib.ExitStack() as failure:
+            self._socket = failure.enter_context(socket.socket(family, kind))
+            self._socket.setblocking(False)
+            (self._socket.bind if listen else self._socket.connect)(resolved)
+            failure.pop_all()
+
+    def write(self, data: bytes, address: Any) -> None:
+        with contextlib.suppress(OSError):  # nobody listens yet, or the network is down
+            self._socket.sendto(data, address) if self._listening else self._socket.send(data)
+
+    def read(self, timeout_s: float) -> Arrival | None:
+        if select.select([self._socket], [], [], timeout_s)[0]:
+            with contextlib.suppress(OSError):
+                return Arrival(*self._socket.recvfrom(MAX_PACKET_BYTES + 1))
+        return None
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class SerialWire:
+    """8N1 with no flow control. An unplugged adapter is silence, until it is plugged in again."""
+
+    is_stream = True
+
+    def __init__(self, address: SerialAddress) -> None:
+        self._port = serial.Serial(address.device, address.baud, exclusive=True)
+        self._reopen_at = 0.0
+
+    def write(self, data: bytes, address: Any) -> None:
+        if self._port.is_open:
+            with contextlib.suppress(OSError):
+                os.write(self._port.fileno(), data)
+
+    def read(self, timeout_s: float) -> Arrival | None:
+        try:
+            if self._port.is_open:
+                return _read_terminal(self._port.fileno(), timeout_s)
+            if time.monotonic() < self._reopen_at:
+                time.sleep(min(timeout_s, _REOPEN_S))
+            else:
+                self._port.open()
+        except (OSError, EOFError):
+            self._port.close()
+            self._reopen_at = time.monotonic() + _REOPEN_S
+        return None
+
+    def close(self) -> None:
+        self._port.close()
+
+
+class PseudoTerminal:
+    """A serial line within one machine. Another process opens `url`."""
+
+    is_stream = True
+
+    def __init__(self) -> None:
+        # Holding the far end open too keeps the line up while that process restarts.
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        self.url = f"serial://{os.ttyname(self._far)}"
+
+    def write(self, data: bytes, address: Any) -> None:
+        with contextlib.suppress(BlockingIOError):
+            os.write(self._near, data)
+
+    def read(self, timeout_s: float) -> Arrival | None:
+        return _read_terminal(self._near, timeout_s)
+
+    def close(self) -> None:
+        os.close(self._near)
+        os.close(self._far)
+
+
+def _read_terminal(descriptor: int, timeout_s: float) -> Arrival | None:
+    if not select.select([descriptor], [], [], timeout_s)[0]:
+        return None
+    data = os.read(descriptor, MAX_PACKET_BYTES)
+    if not data:
+        raise EOFError
+    return Arrival(data)
