@@ -1,0 +1,312 @@
+"""A dense quadratic-program solver for compiled code: warm-started and bounded in iterations.
+
+    minimise ½ xᵀ H x + gᵀ x   subject to   lower ≤ A x ≤ upper
+
+The method is the dual active-set one of Arnström, Bemporad and Axehill, "A dual active-set solver
+for embedded quadratic programming using recursive LDLᵀ updates". With H = L Lᵀ, each row a of A
+becomes a normal m = L⁻¹a, and the multipliers of the active rows solve (M Mᵀ) λ = A x₀ − bounds,
+where x₀ is the unconstrained optimum.
+"""
+
+import math
+from enum import IntEnum
+from typing import Annotated
+
+from adcs.compiled import Record, Table, kernel
+from adcs.compiled.records import Floats
+
+MAX_VARIABLES = 36
+MAX_ROWS = 400
+# Soft rows are independent of all others, so more rows than variables can be active.
+MAX_ACTIVE = 56
+
+FEASIBLE_WITHIN = 1e-7  # in the rows' own units: scale them so that bounds are of order one
+_DEPENDENT_BELOW = 1e-12  # a pivot, as a share of its diagonal entry
+
+
+class Outcome(IntEnum):
+    SOLVED = 0
+    INFEASIBLE = 1
+    OUT_OF_ITERATIONS = 2
+    ILL_POSED = 3  # H is not positive definite, or a number is not finite
+
+
+class Program(Record):
+    """A problem. Only the lower triangle of `hessian` is read.
+
+    A row with a `softness` s above zero may be broken by v, at a cost of v² / 2s.
+    """
+
+    variables: int
+    rows: int
+    hessian: Annotated[Floats, (MAX_VARIABLES, MAX_VARIABLES)]
+    gradient: Annotated[Floats, MAX_VARIABLES]
+    # Aᵀ, so that the product with x runs along memory.
+    columns: Annotated[Floats, (MAX_VARIABLES, MAX_ROWS)]
+    lower: Annotated[Floats, MAX_ROWS]
+    upper: Annotated[Floats, MAX_ROWS]
+    softness: Annotated[Floats, MAX_ROWS]
+
+
+class ActiveRow(Record):
+    row: int
+    side: float  # +1 at the upper bound, −1 at the lower
+    multiplier: float  # never negative
+
+
+class ActiveSet(Record):
+    """The rows that hold at a solution. The next solve starts from them."""
+
+    count: int
+    members: Annotated[Table[ActiveRow], MAX_ACTIVE]
+
+
+class Solver(Record):
+    """The solution, and scratch space."""
+
+    solution: Annotated[Floats, MAX_VARIABLES]
+    iterations: int
+    inverse_root: Annotated[Floats, (MAX_VARIABLES, MAX_VARIABLES)]  # L⁻¹
+    inverse_root_transposed: Annotated[Floats, (MAX_VARIABLES, MAX_VARIABLES)]
+    unconstrained: Annotated[Floats, MAX_VARIABLES]
+    normals: Annotated[Floats, (MAX_ACTIVE, MAX_VARIABLES)]
+    excess: Annotated[Floats, MAX_ACTIVE]  # by how much x₀ breaks each active row
+    # M Mᵀ = F D Fᵀ, with F unit lower triangular.
+    factor: Annotated[Floats, (MAX_ACTIVE, MAX_ACTIVE)]
+    pivots: Annotated[Floats, MAX_ACTIVE]
+    direction: Annotated[Floats, MAX_ACTIVE]
+    spare: Annotated[Floats, MAX_ACTIVE]
+    values: Annotated[Floats, MAX_ROWS]
+
+
+@kernel
+def solve(program: Program, active: ActiveSet, solver: Solver, max_iterations: int) -> Outcome:
+    """Leave the optimum in `solver.solution` and its active rows in `active`."""
+    solver.iterations = 0
+    if not _solve_unconstrained(program, solver):
+        active.count = 0
+        return Outcome.ILL_POSED
+    _resume(program, active, solver)
+
+    for _ in range(max_iterations):
+        solver.iterations += 1
+        dependent = active.count > 0 and solver.pivots[active.count - 1] == 0.0
+        _aim(active, solver, dependent)
+        blocking = _advance(active, solver, math.inf if dependent else 1.0)
+        if blocking >= 0:
+            _release(program, active, solver, blocking)
+            continue
+        if dependent:  # the dual is unbounded
+            active.count = 0
+            return Outcome.INFEASIBLE
+
+        _recover_solution(program, active, solver)
+        row = _most_broken_row(program, active, solver)
+        if row == _NOT_FINITE:
+            active.count = 0
+            return Outcome.ILL_POSED
+        if row == _NONE:
+            return Outcome.SOLVED
+        if active.count == MAX_ACTIVE:
+            break
+        _hold(program, active, solver, row, math.copysign(1.0, solver.values[row]), 0.0)
+    return Outcome.OUT_OF_ITERATIONS
+
+
+_NONE, _NOT_FINITE = -1, -2
+
+
+@kernel
+def _dot(a: Floats, b: Floats, count: int) -> float:
+    # Two sums, because the additions of one would each wait for the last.
+    even = odd = 0.0
+    for i in range(count // 2):
+        even += a[2 * i] * b[2 * i]
+        odd += a[2 * i + 1] * b[2 * i + 1]
+    if count % 2:
+        even += a[count - 1] * b[count - 1]
+    return even + odd
+
+
+@kernel
+def _solve_unconstrained(program: Program, solver: Solver) -> bool:
+    """Find L⁻¹ and x₀. False unless H is positive definite."""
+    n = program.variables
+    root, inverse, transposed = solver.factor, solver.inverse_root, solver.inverse_root_transposed
+    for i in range(n):
+        for j in range(i):
+            root[i, j] = (program.hessian[i, j] - _dot(root[i], root[j], j)) * inverse[j, j]
+        pivot = program.hessian[i, i] - _dot(root[i], root[i], i)
+        if not 0.0 < pivot < math.inf:
+            return False
+        reciprocal = 1.0 / math.sqrt(pivot)
+        for j in range(n):
+            inverse[i, j] = 0.0
+        for k in range(i):
+            weight = -reciprocal * root[i, k]
+            for j in range(k + 1):
+                inverse[i, j] += weight * inverse[k, j]
+        inverse[i, i] = reciprocal
+        for j in range(n):
+            transposed[j, i] = inverse[i, j]
+
+    for i in range(n):
+        solver.spare[i] = -_dot(inverse[i], program.gradient, i + 1)
+    for i in range(n):
+        solver.unconstrained[i] = _dot(transposed[i], solver.spare, n)
+    return math.isfinite(_dot(solver.unconstrained, solver.unconstrained, n))
+
+
+@kernel
+def _resume(program: Program, active: ActiveSet, solver: Solver) -> None:
+    """Take up the last solve's active rows, less those that no longer make sense."""
+    count, active.count = active.count, 0
+    for i in range(count):
+        member = active.members[i]
+        if member.row < program.rows:
+            _hold(program, active, solver, member.row, member.side, member.multiplier)
+            last = active.count - 1
+            if not (solver.pivots[last] > 0.0 and math.isfinite(solver.excess[last])):
+                active.count = last
+
+
+@kernel
+def _hold(
+    program: Program, active: ActiveSet, solver: Solver, row: int, side: float, multiplier: float
+) -> None:
+    """Add a row to the active set."""
+    n, last = program.variables, active.count
+    member = active.members[last]
+    member.row, member.side, member.multiplier = row, side, multiplier
+    active.count += 1
+
+    excess = -side * (program.upper[row] if side > 0.0 else program.lower[row])
+    for j in range(n):
+        solver.normals[last, j] = 0.0
+    for i in range(n):
+        entry = side * program.columns[i, row]
+        if entry != 0.0:
+            excess += entry * solver.unconstrained[i]
+            for j in range(n):
+                solver.normals[last, j] += entry * solver.inverse_root_transposed[i, j]
+    solver.excess[last] = excess
+    _factor_row(program, active, solver, last)
+
+
+@kernel
+def _factor_row(program: Program, active: ActiveSet, solver: Solver, last: int) -> None:
+    """Extend F and D by one row. A zero pivot says that it depends on those before it."""
+    n, normal, scaled = program.variables, solver.normals[last], solver.spare
+    diagonal = _dot(normal, normal, n) + program.softness[active.members[last].row]
+    pivot = diagonal
+    for i in range(last):
+        scaled[i] = _dot(solver.normals[i], normal, n) - _dot(solver.factor[i], scaled, i)
+        solver.factor[last, i] = scaled[i] / solver.pivots[i]
+        pivot -= solver.factor[last, i] * scaled[i]
+    solver.pivots[last] = pivot if pivot > _DEPENDENT_BELOW * diagonal else 0.0
+
+
+@kernel
+def _release(program: Program, active: ActiveSet, solver: Solver, gone: int) -> None:
+    """Drop a member, and mend F and D by a rank-one update."""
+    was_dependent = solver.pivots[active.count - 1] == 0.0
+    active.count -= 1
+    factor, column, weight = solver.factor, solver.spare, solver.pivots[gone]
+    for i in range(gone, active.count):
+        member, following = active.members[i], active.members[i + 1]
+        member.row, member.side = following.row, following.side
+        member.multiplier = following.multiplier
+        solver.excess[i], solver.pivots[i] = solver.excess[i + 1], solver.pivots[i + 1]
+        column[i] = factor[i + 1, gone]
+        for j in range(program.variables):
+            solver.normals[i, j] = solver.normals[i + 1, j]
+        for j in range(i):
+            factor[i, j] = factor[i + 1, j + (j >= gone)]
+
+    for j in range(gone, active.count):
+        pivot = solver.pivots[j] + weight * column[j] ** 2
+        gain = weight * column[j] / pivot
+        weight *= solver.pivots[j] / pivot
+        solver.pivots[j] = pivot
+        for i in range(j + 1, active.count):
+            column[i] -= column[j] * factor[i, j]
+            factor[i, j] += gain * column[i]
+    if was_dependent and gone < active.count:
+        _factor_row(program, active, solver, active.count - 1)
+
+
+@kernel
+def _aim(active: ActiveSet, solver: Solver, dependent: bool) -> None:
+    """Point `direction` at the best multipliers for this set, or along the null space of Mᵀ."""
+    count, direction = active.count, solver.direction
+    if dependent:
+        for i in range(count):
+            direction[i] = 1.0 if i == count - 1 else 0.0
+    else:
+        for i in range(count):
+            direction[i] = solver.excess[i] - _dot(solver.factor[i], direction, i)
+        for i in range(count):
+            direction[i] /= solver.pivots[i]
+    for i in range(count - 1, 0, -1):
+        known = direction[i]
+        for j in range(i):
+            direction[j] -= solver.factor[i, j] * known
+    if not dependent:
+        for i in range(count):
+            direction[i] -= active.members[i].multiplier
+
+
+@kernel
+def _advance(active: ActiveSet, solver: Solver, longest: float) -> int:
+    """Move the multipliers until one reaches zero, and return it; or go `longest` and return −1."""
+    length, blocking = longest, _NONE
+    for i in range(active.count):
+        slope = solver.direction[i]
+        if slope < 0.0 and active.members[i].multiplier < -slope * length:
+            length, blocking = active.members[i].multiplier / -slope, i
+    for i in range(active.count):
+        member = active.members[i]
+        member.multiplier = max(member.multiplier + length * solver.direction[i], 0.0)
+    return blocking
+
+
+@kernel
+def _recover_solution(program: Program, active: ActiveSet, solver: Solver) -> None:
+    """x = x₀ − L⁻ᵀ Mᵀ λ"""
+    n, pull = program.variables, solver.spare
+    for j in range(n):
+        pull[j] = 0.0
+        solver.solution[j] = solver.unconstrained[j]
+    for i in range(active.count):
+        multiplier = active.members[i].multiplier
+        for j in range(n):
+            pull[j] += multiplier * solver.normals[i, j]
+    for i in range(n):
+        weight = pull[i]
+        for j in range(n):
+            solver.solution[j] -= weight * solver.inverse_root[i, j]
+
+
+@kernel
+def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int:
+    """Also leaves in `values` how far each row is above (+) or below (−) its bounds."""
+    values = solver.values
+    for row in range(program.rows):
+        values[row] = 0.0
+    for i in range(program.variables):
+        x = solver.solution[i]
+        for row in range(program.rows):
+            values[row] += program.columns[i, row] * x
+    for row in range(program.rows):
+        above, below = values[row] - program.upper[row], values[row] - program.lower[row]
+        if math.isnan(above) or math.isnan(below):
+            return _NOT_FINITE
+        values[row] = above if above > 0.0 else min(below, 0.0)
+    for i in range(active.count):
+        values[active.members[i].row] = 0.0
+
+    worst, largest = _NONE, FEASIBLE_WITHIN
+    for row in range(program.rows):
+        if abs(values[row]) > largest:
+            worst, largest = row, abs(values[row])
+    return worst
