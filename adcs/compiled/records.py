@@ -141,7 +141,7 @@ class _RecordType(types.Record):
     """Numba's record, with tuple fields, and a name that is the same in every process."""
 
     def __init__(self, record: type[Record], kinds: dict[str, Any]) -> None:
-        offsets = record.dtype.fields or {}
+        offsets: Any = record.dtype.fields
         fields = [
             (name, {"type": kind, "offset": offsets[name][1]}) for name, kind in kinds.items()
         ]

@@ -7,7 +7,11 @@ from adcs.maths.vector import Vec3, add, add_scaled, cross, subtract
 
 
 class Body(Record):
-    """`inertia` leaves out the wheels' spin inertia: their momentum is counted on its own."""
+    """Two ways of counting the wheels give the same equations.
+
+    With their spin inertia in `inertia`, wheel momentum is relative to the body, as tachometers
+    give it. Without, wheel momentum is relative to inertial space, and its rate is motor torque.
+    """
 
     inertia: Mat3
     inverse_inertia: Mat3
@@ -43,8 +47,7 @@ def propagate(
 ) -> tuple[Quat, Vec3]:
     """One RK4 step with both torques held, in body axes.
 
-    `wheel_momentum` is the wheels' spin momentum in inertial space at the start, and grows at
-    `wheel_torque`; the body feels the opposite.
+    `wheel_momentum` is that at the start, and grows at `wheel_torque`; the body feels the opposite.
     """
     torque = subtract(external_torque, wheel_torque)
     half = 0.5 * dt

@@ -1,0 +1,1 @@
+"""Control laws, and the sharing of their torque among the actuators."""

@@ -1,0 +1,62 @@
+"""Quaternion feedback that respects the slew limit and brakes in time."""
+
+import math
+from typing import Any, NamedTuple
+
+from adcs.compiled import implements, kernel
+from adcs.config import Config
+from adcs.maths.matrix import apply
+from adcs.maths.quaternion import rotation_angle, vector_part
+from adcs.maths.vector import Vec3, add, add_scaled, cross, dot, norm, scale, subtract, unit
+from adcs.ports import command_torque
+from adcs.state import Demand, FlightState
+
+
+class QuaternionFeedback(NamedTuple):
+    """Its gains are in `Config`, because it also stands in for any law that fails."""
+
+    unused: int = 0  # Numba has no empty named tuple
+
+
+@kernel
+def feedback_torque(config: Config, state: FlightState, demand: Demand) -> Vec3:
+    """Close on the reference about the error's axis, at a speed that depends on the angle left."""
+    gains, inertia, rate = config.gains, config.body.inertia, demand.rate_rad_s
+    angle, error = rotation_angle(demand.error), vector_part(demand.error)
+    toward = scale(-1.0, unit(error))
+    relative_rate = subtract(rate, demand.reference_rate_rad_s)
+
+    gain = gains.attitude_per_s
+    braking = gains.braking_fraction * _greatest_acceleration(config, state, toward)
+    top_speed = max(config.mission.max_slew_rad_s - norm(demand.reference_rate_rad_s), 0.0)
+    if angle * gain * gain <= braking:
+        speed, slowing = gain * angle, scale(-gain, relative_rate)
+    else:  # the parabola that meets that line smoothly
+        speed = math.sqrt(2.0 * braking * angle - (braking / gain) ** 2)
+        slowing = scale(-braking / speed, relative_rate)
+    # Near the top speed, whichever asks for less acceleration wins, so the two join without a step.
+    closing = add_scaled(slowing, gains.rate_per_s * speed, toward)
+    cruising = scale(gains.rate_per_s * top_speed, toward)
+    wanted = cruising if dot(cruising, toward) < dot(closing, toward) else closing
+    acceleration = add_scaled(wanted, -gains.rate_per_s, relative_rate)
+    acceleration = subtract(acceleration, cross(rate, demand.reference_rate_rad_s))
+
+    gyroscopic = cross(rate, add(apply(inertia, rate), demand.wheel_momentum_n_m_s))
+    return subtract(add(apply(inertia, acceleration), gyroscopic), demand.external_torque_n_m)
+
+
+@kernel
+def _greatest_acceleration(config: Config, state: FlightState, axis: Vec3) -> float:
+    torque = apply(config.body.inertia, axis)
+    load = 1e-9
+    for i in range(config.wheel_count):
+        load = max(load, abs(dot(state.wheels[i].share, torque)) / config.wheels[i].max_torque_n_m)
+    return 1.0 / load
+
+
+@implements(command_torque, QuaternionFeedback)
+@kernel
+def _command_torque(
+    law: QuaternionFeedback, memory: Any, config: Config, state: FlightState, demand: Demand
+) -> Vec3:
+    return feedback_torque(config, state, demand)

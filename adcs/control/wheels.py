@@ -1,0 +1,119 @@
+"""Read the wheels, and share a body torque among those that work."""
+
+import math
+
+from adcs.compiled import kernel
+from adcs.config import Config, Wheel
+from adcs.maths.matrix import ZEROS, apply, determinant, inverse, isotropic, outer, plus
+from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, scale, subtract
+from adcs.signals import Commands, Readings
+from adcs.state import FlightState, WheelStatus
+
+DRAG_TIME_S = 5.0  # of the filter on each wheel's unexplained torque
+_USABLE_SPEED = 0.98  # of the maximum
+_ABSURD_SPEED = 1.5
+_LEAST_SPAN = 1e-3
+_NULL_SPACE_GAIN_PER_S = 0.01
+_STICTION_SPEED_RAD_S = 1.0
+
+
+@kernel
+def friction(wheel: Wheel, speed_rad_s: float) -> float:
+    """The torque that the bearing takes from the wheel. The dry part fades out near rest."""
+    direction = max(min(speed_rad_s / _STICTION_SPEED_RAD_S, 1.0), -1.0)
+    return wheel.coulomb_friction_n_m * direction + wheel.viscous_friction_n_m_s * speed_rad_s
+
+
+@kernel
+def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
+    """Note how the wheels' momentum moved. A missing speed is carried on from the last command."""
+    motion, dt = state.motion, state.motion.dt_s
+    momentum, surprise = ZERO, ZERO
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        net_torque = status.command_n_m - _drag(wheel, status)
+        expected = status.speed_rad_s + dt * net_torque / wheel.inertia_kg_m2
+        expected = max(min(expected, wheel.max_speed_rad_s), -wheel.max_speed_rad_s)
+        speed = readings.wheel_speeds_rad_s[i]
+        measured = abs(speed) <= _ABSURD_SPEED * wheel.max_speed_rad_s
+        status.speed_rad_s = speed if measured else expected
+        excess = wheel.inertia_kg_m2 * (status.speed_rad_s - expected)
+        if measured and status.measured:
+            status.extra_drag_n_m -= excess / max(DRAG_TIME_S, dt)
+        status.measured = measured
+        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * status.speed_rad_s, wheel.axis)
+        surprise = add_scaled(surprise, excess, wheel.axis)
+    motion.wheel_momentum_n_m_s = state.demand.wheel_momentum_n_m_s
+    motion.wheel_impulse_n_m_s = subtract(momentum, motion.wheel_momentum_n_m_s)
+    motion.surprise_n_m_s = surprise
+    state.demand.wheel_momentum_n_m_s = momentum
+
+
+@kernel
+def survey_wheels(config: Config, state: FlightState) -> None:
+    """Work out each healthy wheel's share of a body torque, and the most that it can give now."""
+    span = ZEROS
+    for i in range(config.wheel_count):
+        if not state.wheels[i].failed:
+            span = plus(span, outer(config.wheels[i].axis, config.wheels[i].axis))
+    state.three_axis = determinant(span) > _LEAST_SPAN
+    weights = inverse(span if state.three_axis else plus(span, isotropic(_LEAST_SPAN)))
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        status.share = ZERO if status.failed else scale(-1.0, apply(weights, wheel.axis))
+        per_speed = wheel.inertia_kg_m2 / config.period_s
+        top_speed, drag = _USABLE_SPEED * wheel.max_speed_rad_s, _drag(wheel, status)
+        faster = per_speed * (top_speed - status.speed_rad_s)
+        slower = -per_speed * (top_speed + status.speed_rad_s)
+        status.max_torque_n_m = max(min(wheel.max_torque_n_m - drag, faster), 0.0)
+        status.min_torque_n_m = min(max(-wheel.max_torque_n_m - drag, slower), 0.0)
+
+
+@kernel
+def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Commands) -> None:
+    """Command the motors, shrinking the torque as a whole if one of them cannot give its share."""
+    overload, healthy_momentum = 1.0, ZERO
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        overload = max(overload, abs(dot(status.share, torque_n_m)) / wheel.max_torque_n_m)
+        if not status.failed:
+            momentum = wheel.inertia_kg_m2 * status.speed_rad_s
+            healthy_momentum = add_scaled(healthy_momentum, momentum, wheel.axis)
+
+    delivered = ZERO
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        # Momentum that redundant wheels hold against each other is let go, at no cost in torque.
+        idle = wheel.inertia_kg_m2 * status.speed_rad_s + dot(status.share, healthy_momentum)
+        net = dot(status.share, torque_n_m) / overload - _NULL_SPACE_GAIN_PER_S * idle
+        net = max(min(net, status.max_torque_n_m), status.min_torque_n_m)
+        command = max(min(net + _drag(wheel, status), wheel.max_torque_n_m), -wheel.max_torque_n_m)
+        if status.failed or not math.isfinite(command):
+            command = net = 0.0
+        status.command_n_m = commands.wheel_torques_n_m[i] = command
+        delivered = add_scaled(delivered, -net, wheel.axis)
+    state.demand.previous_torque_n_m = delivered
+
+
+@kernel
+def release_wheels(config: Config, state: FlightState, commands: Commands) -> None:
+    for i in range(config.wheel_count):
+        state.wheels[i].command_n_m = commands.wheel_torques_n_m[i] = 0.0
+    state.demand.previous_torque_n_m = ZERO
+
+
+@kernel
+def failed_wheel_torque(config: Config, state: FlightState) -> Vec3:
+    """What failed wheels put on the body as they run down."""
+    torque = ZERO
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        if status.failed:
+            left = wheel.inertia_kg_m2 * abs(status.speed_rad_s) / config.period_s
+            torque = add_scaled(torque, max(min(_drag(wheel, status), left), -left), wheel.axis)
+    return torque
+
+
+@kernel
+def _drag(wheel: Wheel, status: WheelStatus) -> float:
+    return friction(wheel, status.speed_rad_s) + status.extra_drag_n_m

@@ -1,0 +1,1 @@
+"""The attitude filter, its measurements, its start and its health."""

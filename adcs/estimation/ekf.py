@@ -1,0 +1,247 @@
+"""A multiplicative extended Kalman filter for attitude, rate, disturbance torque and gyro bias.
+
+The covariance is a table of 3 × 3 blocks. The attitude error is a rotation in inertial axes: there,
+the turn that a vector sensor cannot see does not move with the estimate, so the filter gains no
+false confidence about it.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from adcs.compiled import Record, Table, kernel
+from adcs.config import MAX_GYROS, Config, SensorKind
+from adcs.maths.matrix import (
+    EYE,
+    ZEROS,
+    Mat3,
+    apply,
+    apply_transposed,
+    inverse,
+    isotropic,
+    minus,
+    outer,
+    plus,
+    product,
+    product_transposed,
+    skew,
+    times,
+    trace,
+    transpose,
+)
+from adcs.maths.quaternion import (
+    IDENTITY,
+    Quat,
+    from_rotation_vector,
+    inner,
+    multiply,
+    normalise,
+    to_matrix,
+)
+from adcs.maths.vector import ZERO, Vec3, add, add_scaled, cross, dot, norm, scale, subtract
+from adcs.models.rigid_body import propagate
+from adcs.models.torques import aerodynamic_torque, gravity_gradient_torque
+
+ATTITUDE, RATE, TORQUE, FIRST_BIAS = 0, 1, 2, 3
+MAX_BLOCKS = FIRST_BIAS + MAX_GYROS
+
+UNKNOWN_ATTITUDE_RAD = 2.0
+UNKNOWN_RATE_RAD_S = 0.15
+_MAX_RATE_RAD_S = 2.0 * math.pi
+_MAX_TURN_RAD = 0.35  # in one substep
+_MAX_SUBSTEPS = 32
+_DISTURBANCE_TIME_S = 3000.0  # the disturbance changes by its own size in this time,
+_DISTURBANCE_TURN_RAD = 5.0  # or in this much turning
+_MANOEUVRE_S = 5.0  # an inertia error pushes the same way for about this long
+
+
+class Guess(NamedTuple):
+    """What the filter starts from. By default, nothing is known."""
+
+    attitude: Quat = IDENTITY
+    attitude_sigma_rad: float = UNKNOWN_ATTITUDE_RAD
+    rate_rad_s: Vec3 = ZERO
+    rate_sigma_rad_s: float = UNKNOWN_RATE_RAD_S
+
+
+class Filter(Record):
+    attitude: Quat
+    rate_rad_s: Vec3
+    disturbance_n_m: Vec3
+    modelled_torque_n_m: Vec3
+    aligned: bool
+    blocks: int
+    biases_rad_s: Annotated[Table[Vec3], MAX_GYROS]
+    covariance: Annotated[Table[Mat3], (MAX_BLOCKS, MAX_BLOCKS)]
+    cross_covariance: Annotated[Table[Mat3], MAX_BLOCKS]  # P Hᵀ of the update in hand
+
+
+class Motion(Record):
+    """All that drives one prediction, so that it can be run again."""
+
+    dt_s: float
+    position_m: Vec3  # these three in inertial axes
+    airspeed_m_s: Vec3
+    field_t: Vec3
+    air_density_kg_m3: float
+    dipole_a_m2: Vec3
+    wheel_momentum_n_m_s: Vec3  # at the start
+    wheel_impulse_n_m_s: Vec3  # as measured, so a failed wheel does not mislead the filter
+    surprise_n_m_s: Vec3  # the part of that impulse which nobody commanded
+
+
+@kernel
+def decouple(ekf: Filter, block: int, sigma: float) -> None:
+    """Forget what is known about one block, but for a standard deviation."""
+    for other in range(ekf.blocks):
+        ekf.covariance[block, other] = ekf.covariance[other, block] = ZEROS
+    ekf.covariance[block, block] = isotropic(sigma * sigma)
+
+
+@kernel
+def restart(config: Config, ekf: Filter, guess: Guess) -> None:
+    ekf.blocks = FIRST_BIAS + config.gyro_count
+    ekf.attitude, ekf.rate_rad_s = guess.attitude, guess.rate_rad_s
+    ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
+    ekf.disturbance_n_m = ekf.modelled_torque_n_m = ZERO
+    decouple(ekf, ATTITUDE, guess.attitude_sigma_rad)
+    decouple(ekf, RATE, guess.rate_sigma_rad_s)
+    decouple(ekf, TORQUE, config.tuning.disturbance_n_m)
+    for i in range(config.sensor_count):
+        sensor = config.sensors[i]
+        if sensor.kind == SensorKind.GYRO:
+            ekf.biases_rad_s[sensor.gyro_index] = ZERO
+            decouple(ekf, FIRST_BIAS + sensor.gyro_index, sensor.bias_sigma)
+
+
+@kernel
+def spread(ekf: Filter, block: int) -> float:
+    """The root of a block's summed variances."""
+    return math.sqrt(trace(ekf.covariance[block, block]))
+
+
+@kernel
+def is_sound(ekf: Filter) -> bool:
+    """False if anything is not finite, a variance is not positive, or the rate is absurd."""
+    sound = abs(inner(ekf.attitude, ekf.attitude) - 1.0) < 1e-6
+    sound &= norm(ekf.rate_rad_s) < _MAX_RATE_RAD_S and math.isfinite(norm(ekf.disturbance_n_m))
+    for block in range(ekf.blocks):
+        p = ekf.covariance[block, block]
+        sound &= p[0][0] > 0.0 and p[1][1] > 0.0 and p[2][2] > 0.0 and trace(p) < 1e12
+    return sound
+
+
+@kernel
+def predict(config: Config, ekf: Filter, motion: Motion) -> None:
+    if motion.dt_s <= 0.0:
+        return
+    body = config.body
+    nutation_rad_s = norm(motion.wheel_momentum_n_m_s) * trace(body.inverse_inertia) / 3.0
+    turn_rad = motion.dt_s * (norm(ekf.rate_rad_s) + nutation_rad_s)
+    substeps = 1 + int(turn_rad / _MAX_TURN_RAD) if turn_rad < 1e3 else _MAX_SUBSTEPS
+    substeps = min(substeps, _MAX_SUBSTEPS)
+    dt = motion.dt_s / substeps
+    wheel_torque = scale(1.0 / motion.dt_s, motion.wheel_impulse_n_m_s)
+
+    for substep in range(substeps):
+        wheel_momentum = add_scaled(motion.wheel_momentum_n_m_s, substep * dt, wheel_torque)
+        midway = multiply(ekf.attitude, from_rotation_vector(scale(0.5 * dt, ekf.rate_rad_s)))
+        to_inertial = to_matrix(midway)
+        ekf.modelled_torque_n_m = _modelled_torque(config, motion, to_inertial)
+        _carry_covariance(config, ekf, to_inertial, wheel_momentum, dt)
+        torque = add(ekf.modelled_torque_n_m, ekf.disturbance_n_m)
+        rate_before = ekf.rate_rad_s
+        ekf.attitude, ekf.rate_rad_s = propagate(
+            body, ekf.attitude, ekf.rate_rad_s, wheel_momentum, wheel_torque, torque, dt
+        )
+        _add_process_noise(config, ekf, subtract(ekf.rate_rad_s, rate_before), dt)
+
+    # Nobody knows when in the step a wheel did what it was not told to.
+    slip_rad = 0.5 * motion.dt_s * norm(apply(body.inverse_inertia, motion.surprise_n_m_s))
+    _widen(ekf, ATTITUDE, isotropic(slip_rad * slip_rad))
+
+
+@kernel
+def correct(ekf: Filter, residual: Vec3, residual_covariance: Mat3) -> None:
+    """The Kalman update, for the P Hᵀ in `ekf.cross_covariance`."""
+    weight = inverse(residual_covariance)
+    p, crossed = ekf.covariance, ekf.cross_covariance
+    for i in range(ekf.blocks):
+        gain = product(crossed[i], weight)
+        for j in range(i, ekf.blocks):
+            block = minus(p[i, j], product_transposed(gain, crossed[j]))
+            p[i, j], p[j, i] = block, transpose(block)
+        p[i, i] = _symmetric(p[i, i])
+
+    weighted = apply(weight, residual)
+    turn = from_rotation_vector(apply(crossed[ATTITUDE], weighted))
+    ekf.attitude = normalise(multiply(turn, ekf.attitude))
+    ekf.rate_rad_s = add(ekf.rate_rad_s, apply(crossed[RATE], weighted))
+    ekf.disturbance_n_m = add(ekf.disturbance_n_m, apply(crossed[TORQUE], weighted))
+    for gyro in range(ekf.blocks - FIRST_BIAS):
+        change = apply(crossed[FIRST_BIAS + gyro], weighted)
+        ekf.biases_rad_s[gyro] = add(ekf.biases_rad_s[gyro], change)
+
+
+@kernel
+def _modelled_torque(config: Config, motion: Motion, to_inertial: Mat3) -> Vec3:
+    position = apply_transposed(to_inertial, motion.position_m)
+    airspeed = apply_transposed(to_inertial, motion.airspeed_m_s)
+    torque = cross(motion.dipole_a_m2, apply_transposed(to_inertial, motion.field_t))
+    torque = add(torque, gravity_gradient_torque(config.gradient_inertia, position))
+    return add(torque, aerodynamic_torque(config.shape, motion.air_density_kg_m3, airspeed))
+
+
+@kernel
+def _carry_covariance(
+    config: Config, ekf: Filter, to_inertial: Mat3, wheel_momentum: Vec3, dt: float
+) -> None:
+    """P ← F P Fᵀ, where F = [[I, A, B], [0, C, D], [0, 0, I]] to second order in dt."""
+    body, rate, p = config.body, ekf.rate_rad_s, ekf.covariance
+    momentum = add(apply(body.inertia, rate), wheel_momentum)
+    gyroscopic = minus(skew(momentum), product(skew(rate), body.inertia))
+    coupling = times(dt, product(body.inverse_inertia, gyroscopic))
+    mean_growth = plus(EYE, times(0.5, coupling))
+    a = times(dt, product(to_inertial, mean_growth))
+    b = times(0.5 * dt * dt, product(to_inertial, body.inverse_inertia))
+    c = plus(EYE, product(coupling, mean_growth))
+    d = times(dt, product(mean_growth, body.inverse_inertia))
+
+    for j in range(ekf.blocks):
+        by_rate, by_torque = p[RATE, j], p[TORQUE, j]
+        p[ATTITUDE, j] = plus(p[ATTITUDE, j], plus(product(a, by_rate), product(b, by_torque)))
+        p[RATE, j] = plus(product(c, by_rate), product(d, by_torque))
+    for i in range(TORQUE):
+        by_rate, by_torque = p[i, RATE], p[i, TORQUE]
+        turned = plus(product_transposed(by_rate, a), product_transposed(by_torque, b))
+        p[i, ATTITUDE] = plus(p[i, ATTITUDE], turned)
+        p[i, RATE] = plus(product_transposed(by_rate, c), product_transposed(by_torque, d))
+    for i in range(TORQUE):
+        p[i, i] = _symmetric(p[i, i])
+        for j in range(i + 1, ekf.blocks):
+            p[j, i] = transpose(p[i, j])
+
+
+@kernel
+def _add_process_noise(config: Config, ekf: Filter, rate_change: Vec3, dt: float) -> None:
+    tuning, rate = config.tuning, ekf.rate_rad_s
+    change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(rate) / _DISTURBANCE_TURN_RAD)
+    _widen(ekf, TORQUE, isotropic(tuning.disturbance_n_m**2 * change))
+
+    # A wrong inertia misjudges each change of rate, and the gyroscopic torque of a steady turn.
+    steady = dot(rate, rate) * dt
+    doubt = tuning.inertia_doubt**2 * max(_MANOEUVRE_S / dt, 1.0)
+    misjudged = isotropic(0.3 * dot(rate_change, rate_change) + steady * steady)
+    _widen(ekf, RATE, times(doubt, plus(outer(rate_change, rate_change), misjudged)))
+
+    for i in range(config.gyro_count):  # gyros come first in the table
+        _widen(ekf, FIRST_BIAS + i, isotropic(config.sensors[i].bias_walk ** 2 * dt))
+
+
+@kernel
+def _widen(ekf: Filter, block: int, extra: Mat3) -> None:
+    ekf.covariance[block, block] = plus(ekf.covariance[block, block], extra)
+
+
+@kernel
+def _symmetric(m: Mat3) -> Mat3:
+    return times(0.5, plus(m, transpose(m)))

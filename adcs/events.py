@@ -1,0 +1,92 @@
+"""Events: every decision of the flight step, with its time and its reason."""
+
+from enum import IntEnum, auto
+from typing import Annotated
+
+from adcs.compiled import Record, Table, kernel
+
+MAX_EVENTS = 64  # in one step
+
+
+class Code(IntEnum):
+    """What happened. The numbers go over the link, so add new ones at the end."""
+
+    MODE_CHANGED = auto()
+    TARGET_CHANGED = auto()
+    FILTER_ALIGNED = auto()
+    FILTER_RESET = auto()
+    SENSOR_FLAGGED = auto()
+    SENSOR_ISOLATED = auto()
+    SENSOR_READMITTED = auto()
+    SENSOR_BACKTRACKED = auto()
+    SENSOR_UNFOLDED = auto()
+    SENSOR_RECALIBRATED = auto()
+    WHEEL_FAILED = auto()
+    WHEEL_RETRIED = auto()
+    CONTROL_FALLBACK = auto()
+    CONTROL_RESTORED = auto()
+    COASTING = auto()
+    READINGS_RETURNED = auto()
+    EPHEMERIS_EXPIRED = auto()
+    RETRIES_EXHAUSTED = auto()
+
+
+class Reason(IntEnum):
+    """Why it happened."""
+
+    NONE = 0
+    NOT_FINITE = auto()
+    OUT_OF_RANGE = auto()
+    STALE = auto()
+    SILENT = auto()
+    DETECTOR = auto()
+    REFLECTION = auto()
+    CONSISTENT = auto()
+    DIVERGED = auto()
+    OUTVOTED = auto()
+    CONTRADICTED = auto()
+    LOCKED_OUT = auto()
+    ATTITUDE_UNKNOWN = auto()
+    TUMBLING = auto()
+    RATE_LOW = auto()
+    ON_TARGET = auto()
+    FILTER_LOST = auto()
+    REPEATED_RESETS = auto()
+    TIMEOUT = auto()
+    NO_READINGS = auto()
+    NO_AUTHORITY = auto()
+    RETRY = auto()
+    COMMANDED = auto()
+    SUNRISE = auto()
+    SUNSET = auto()
+    TORQUE_MISMATCH = auto()
+    LAW_FAILED = auto()
+    SAFE_MODE = auto()
+    NOT_REFILLED = auto()
+    CLEARED = auto()
+
+
+class Event(Record):
+    """`subject` is the sensor, wheel, mode or target that `code` speaks of."""
+
+    time_s: float
+    code: Code
+    subject: int
+    reason: Reason
+
+
+class EventLog(Record):
+    """The events of the latest step."""
+
+    time_s: float
+    count: int
+    events: Annotated[Table[Event], MAX_EVENTS]
+
+
+@kernel
+def report(log: EventLog, code: int, subject: int, reason: int) -> None:
+    if log.count < MAX_EVENTS:
+        event = log.events[log.count]
+        event.time_s, event.subject = log.time_s, subject
+        event.code, event.reason = code, reason  # type: ignore[assignment]
+        log.count += 1

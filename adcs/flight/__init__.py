@@ -1,0 +1,1 @@
+"""The flight step, and the decisions that it makes."""

@@ -1,0 +1,92 @@
+"""Put events into words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from adcs.config import Target
+from adcs.events import Code, Event, Reason
+from adcs.state import Mode
+
+_HEADLINES = {
+    Code.MODE_CHANGED: ("info", "entered {} mode"),
+    Code.TARGET_CHANGED: ("info", "now pointing at the {} target"),
+    Code.FILTER_ALIGNED: ("info", "filter aligned on {}"),
+    Code.FILTER_RESET: ("error", "filter reset"),
+    Code.SENSOR_FLAGGED: ("warning", "{} flagged"),
+    Code.SENSOR_ISOLATED: ("warning", "{} isolated"),
+    Code.SENSOR_READMITTED: ("info", "{} readmitted"),
+    Code.SENSOR_BACKTRACKED: ("info", "filter rewound and run again without {}"),
+    Code.SENSOR_UNFOLDED: ("info", "{} is being mirrored back and used"),
+    Code.SENSOR_RECALIBRATED: ("warning", "the bias of {} is being learned afresh"),
+    Code.WHEEL_FAILED: ("error", "{} failed"),
+    Code.WHEEL_RETRIED: ("warning", "{} is being tried again"),
+    Code.CONTROL_FALLBACK: ("warning", "quaternion feedback took over"),
+    Code.CONTROL_RESTORED: ("info", "the control law is back"),
+    Code.COASTING: ("warning", "coasting on the model"),
+    Code.READINGS_RETURNED: ("info", "readings are back"),
+    Code.EPHEMERIS_EXPIRED: ("error", "the ephemeris does not cover this time"),
+    Code.RETRIES_EXHAUSTED: ("error", "staying in safe mode until commanded out"),
+}
+
+_REASONS = {
+    Reason.NONE: "no fault",
+    Reason.NOT_FINITE: "the reading is not finite",
+    Reason.OUT_OF_RANGE: "the reading is out of range",
+    Reason.STALE: "the reading does not change",
+    Reason.SILENT: "it gives no reading when it should",
+    Reason.DETECTOR: "the detector judges the reading faulty",
+    Reason.REFLECTION: "the reading is the Sun's image in a panel",
+    Reason.CONSISTENT: "its readings pass again",
+    Reason.DIVERGED: "its state or covariance is no longer sound",
+    Reason.OUTVOTED: "sensors agree with each other and not with it",
+    Reason.CONTRADICTED: "the readings that it fuses keep contradicting it",
+    Reason.LOCKED_OUT: "a plausible sensor has been rejected for too long",
+    Reason.ATTITUDE_UNKNOWN: "the attitude was unknown",
+    Reason.TUMBLING: "the body rate is too high",
+    Reason.RATE_LOW: "the body rate is low enough",
+    Reason.ON_TARGET: "the attitude is known and on target",
+    Reason.FILTER_LOST: "the filter lost the attitude",
+    Reason.REPEATED_RESETS: "the filter keeps being reset",
+    Reason.TIMEOUT: "the target was not reached in time",
+    Reason.NO_READINGS: "no sensor gives a usable reading",
+    Reason.NO_AUTHORITY: "the healthy wheels do not span three axes",
+    Reason.RETRY: "the danger seems to have passed",
+    Reason.COMMANDED: "by telecommand",
+    Reason.SUNRISE: "the spacecraft is sunlit",
+    Reason.SUNSET: "the spacecraft is in eclipse",
+    Reason.TORQUE_MISMATCH: "its speed does not follow its commands",
+    Reason.LAW_FAILED: "the control law gave no answer",
+    Reason.SAFE_MODE: "safe mode began or ended",
+    Reason.NOT_REFILLED: "it was not refilled, or the orbit has decayed",
+    Reason.CLEARED: "the cause has gone",
+}
+
+
+def wheel_name(index: int) -> str:
+    return f"wheel{index}"
+
+
+def describe(event: Event, sensor_names: Sequence[str]) -> dict[str, Any]:
+    """One line of `events.jsonl`."""
+    severity, headline = _HEADLINES[event.code]
+    subject = _subject(event, sensor_names) if "{}" in headline else None
+    if event.code == Code.MODE_CHANGED and event.subject in (Mode.SAFE, Mode.DETUMBLE):
+        severity = "error" if event.subject == Mode.SAFE else "warning"
+    return {
+        "t_s": event.time_s,
+        "severity": severity,
+        "event": event.code.name.lower(),
+        "subject": subject,
+        "reason": event.reason.name.lower(),
+        "message": f"{headline.format(subject)}: {_REASONS[event.reason]}",
+    }
+
+
+def _subject(event: Event, sensor_names: Sequence[str]) -> str:
+    if event.code == Code.MODE_CHANGED:
+        return Mode(event.subject).name.lower()
+    if event.code == Code.TARGET_CHANGED:
+        return Target(event.subject).name.lower()
+    if event.code in (Code.WHEEL_FAILED, Code.WHEEL_RETRIED):
+        return wheel_name(event.subject)
+    return sensor_names[event.subject]

@@ -1,0 +1,134 @@
+"""The flight step. The simulator, the executive and replay all call this one function."""
+
+import math
+from typing import Any, NamedTuple
+
+from adcs.compiled import kernel
+from adcs.config import Config
+from adcs.control.feedback import feedback_torque
+from adcs.control.wheels import allocate, read_wheels, release_wheels, survey_wheels
+from adcs.estimation.alignment import align_if_lost
+from adcs.estimation.ekf import Guess, predict, restart
+from adcs.estimation.health import watch_filter
+from adcs.estimation.observation import compare, fuse
+from adcs.estimation.screening import screen
+from adcs.events import Code, Reason, report
+from adcs.flight.actuation import command_torquers, note_fallback, set_demand
+from adcs.flight.guidance import guide
+from adcs.flight.modes import choose_mode, is_blind, knows_attitude, knows_rate
+from adcs.maths.quaternion import Quat, nearest_sign
+from adcs.maths.vector import ZERO, is_finite
+from adcs.models.torques import airspeed
+from adcs.models.window import Window, illumination, look_up
+from adcs.ports import command_torque, memory_for, supervise
+from adcs.signals import Commands, Readings
+from adcs.state import FlightState, Mode
+
+
+class Parameters(NamedTuple):
+    config: Config
+    law: Any
+    supervisor: Any
+
+
+class State(NamedTuple):
+    """The caller keeps `window` filled for the time of the next readings."""
+
+    flight: FlightState
+    window: Window
+    law: Any
+    supervisor: Any
+
+
+def new_state(parameters: Parameters, guess: Guess | None = None) -> State:
+    """A cold start, from a guess at the attitude or from none."""
+    flight = FlightState()
+    restart(parameters.config, flight.filter, guess or Guess())
+    flight.last_field_time_s = -math.inf
+    law, supervisor = (memory_for(part, parameters.config) for part in parameters[1:])
+    return State(flight, Window(), law, supervisor)
+
+
+@kernel
+def step(parameters: Parameters, state: State, readings: Readings, commands: Commands) -> None:
+    """Take one set of readings and give commands, with no allocation and no unbounded loop."""
+    config, flight = parameters.config, state.flight
+    last_attitude = flight.filter.attitude
+    advance_estimate(config, flight, state.window, readings)
+    observe(config, flight, readings)
+    supervise(parameters.supervisor, state.supervisor, config, flight, readings)
+    update_estimate(config, flight, last_attitude)
+    plan(config, flight, commands)
+    steer(parameters.law, state.law, config, flight, commands)
+    flight.steps += 1
+
+
+@kernel
+def advance_estimate(
+    config: Config, flight: FlightState, window: Window, readings: Readings
+) -> None:
+    """Move the clock, the place and the filter on to the readings. Time never runs backwards."""
+    motion, place, time_s = flight.motion, flight.place, readings.time_s
+    if not math.isfinite(time_s):
+        time_s = flight.time_s + config.period_s
+    if flight.steps == 0:
+        flight.time_s = flight.modes.entered_s = time_s
+    motion.dt_s = max(time_s - flight.time_s, 0.0)
+    flight.time_s = flight.log.time_s = max(time_s, flight.time_s)
+    flight.log.count = 0
+
+    expired = not look_up(window, flight.time_s, place)
+    if expired and not flight.ephemeris_expired:
+        report(flight.log, Code.EPHEMERIS_EXPIRED, 0, Reason.NOT_REFILLED)
+    flight.ephemeris_expired, flight.sunlight = expired, illumination(place)
+
+    motion.position_m, motion.airspeed_m_s = place.position_m, airspeed(place)
+    motion.field_t, motion.air_density_kg_m3 = place.field_t, place.air_density_kg_m3
+    motion.dipole_a_m2 = flight.dipole_a_m2
+    read_wheels(config, flight, readings)
+    predict(config, flight.filter, motion)
+
+
+@kernel
+def observe(config: Config, flight: FlightState, readings: Readings) -> None:
+    screen(config, flight, readings)
+    align_if_lost(config, flight)
+    for i in range(config.sensor_count):
+        if flight.sensors[i].usable:
+            compare(config, flight.filter, flight.observations[i])
+
+
+@kernel
+def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) -> None:
+    for i in range(config.sensor_count):
+        if flight.observations[i].fused:
+            fuse(flight.filter, flight.observations[i])
+    watch_filter(config, flight, last_attitude)
+    flight.filter.attitude = nearest_sign(flight.filter.attitude, last_attitude)
+
+
+@kernel
+def plan(config: Config, flight: FlightState, commands: Commands) -> None:
+    survey_wheels(config, flight)
+    choose_mode(config, flight)
+    guide(config, flight)
+    command_torquers(config, flight, commands)
+    set_demand(config, flight)
+
+
+@kernel
+def steer(law: Any, memory: Any, config: Config, flight: FlightState, commands: Commands) -> None:
+    """The chosen law flies the mission. Quaternion feedback flies whatever is less certain."""
+    mode, demand = flight.modes.mode, flight.demand
+    if is_blind(config, flight):
+        release_wheels(config, flight, commands)
+        return
+    torque = ZERO
+    if mode != Mode.DETUMBLE and knows_rate(flight):
+        chosen = mode != Mode.SAFE and knows_attitude(flight)
+        if chosen:
+            torque = command_torque(law, memory, config, flight, demand)
+            note_fallback(flight, not is_finite(torque))
+        if not chosen or flight.fallback:
+            torque = feedback_torque(config, flight, demand)
+    allocate(config, flight, torque, commands)

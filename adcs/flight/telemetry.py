@@ -1,0 +1,89 @@
+"""What the flight step tells the ground: one row a step, for itself, each sensor and each wheel."""
+
+import math
+from typing import NamedTuple
+
+from adcs.compiled import Record, Table, kernel
+from adcs.config import Config, Target
+from adcs.estimation.ekf import ATTITUDE
+from adcs.maths.matrix import product, product_transposed, transpose
+from adcs.maths.quaternion import Quat, to_matrix
+from adcs.maths.vector import Vec3
+from adcs.signals import Readings
+from adcs.state import FlightState, Mode
+
+
+class FlightRow(Record):
+    time_s: float
+    mode: Mode
+    target: Target
+    attitude: Quat
+    attitude_sigma_rad: Vec3  # about each body axis
+    rate_rad_s: Vec3
+    disturbance_n_m: Vec3
+    reference: Quat
+    torque_n_m: Vec3
+    dipole_a_m2: Vec3
+
+
+class SensorRow(Record):
+    value: Quat  # as read
+    residual: Vec3
+    residual_variance: float
+    test_ratio: float
+    valid: bool
+    label: bool
+    flagged: bool
+    isolated: bool
+    fused: bool
+
+
+class WheelRow(Record):
+    speed_rad_s: float  # as read
+    command_n_m: float
+    failed: bool
+
+
+class Telemetry(NamedTuple):
+    flight: Table[FlightRow]  # [row]
+    sensors: Table[SensorRow]  # [row, sensor]
+    wheels: Table[WheelRow]  # [row, wheel]
+
+
+def new_telemetry(config: Config, rows: int) -> Telemetry:
+    return Telemetry(
+        Table(FlightRow, rows),
+        Table(SensorRow, (rows, config.sensor_count)),
+        Table(WheelRow, (rows, config.wheel_count)),
+    )
+
+
+@kernel
+def record_step(
+    config: Config, state: FlightState, readings: Readings, telemetry: Telemetry, row: int
+) -> None:
+    """Write the step that has just been taken into one row."""
+    ekf, out = state.filter, telemetry.flight[row]
+    out.time_s, out.mode, out.target = state.time_s, state.modes.mode, state.reference.target
+    out.attitude, out.rate_rad_s = ekf.attitude, ekf.rate_rad_s
+    out.disturbance_n_m, out.reference = ekf.disturbance_n_m, state.reference.attitude
+    out.torque_n_m, out.dipole_a_m2 = state.demand.previous_torque_n_m, state.dipole_a_m2
+    to_body = transpose(to_matrix(ekf.attitude))
+    p = product_transposed(product(to_body, ekf.covariance[ATTITUDE, ATTITUDE]), to_body)
+    out.attitude_sigma_rad = (
+        math.sqrt(abs(p[0][0])),
+        math.sqrt(abs(p[1][1])),
+        math.sqrt(abs(p[2][2])),
+    )
+
+    for i in range(config.sensor_count):
+        reading, status, seen = readings.sensors[i], state.sensors[i], state.observations[i]
+        sensor = telemetry.sensors[row, i]
+        sensor.value, sensor.valid, sensor.label = reading.value, reading.valid, reading.label
+        sensor.residual, sensor.residual_variance = seen.residual, seen.residual_variance
+        sensor.test_ratio, sensor.fused = seen.test_ratio, seen.fused
+        sensor.flagged, sensor.isolated = status.flagged, status.isolated
+    for i in range(config.wheel_count):
+        wheel = telemetry.wheels[row, i]
+        wheel.speed_rad_s = readings.wheel_speeds_rad_s[i]
+        wheel.command_n_m, wheel.failed = state.wheels[i].command_n_m, state.wheels[i].failed

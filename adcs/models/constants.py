@@ -1,0 +1,9 @@
+"""Physical constants, in SI units."""
+
+EARTH_MU = 3.986004418e14
+EARTH_RADIUS_M = 6378136.6
+EARTH_FLATTENING = 1.0 / 298.257
+EARTH_RATE_RAD_S = 7.292115e-5
+SUN_RADIUS_M = 6.957e8
+AU_M = 1.495978707e11
+SOLAR_PRESSURE_PA = 4.54e-6  # at 1 AU, on a black surface

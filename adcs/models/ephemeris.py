@@ -1,0 +1,121 @@
+"""Fill windows with the orbit, the Sun, the field and the air. This runs outside the step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+from sgp4.api import SGP4_ERRORS
+
+from adcs.compiled.records import Floats
+from adcs.errors import InputError
+from adcs.models import igrf
+from adcs.models.atmosphere import air_density
+from adcs.models.constants import EARTH_MU, EARTH_RADIUS_M, EARTH_RATE_RAD_S
+from adcs.models.elements import Elements
+from adcs.models.sky import Sky, almanac_sun, julian_date, sky_over
+from adcs.models.window import KNOT_SPACING_S, KNOTS, WINDOW_S, Window
+
+_LOWEST_RADIUS_M = EARTH_RADIUS_M + 80e3
+_ABSURD_APOGEE_RATIO = 1.5
+
+
+def window_index(time_s: float) -> int:
+    """Which window serves a time."""
+    return math.floor(time_s / WINDOW_S)
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    """An orbit and its surroundings, in seconds from `start`."""
+
+    elements: Elements
+    start: datetime
+    field_degree: int = igrf.MAX_DEGREE
+    density_factor: float = 1.0
+    sun: Callable[[Sky], Floats] = almanac_sun
+
+    def cover(self, window: Window, time_s: float) -> None:
+        """Refill `window` unless it is already the one that serves a time."""
+        index = window_index(time_s)
+        if window.start_s != index * WINDOW_S or window.end_s == window.start_s == 0.0:
+            self.fill(window, index)
+
+    def fill(self, window: Window, index: int) -> None:
+        """Make `window` serve the times for which `window_index` is `index`."""
+        offsets_s = KNOT_SPACING_S * (np.arange(KNOTS) - 1.0)
+        begins = self.start + timedelta(seconds=index * WINDOW_S)
+        position, velocity, codes = self._propagate(index * WINDOW_S + offsets_s)
+        failed = self._failed(position, codes)
+        good = int(failed.argmax()) if failed.any() else KNOTS
+        position[good:], velocity[good:] = (_LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
+
+        sky = sky_over(begins, WINDOW_S)
+        earth_angle = sky.earth_angle_rad + EARTH_RATE_RAD_S * offsets_s
+        gauss = igrf.coefficients(begins + timedelta(seconds=WINDOW_S / 2))
+        field = np.empty_like(position)
+        igrf.fields_at(gauss, self.field_degree, _turn(position, -earth_angle), field)
+
+        fractions = offsets_s / WINDOW_S
+        to_gcrs = _between(sky.teme_to_gcrs, fractions)
+        knots = window.knots.array
+        knots["position_m"] = np.einsum("kij,kj->ki", to_gcrs, position)
+        knots["velocity_m_s"] = np.einsum("kij,kj->ki", to_gcrs, velocity)
+        knots["field_t"] = np.einsum("kij,kj->ki", to_gcrs, _turn(field, earth_angle))
+        knots["to_sun_m"] = _between(self.sun(sky), fractions) - knots["position_m"]
+        knots["air_density_kg_m3"] = self.density_factor * air_density(position)
+        window.start_s = index * WINDOW_S
+        window.end_s = window.start_s + (good - 3) * KNOT_SPACING_S
+
+    def check(self, until_s: float, spacing_s: float = 300.0) -> None:
+        """Refuse an orbit that fails anywhere from its elements' epoch to the end of the run.
+
+        Past a decay SGP4 can return to plausible places, so the way there is searched too.
+        """
+        epoch_s = (self.elements.epoch - self.start).total_seconds()
+        end_s = until_s + 2 * KNOT_SPACING_S
+        run_s = np.append(np.arange(-KNOT_SPACING_S, end_s, spacing_s), end_s)
+        times_s = np.concatenate([np.linspace(epoch_s, 0.0, 400 if epoch_s else 1), run_s])
+        position, _, codes = self._propagate(times_s)
+        failed = self._failed(position, codes)
+        if not failed.any():
+            return
+        first = int(failed.argmax())
+        radius_km = np.linalg.norm(position[first]) / 1e3
+        if codes[first]:
+            cause = f"has decayed or is impossible (SGP4: {SGP4_ERRORS[int(codes[first])]})"
+        elif 1e3 * radius_km < _LOWEST_RADIUS_M:
+            cause = "has decayed (it is under 80 km high)"
+        else:
+            cause = f"is absurd (SGP4 puts it {radius_km:,.0f} km from the Earth's centre)"
+        when = self.start + timedelta(seconds=times_s[first])
+        raise InputError(
+            f"by {when:%Y-%m-%d %H:%M} UTC the orbit {cause}. Its elements are of "
+            f"{self.elements.epoch:%Y-%m-%d}: use fresher ones, or fly nearer that date"
+        )
+
+    def _propagate(self, times_s: Floats) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+        day, fraction = julian_date(self.start)
+        codes, position_km, velocity_km_s = self.elements.propagator().sgp4_array(
+            np.full(len(times_s), day), fraction + times_s / 86400.0
+        )
+        return 1e3 * position_km, 1e3 * velocity_km_s, codes
+
+    def _failed(self, position_m: Floats, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        semi_major_m = (EARTH_MU * (self.elements.period_s / math.tau) ** 2) ** (1 / 3)
+        highest_m = _ABSURD_APOGEE_RATIO * semi_major_m * (1.0 + self.elements.eccentricity)
+        radius = np.linalg.norm(position_m, axis=1)
+        return (codes != 0) | ~((radius > _LOWEST_RADIUS_M) & (radius < highest_m))
+
+
+def _turn(vectors: Floats, angles_rad: Floats) -> Floats:
+    """Rotate each row about +Z."""
+    x, y, z = vectors.T
+    cos, sin = np.cos(angles_rad), np.sin(angles_rad)
+    return np.column_stack([cos * x - sin * y, sin * x + cos * y, z])
+
+
+def _between(ends: Floats, fractions: Floats) -> Floats:
+    return ends[0] + np.multiply.outer(fractions, ends[1] - ends[0])

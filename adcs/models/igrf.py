@@ -1,0 +1,84 @@
+"""The International Geomagnetic Reference Field, 14th generation (IAGA)."""
+
+import functools
+import math
+from datetime import UTC, datetime
+from importlib import resources
+
+import numpy as np
+
+from adcs.compiled import kernel
+from adcs.compiled.records import Floats
+from adcs.maths.vector import Vec3, vec3
+
+MAX_DEGREE = 13
+FIRST_YEAR, LAST_YEAR = 1900, 2030
+_REFERENCE_RADIUS_M = 6371.2e3
+
+
+@functools.cache
+def _table() -> tuple[Floats, Floats]:
+    """The POSIX time of each model, and its coefficients in tesla as [model, g or h, n, m]."""
+    text = resources.files("adcs.models").joinpath("data/igrf14.shc").read_text()
+    _, years, *rows = (line.split() for line in text.splitlines() if not line.startswith("#"))
+    table = np.zeros((len(years), 2, MAX_DEGREE + 1, MAX_DEGREE + 1))
+    for n, m, *values in rows:
+        table[:, int(int(m) < 0), int(n), abs(int(m))] = 1e-9 * np.array(values, float)
+    times = [datetime(int(float(year)), 1, 1, tzinfo=UTC).timestamp() for year in years]
+    return np.array(times), table
+
+
+def coefficients(when: datetime) -> Floats:
+    """Gauss coefficients at a date. Outside the model's span, those of its nearer end."""
+    times, table = _table()
+    place = float(np.interp(when.timestamp(), times, np.arange(len(times))))
+    before = min(int(place), len(times) - 2)
+    return table[before] + (place - before) * (table[before + 1] - table[before])
+
+
+@kernel
+def field_at(gauss: Floats, degree: int, position_m: Vec3) -> Vec3:
+    """The field in tesla. Position and field are in Earth-fixed axes."""
+    x, y, z = position_m
+    equatorial = max(math.hypot(x, y), 1e-3)  # longitude needs a value at the poles too
+    radius = math.hypot(equatorial, z)
+    cos_colat, sin_colat = z / radius, equatorial / radius
+    longitude = math.atan2(y, x)
+    ratio = _REFERENCE_RADIUS_M / radius
+
+    up = south = east = 0.0
+    sectoral, sectoral_slope = 1.0, 0.0  # Schmidt's P(m, m) and its derivative by colatitude
+    for m in range(degree + 1):
+        if m > 0:
+            factor = 1.0 if m == 1 else math.sqrt(1.0 - 0.5 / m)
+            sectoral_slope = factor * (sin_colat * sectoral_slope + cos_colat * sectoral)
+            sectoral *= factor * sin_colat
+        cos_m, sin_m = math.cos(m * longitude), math.sin(m * longitude)
+        p, slope, p_before, slope_before = sectoral, sectoral_slope, 0.0, 0.0
+        falloff = ratio ** (m + 2)
+        for n in range(m, degree + 1):
+            g, h = gauss[0, n, m], gauss[1, n, m]
+            up += falloff * (n + 1) * (g * cos_m + h * sin_m) * p
+            south -= falloff * (g * cos_m + h * sin_m) * slope
+            east += falloff * m * (g * sin_m - h * cos_m) * p / sin_colat
+            divisor = math.sqrt((n + 1) ** 2 - m * m)
+            a, b = (2 * n + 1) / divisor, math.sqrt(n * n - m * m) / divisor
+            next_slope = a * (cos_colat * slope - sin_colat * p) - b * slope_before
+            p, p_before = a * cos_colat * p - b * p_before, p
+            slope, slope_before = next_slope, slope
+            falloff *= ratio
+
+    outward = up * sin_colat + south * cos_colat
+    cos_lon, sin_lon = math.cos(longitude), math.sin(longitude)
+    return (
+        outward * cos_lon - east * sin_lon,
+        outward * sin_lon + east * cos_lon,
+        up * cos_colat - south * sin_colat,
+    )
+
+
+@kernel
+def fields_at(gauss: Floats, degree: int, positions_m: Floats, fields_t: Floats) -> None:
+    for i in range(len(positions_m)):
+        field = field_at(gauss, degree, vec3(positions_m[i]))
+        fields_t[i, 0], fields_t[i, 1], fields_t[i, 2] = field

@@ -1,0 +1,31 @@
+"""Whether a sensor can see what it measures."""
+
+import math
+
+from adcs.compiled import kernel
+from adcs.config import Sensor, SensorKind
+from adcs.maths.quaternion import Quat, rotate
+from adcs.maths.vector import Vec3, dot, norm, scale
+from adcs.models.window import Place, earth_angular_radius
+
+
+@kernel
+def in_view(sensor: Sensor, attitude: Quat, place: Place, sunlit: bool, margin_rad: float) -> bool:
+    """True with `margin_rad` to spare. A star tracker needs neither Sun nor Earth in its view."""
+    if sensor.kind == SensorKind.GYRO or sensor.kind == SensorKind.MAGNETOMETER:
+        return True
+    boresight, nadir = rotate(attitude, sensor.boresight_body), scale(-1.0, place.position_m)
+    if sensor.kind == SensorKind.NADIR:
+        return _within(boresight, nadir, sensor.half_angle_rad - margin_rad)
+    if sensor.kind == SensorKind.SUN:
+        return sunlit and _within(boresight, place.to_sun_m, sensor.half_angle_rad - margin_rad)
+    keep_out_rad = sensor.half_angle_rad + margin_rad
+    dazzled = sunlit and _within(boresight, place.to_sun_m, keep_out_rad)
+    return not dazzled and not _within(boresight, nadir, earth_angular_radius(place) + keep_out_rad)
+
+
+@kernel
+def _within(axis: Vec3, direction: Vec3, angle_rad: float) -> bool:
+    if angle_rad >= math.pi:
+        return True
+    return angle_rad > 0.0 and dot(axis, direction) >= norm(direction) * math.cos(angle_rad)

@@ -1,0 +1,85 @@
+"""A window of the ephemeris, and its interpolation inside the compiled step.
+
+Knots lie on a grid anchored at the start of the run, so a value does not depend on how the run is
+cut into pieces.
+"""
+
+import math
+from typing import Annotated
+
+from adcs.compiled import Record, Table, kernel
+from adcs.maths.quaternion import Quat
+from adcs.maths.vector import Vec3, add_scaled, angle_between, dot, norm, scale
+from adcs.models.constants import EARTH_RADIUS_M, SUN_RADIUS_M
+
+KNOT_SPACING_S = 30.0
+INTERVALS = 256
+WINDOW_S = INTERVALS * KNOT_SPACING_S
+KNOTS = INTERVALS + 3  # the cubic needs one knot before an interval and two after its start
+
+
+class Place(Record):
+    """Where the spacecraft is and what surrounds it, in GCRS axes."""
+
+    position_m: Vec3
+    velocity_m_s: Vec3
+    to_sun_m: Vec3
+    field_t: Vec3
+    air_density_kg_m3: float
+
+
+class Window(Record):
+    """Serves times from `start_s` to `end_s`, which comes early only if the orbit fails."""
+
+    start_s: float
+    end_s: float
+    knots: Annotated[Table[Place], KNOTS]
+
+
+@kernel
+def _mix(weights: Quat, a: Vec3, b: Vec3, c: Vec3, d: Vec3) -> Vec3:
+    first_two = add_scaled(scale(weights[0], a), weights[1], b)
+    return add_scaled(add_scaled(first_two, weights[2], c), weights[3], d)
+
+
+@kernel
+def look_up(window: Window, time_s: float, place: Place) -> bool:
+    """Cubic Lagrange interpolation. Outside the window, gives its nearer end and returns False."""
+    inside = window.start_s <= time_s <= window.end_s
+    if not inside:
+        time_s = window.end_s if time_s > window.end_s else window.start_s
+    position = (time_s - window.start_s) / KNOT_SPACING_S
+    i = max(min(int(position), INTERVALS - 1), 0)
+    x = position - i
+    w = (
+        -x * (x - 1.0) * (x - 2.0) / 6.0,
+        (x + 1.0) * (x - 1.0) * (x - 2.0) / 2.0,
+        -(x + 1.0) * x * (x - 2.0) / 2.0,
+        (x + 1.0) * x * (x - 1.0) / 6.0,
+    )
+    a, b, c, d = window.knots[i], window.knots[i + 1], window.knots[i + 2], window.knots[i + 3]
+    place.position_m = _mix(w, a.position_m, b.position_m, c.position_m, d.position_m)
+    place.velocity_m_s = _mix(w, a.velocity_m_s, b.velocity_m_s, c.velocity_m_s, d.velocity_m_s)
+    place.to_sun_m = _mix(w, a.to_sun_m, b.to_sun_m, c.to_sun_m, d.to_sun_m)
+    place.field_t = _mix(w, a.field_t, b.field_t, c.field_t, d.field_t)
+    place.air_density_kg_m3 = (1.0 - x) * b.air_density_kg_m3 + x * c.air_density_kg_m3
+    return inside
+
+
+@kernel
+def earth_angular_radius(place: Place) -> float:
+    return math.asin(min(EARTH_RADIUS_M / norm(place.position_m), 1.0))
+
+
+@kernel
+def illumination(place: Place) -> float:
+    """The part of the Sun's disc that a spherical Earth leaves in view, from 0 to 1."""
+    if dot(place.position_m, place.to_sun_m) > 0.0:
+        return 1.0
+    above_limb = angle_between(scale(-1.0, place.position_m), place.to_sun_m)
+    above_limb -= earth_angular_radius(place)
+    # The Earth looks so much larger than the Sun that its limb is a straight edge across it.
+    x = above_limb * norm(place.to_sun_m) / SUN_RADIUS_M
+    if abs(x) >= 1.0:
+        return 1.0 if x > 0.0 else 0.0
+    return 0.5 + (math.asin(x) + x * math.sqrt(1.0 - x * x)) / math.pi
