@@ -1,0 +1,65 @@
+"""What is done about a reading that is not trusted."""
+
+from adcs.compiled import Table, kernel
+from adcs.config import Config
+from adcs.estimation.observation import compare, is_direction
+from adcs.events import Code, Reason, report
+from adcs.maths.vector import norm
+from adcs.state import FlightState
+from fdir.backtrack import History, refilter, strike_out
+from fdir.persistence import Standing
+from fdir.reflection import is_reflection
+from fdir.settings import Assessment, Recovery
+
+
+@kernel
+def withhold(
+    recovery: int, config: Config, state: FlightState, i: int, found: Assessment, standing: Standing
+) -> None:
+    """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
+    status, seen = state.sensors[i], state.observations[i]
+    reflected = is_reflection(seen, found)
+    if recovery == Recovery.UNFOLD and reflected and status.flagged:
+        seen.measured, seen.doubt = found.unfolded, found.unfolded_doubt
+        compare(config, state.filter, seen)
+        if not standing.unfolding:
+            standing.unfolding = True
+            report(state.log, Code.SENSOR_UNFOLDED, i, Reason.REFLECTION)
+        return
+    status.explained = reflected
+    if recovery == Recovery.REPLACE:
+        seen.replaced = True
+    else:
+        seen.fused = False
+
+
+@kernel
+def keep_best_two(config: Config, state: FlightState) -> None:
+    """Of the direction sensors still to be fused, keep the two nearest the estimate."""
+    for _ in range(config.sensor_count):
+        count, worst, worst_miss = 0, 0, -1.0
+        for i in range(config.sensor_count):
+            seen = state.observations[i]
+            if seen.fused and is_direction(seen.kind):
+                count += 1
+                if norm(seen.residual) > worst_miss:
+                    worst, worst_miss = i, norm(seen.residual)
+        if count <= 2:
+            return
+        state.observations[worst].fused = False
+
+
+@kernel
+def backtrack(
+    recovery: int, history: History, config: Config, state: FlightState, standings: Table[Standing]
+) -> None:
+    """`backtrack` rewinds at any flag, and `backtrack-ignore` only once a sensor is isolated."""
+    changed = False
+    for i in range(config.sensor_count):
+        status = state.sensors[i]
+        due = status.flagged if recovery == Recovery.BACKTRACK else standings[i].newly_isolated
+        if due and strike_out(history, i):
+            changed = True
+            report(state.log, Code.SENSOR_BACKTRACKED, i, status.reason)
+    if changed:
+        refilter(history, config, state)

@@ -1,0 +1,47 @@
+"""The supervisor's parameters, and what it notes about each sensor."""
+
+from enum import IntEnum
+from typing import Annotated
+
+from adcs.compiled import Record, Table
+from adcs.config import MAX_SENSORS
+from adcs.maths.vector import Vec3
+from fdir.mirrors import Mirrors, Rectangle
+
+MAX_BACKTRACK_STEPS = 200
+
+
+class Recovery(IntEnum):
+    NONE = 0
+    IGNORE = 1
+    REPLACE = 2
+    BACKTRACK = 3
+    BACKTRACK_IGNORE = 4
+    BEST_TWO = 5
+    UNFOLD = 6
+
+
+class Settings(Record):
+    recovery: Recovery
+    passive: bool  # report, and change nothing
+    isolate_after: int  # flagged readings, less the good ones between them; 0 for never
+    readmit_after: int  # good readings in a row
+    backtrack_steps: int
+    hinge_doubt_rad: float
+    mirrors: Mirrors
+    apertures: Annotated[Table[Rectangle], MAX_SENSORS]
+
+
+class Assessment(Record):
+    """The evidence on one reading. A detector's job is to set `faulty`."""
+
+    faulty: bool
+    label: bool  # the simulator's word, for the oracle
+    reflection_expected: bool  # by the estimate and the geometry
+    toward_panel: float  # cosine between the reading and the inward normal of its panel
+    unfolded: Vec3  # the reading, mirrored back
+    unfolded_doubt: Vec3
+    unfolded_ratio: float  # its test ratio; `NO_MIRROR` if it cannot be a reflection
+
+
+NO_MIRROR = 1e9
