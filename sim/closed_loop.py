@@ -1,0 +1,64 @@
+"""Fly flight code against the simulator."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from adcs.compiled import Table
+from adcs.events import Event
+from adcs.flight.narration import describe
+from adcs.flight.step import new_state
+from adcs.flight.telemetry import Telemetry, new_telemetry
+from adcs.signals import Commands, Readings
+from sim.results.columns import Chunk, flight_columns, truth_columns
+from sim.scenario.schema import Scenario
+from sim.setup.config import flight_ephemeris
+from sim.setup.flight import flight_parameters
+from sim.simulator import MAX_STRETCH, Simulator
+from sim.world.loop import fly
+from sim.world.plant import Plant
+
+_EVENT_ROOM = 1024
+
+
+class ClosedLoop:
+    """One run. Making it checks the scenario's orbit and models, and compiles little."""
+
+    def __init__(self, scenario: Scenario, law: Any = None, detector: Any = None) -> None:
+        self.scenario = scenario
+        self.parameters = flight_parameters(scenario, law, detector)
+        self.simulator = Simulator(scenario)
+        self.state = new_state(self.parameters, self.simulator.guess)
+        self._ephemeris = flight_ephemeris(scenario)
+        self._signals = (Readings(), Commands())
+        self._events = Table(Event, _EVENT_ROOM)
+
+    def compile(self) -> None:
+        """Compile the loop, or load it from the cache, by flying no steps."""
+        plant, telemetry = self.simulator.stretch(0), new_telemetry(self.parameters.config, 0)
+        self._fly(plant, telemetry)
+        truth_columns((), plant, telemetry)
+
+    def chunks(self, longest: int = MAX_STRETCH) -> Iterator[Chunk]:
+        """Fly to the end. The result does not depend on `longest`, the most steps in a chunk."""
+        self.compile()
+        config, names = self.parameters.config, self.scenario.sensor_names
+        started = time.perf_counter()
+        for plant in self.simulator.stretches(longest):
+            self._ephemeris.cover(self.state.window, self.simulator.time_s)
+            telemetry = new_telemetry(config, len(plant.rows))
+            events = self._fly(plant, telemetry)
+            columns = flight_columns(config, names, telemetry)
+            columns |= truth_columns(names, plant, telemetry)
+            yield Chunk(columns, events, time.perf_counter() - started)
+            started = time.perf_counter()
+
+    def _fly(self, plant: Plant, telemetry: Telemetry) -> list[dict[str, Any]]:
+        events, names, row = [], self.scenario.sensor_names, 0
+        while True:
+            row, count = fly(
+                plant, self.parameters, self.state, self._signals, telemetry, self._events, row
+            )
+            events += [describe(self._events[i], names) for i in range(count)]
+            if row == len(plant.rows):
+                return events

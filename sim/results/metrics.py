@@ -1,0 +1,140 @@
+"""A run's summary, gathered chunk by chunk in constant memory."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adcs.compiled.records import Floats
+from adcs.state import Mode
+from sim.results.columns import Chunk, Columns
+from sim.scenario.schema import Scenario
+
+FORMAT_VERSION = 1
+SETTLING_S = 300.0
+SETTLED_DEG = 1.0
+_OUTCOMES = ("true_negatives", "false_positives", "false_negatives", "true_positives")
+
+
+class _Statistic:
+    """NaN among the values makes both figures NaN, so that it cannot pass for a good result."""
+
+    def __init__(self) -> None:
+        self.count, self.total, self.greatest = 0, 0.0, -math.inf
+
+    def add(self, values: Floats) -> None:
+        self.count += len(values)
+        self.total += float(values.sum())
+        self.greatest = float(np.max(values, initial=self.greatest))
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.count if self.count else math.nan
+
+
+class Metrics:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._estimation, self._pointing, self._settled = _Statistic(), _Statistic(), _Statistic()
+        self._outcomes = {name: np.zeros(4, int) for name in scenario.sensor_names}
+        self._within_3_sigma = np.zeros(3)
+        self._modes: Counter[str] = Counter()
+        self._events: Counter[str] = Counter()
+        self._eclipsed = 0
+        self._wall_s = 0.0
+        self._target: str | None = None
+        self._target_since_s = 0.0
+        self._settling_time_s, self._has_settled = 0.0, False
+        self._final_error_deg = math.nan
+
+    def add(self, chunk: Chunk) -> None:
+        columns = chunk.columns
+        self._wall_s += chunk.wall_s
+        self._events.update(event["event"] for event in chunk.events)
+        self._estimation.add(columns["estimation_error_deg"])
+        self._add_pointing(columns)
+        self._eclipsed += int(np.count_nonzero(~columns["sunlit"]))
+        for mode in (mode.name.lower() for mode in Mode):
+            self._modes[mode] += int(np.count_nonzero(columns["mode"] == mode))
+        for i, axis in enumerate("xyz"):
+            error, sigma = columns[f"est_error_{axis}_rad"], columns[f"est_sigma_{axis}_rad"]
+            self._within_3_sigma[i] += np.count_nonzero(np.abs(error) <= 3.0 * sigma)
+        for name, counts in self._outcomes.items():
+            outcome = 2 * columns[f"{name}_faulty"] + columns[f"{name}_flagged"]
+            counts += np.bincount(outcome[columns[f"{name}_valid"]], minlength=4)
+
+    def _add_pointing(self, columns: Columns) -> None:
+        times_s, target, error = columns["t_s"], columns["target"], columns["pointing_error_deg"]
+        changed = np.append(self._target not in (None, target[0]), target[1:] != target[:-1])
+        since_s = np.maximum.accumulate(np.where(changed, times_s, self._target_since_s))
+        self._target, self._target_since_s = target[-1], since_s[-1]
+        self._pointing.add(error)
+        self._settled.add(error[times_s - since_s >= SETTLING_S])
+        self._final_error_deg = float(error[-1])
+
+        first_leg = np.flatnonzero(since_s == 0.0)
+        outside = first_leg[~(error[first_leg] < SETTLED_DEG)]
+        if len(outside):
+            self._settling_time_s = times_s[outside[-1]] + 1.0 / self._scenario.rate_hz
+        if len(first_leg):
+            self._has_settled = bool(error[first_leg[-1]] < SETTLED_DEG)
+
+    def summary(self) -> dict[str, Any]:
+        """Strict JSON: what is unknown or not finite is None."""
+        scenario, steps = self._scenario, self._estimation.count
+        share = 1.0 / steps if steps else math.nan
+        by_sensor = {name: detection_scores(counts) for name, counts in self._outcomes.items()}
+        overall = detection_scores(np.sum(list(self._outcomes.values()), axis=0))
+        return strict(
+            {
+                "format_version": FORMAT_VERSION,
+                "scenario": scenario.name,
+                "seed": scenario.seed,
+                "complete": steps == scenario.steps,
+                "steps": steps,
+                "simulated_s": steps / scenario.rate_hz,
+                "wall_s": self._wall_s,
+                "estimation_error_deg": self._estimation.mean,
+                "max_estimation_error_deg": self._estimation.greatest,
+                "within_3_sigma": dict(zip("xyz", share * self._within_3_sigma, strict=True)),
+                "pointing_error_deg": self._pointing.mean,
+                "settled_pointing_error_deg": self._settled.mean,
+                "max_settled_pointing_error_deg": self._settled.greatest,
+                "final_pointing_error_deg": self._final_error_deg,
+                "settling_time_s": self._settling_time_s if self._has_settled else None,
+                "eclipse_fraction": share * self._eclipsed,
+                "mode_fractions": {mode: share * count for mode, count in self._modes.items()},
+                "detection": overall | {"sensors": by_sensor},
+                "filter_resets": self._events["filter_reset"],
+                "events": dict(self._events),
+                "warnings": scenario.warnings,
+            }
+        )
+
+
+def detection_scores(counts: NDArray[np.int64]) -> dict[str, Any]:
+    """From the counts of true negatives, false positives, false negatives and true positives."""
+    quiet, false_alarms, missed, caught = map(int, counts)
+
+    def ratio(part: int, whole: int) -> float | None:
+        return part / whole if whole else None
+
+    return {
+        "accuracy": ratio(quiet + caught, quiet + false_alarms + missed + caught),
+        "recall": ratio(caught, caught + missed),
+        "false_alarm_rate": ratio(false_alarms, false_alarms + quiet),
+        **dict(zip(_OUTCOMES, map(int, counts), strict=True)),
+    }
+
+
+def strict(value: Any) -> Any:
+    """`value` with NumPy's numbers made plain, and NaN and infinity made None."""
+    if isinstance(value, dict):
+        return {name: strict(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Scenarios: their schema, and their reading and writing as TOML."""

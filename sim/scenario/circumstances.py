@@ -1,0 +1,128 @@
+"""The scenario's circumstances: orbit, starting state, disturbances and faults."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from adcs.models.elements import Elements
+from sim.readers.times import parse_time
+from sim.scenario.section import (
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Switch,
+    Triple,
+    key,
+    refuse,
+    suggestion,
+)
+
+SENSOR_FAULTS = ("stuck", "bias", "drift", "noise", "spike", "dropout", "sign-flip", "nan")
+WHEEL_FAULTS = ("dead", "stuck", "high-friction")
+_FIRST_YEAR, _LAST_YEAR = 1900, 2052  # DE421's span
+
+
+def _as_utc(value: Any) -> datetime:
+    if not isinstance(value, str | date):
+        raise ValueError("must be a time such as 2026-01-15T00:00:00Z")
+    when = parse_time(value if isinstance(value, str) else value.isoformat())
+    if not _FIRST_YEAR <= when.year <= _LAST_YEAR:
+        raise ValueError(f"must be from {_FIRST_YEAR} to {_LAST_YEAR}, where the Sun is tabulated")
+    return when.astimezone(UTC)
+
+
+_Time = Annotated[datetime, BeforeValidator(_as_utc)]
+
+
+class Orbit(Section):
+    """SGP4 mean elements. In their place, give file (and satellite) for a TLE or an OMM.
+
+    altitude_km may stand for mean_motion_rev_day.
+    """
+
+    epoch: _Time = key(..., "When the run starts")
+    elements_epoch: _Time | None = key(None, "When the elements hold; by default at epoch")
+    mean_motion_rev_day: Positive = key(..., "Revolutions a day", ge=0.05, le=17.5)
+    inclination_deg: NotNegative = key(..., "From 0 to 180", le=180)
+    raan_deg: Number = key(0.0, "Right ascension of the ascending node")
+    eccentricity: NotNegative = key(0.0, "Less than 1", lt=1)
+    perigee_deg: Number = key(0.0, "Argument of perigee")
+    mean_anomaly_deg: Number = key(0.0, "At the elements' epoch")
+    bstar_per_earth_radius: Number = key(0.0, "SGP4's drag term")
+
+    @property
+    def elements(self) -> Elements:
+        return Elements(
+            self.elements_epoch or self.epoch,
+            self.mean_motion_rev_day,
+            self.eccentricity,
+            self.inclination_deg,
+            self.raan_deg,
+            self.perigee_deg,
+            self.mean_anomaly_deg,
+            self.bstar_per_earth_radius,
+        )
+
+
+class Initial(Section):
+    """The true state at the start."""
+
+    error_deg: NotNegative = key(
+        0.0, "From the commanded attitude, about an axis drawn from the seed", le=180
+    )
+    rate_deg_s: Triple = key((0.0, 0.0, 0.0), "Body rates")
+
+    @field_validator("rate_deg_s")
+    @classmethod
+    def _be_trackable(cls, value: Triple) -> Triple:
+        if max(map(abs, value)) > 180:
+            raise ValueError("each rate must be within ±180°/s")
+        return value
+
+
+class Disturbances(Section):
+    """Which torques act. Flight code models the first two, if they are on."""
+
+    gravity_gradient: Switch = key(True, "From a point-mass Earth")
+    aerodynamic: Switch = key(True, "On the box and the panels")
+    solar_pressure: Switch = key(True, "On the box and the panels")
+
+
+class Reflection(Section):
+    """Sunlight that the panels throw onto sun sensors. Flight code is told neither value."""
+
+    enabled: Switch = key(True, "False makes the panels matt")
+    hinge_error_deg: Number = key(
+        0.0, "The panels' true tilt; positive leans their normals toward the body", ge=-45, le=45
+    )
+
+
+class Fault(Section):
+    """A fault to inject."""
+
+    target: str = key(..., "A sensor's name, or wheel0, wheel1 and so on")
+    kind: str = key(..., f"{', '.join(SENSOR_FAULTS)}; for a wheel {', '.join(WHEEL_FAULTS)}")
+    start_s: NotNegative = key(0.0, "From the start of the run")
+    duration_s: Positive | None = key(None, "By default to the end")
+    size_sigma: Positive | None = key(
+        None, "In units of the sensor's noise: bias 20, noise 20, spike 50, drift 0.2 a second"
+    )
+    friction_n_m: Positive | None = key(None, "Of high-friction; by default 20% of the top torque")
+
+    @field_validator("kind")
+    @classmethod
+    def _exist(cls, value: str) -> str:
+        kinds = dict.fromkeys(SENSOR_FAULTS + WHEEL_FAULTS)
+        if value not in kinds:
+            raise ValueError(f"there is no {value!r}. {suggestion(value, kinds)}")
+        return value
+
+    @model_validator(mode="after")
+    def _size_only_what_has_one(self) -> Self:
+        if self.size_sigma is not None and self.kind not in ("bias", "drift", "noise", "spike"):
+            raise refuse("size_sigma", f"a {self.kind} fault has no such size")
+        if self.friction_n_m is not None and self.kind != "high-friction":
+            raise refuse("friction_n_m", "is for high-friction faults only")
+        return self

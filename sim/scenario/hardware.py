@@ -1,0 +1,198 @@
+"""The scenario's spacecraft: body, panels, actuators and sensors."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from adcs.config import MAX_TORQUERS, MAX_WHEELS
+from sim.scenario.section import (
+    Axis,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Switch,
+    Triple,
+    key,
+    refuse,
+)
+
+
+class Spacecraft(Section):
+    """The body. Lengths are from the middle of its box."""
+
+    inertia_kg_m2: tuple[Triple, Triple, Triple] = key(
+        ..., "About the centre of mass, wheels included: a matrix, or its three diagonal values"
+    )
+    size_m: tuple[Positive, Positive, Positive] = key(..., "The box's sides")
+    centre_of_pressure_m: Triple = key((0.0, 0.0, 0.0), "The box's middle, from the centre of mass")
+    drag_coefficient: NotNegative = key(2.2, "Of every surface")
+    reflectivity: NotNegative = key(0.3, "The part of sunlight that surfaces mirror", le=1)
+    residual_dipole_a_m2: Triple = key((0.0, 0.0, 0.0), "Unknown to flight code")
+
+    @field_validator("inertia_kg_m2", mode="before")
+    @classmethod
+    def _expand_diagonal(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and all(type(each) in (int, float) for each in value):
+            if len(value) != 3:
+                raise ValueError("give three diagonal values, or three rows of three")
+            return [[each if i == j else 0.0 for j in range(3)] for i, each in enumerate(value)]
+        return value
+
+    @field_validator("inertia_kg_m2")
+    @classmethod
+    def _be_physical(cls, value: tuple[Triple, Triple, Triple]) -> tuple[Triple, Triple, Triple]:
+        matrix = np.array(value)
+        if np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+            raise ValueError("must be symmetric")
+        least, middle, greatest = np.linalg.eigvalsh(matrix)
+        if least < 1e-9:
+            raise ValueError("is not physical: every principal moment must be positive")
+        if least + middle < greatest * (1 - 1e-9):
+            raise ValueError("is not physical: no principal moment can exceed the other two's sum")
+        return value
+
+
+class Panel(Section):
+    """A flat panel. It catches air and light, and its face is a mirror."""
+
+    hinge_m: Triple = key(..., "The middle of the hinged edge")
+    outward: Axis = key(..., "From the hinge to the far edge")
+    normal: Axis = key(..., "Out of the mirror's face")
+    length_m: Positive = key(..., "Along outward")
+    width_m: Positive = key(..., "Along the hinge")
+
+    @model_validator(mode="after")
+    def _be_square(self) -> Self:
+        if abs(_cosine(self.outward, self.normal)) > 0.02:
+            raise refuse("normal", "must be at right angles to outward")
+        return self
+
+
+class _Actuators(Section):
+    axes: tuple[Axis, ...]
+
+    @model_validator(mode="after")
+    def _give_one_value_each(self) -> Self:
+        for name, value in self:
+            if isinstance(value, tuple) and len(value) != len(self.axes):
+                raise refuse(name, f"give one value, or one for each of the {len(self.axes)} axes")
+        return self
+
+    def each(self, name: str) -> list[float]:
+        value = getattr(self, name)
+        return list(value) if isinstance(value, tuple) else [value] * len(self.axes)
+
+
+class Wheels(_Actuators):
+    """Named wheel0, wheel1 and so on. Each other key takes one value, or a list of one a wheel."""
+
+    axes: tuple[Axis, ...] = key(..., "None, or enough to span three axes", max_length=MAX_WHEELS)
+    max_torque_n_m: Positive | tuple[Positive, ...] = key(..., "Of the motor")
+    max_momentum_n_m_s: Positive | tuple[Positive, ...] = key(..., "At top speed")
+    inertia_kg_m2: Positive | tuple[Positive, ...] = key(..., "About the spin axis")
+    coulomb_friction_n_m: NotNegative | tuple[NotNegative, ...] = key(0.0, "At any speed")
+    viscous_friction_n_m_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "For each rad/s")
+    speed_noise_rad_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "Of the tachometer, 1σ")
+    static_imbalance_kg_m: NotNegative | tuple[NotNegative, ...] = key(0.0, "Mass times offset")
+    dynamic_imbalance_kg_m2: NotNegative | tuple[NotNegative, ...] = key(0.0, "Product of inertia")
+    offset_m: Number | tuple[Number, ...] = key(0.05, "From the centre of mass, along the axis")
+    initial_speed_rad_s: Number | tuple[Number, ...] = key(0.0, "Relative to the body")
+
+    @model_validator(mode="after")
+    def _be_usable(self) -> Self:
+        units = np.array([np.divide(axis, math.hypot(*axis)) for axis in self.axes])
+        if self.axes and np.linalg.det(units.T @ units) <= 1e-3:
+            raise refuse("axes", "the wheels do not span three axes")
+        momenta = np.multiply(self.each("initial_speed_rad_s"), self.each("inertia_kg_m2"))
+        if np.any(np.abs(momenta) > self.each("max_momentum_n_m_s")):
+            raise refuse("initial_speed_rad_s", "is above the wheel's top speed")
+        return self
+
+
+class Torquers(_Actuators):
+    """Magnetic torquers, for detumbling and momentum dumping."""
+
+    axes: tuple[Axis, ...] = key((), "Any number, or none", max_length=MAX_TORQUERS)
+    max_dipole_a_m2: Positive | tuple[Positive, ...] = key(1.0, "One value, or one a torquer")
+
+
+class _Sensor(Section):
+    unit: ClassVar[tuple[str, float]]  # the ending of its keys, and that unit in SI
+
+    kind: str
+    enabled: Switch = key(True, "False takes the sensor off the spacecraft")
+    boresight: Axis = key((0.0, 0.0, 1.0), "The sensor's +Z in body axes")
+    x_axis: Axis | None = key(None, "The sensor's +X; by default by the shortest turn from +Z")
+    period_s: Positive | None = key(None, "Between samples; by default every flight step")
+
+    @model_validator(mode="after")
+    def _have_two_axes(self) -> Self:
+        if self.x_axis is not None and abs(_cosine(self.x_axis, self.boresight)) > 0.02:
+            raise refuse("x_axis", "must be at right angles to boresight")
+        return self
+
+    def si(self, stem: str) -> float:
+        """The value of the key `stem`_unit in SI units, or zero if this kind has none."""
+        return getattr(self, f"{stem}_{self.unit[0]}", 0.0) * self.unit[1]
+
+
+class Gyro(_Sensor):
+    unit = ("deg_s", math.radians(1.0))
+
+    kind: Literal["gyro"]
+    noise_deg_s: NotNegative = key(..., "Of one sample, 1σ an axis")
+    quantum_deg_s: NotNegative = key(0.0, "Readings are multiples of this")
+    range_deg_s: Positive = key(250.0, "A greater reading is flagged")
+    bias_deg_s: NotNegative = key(0.05, "At switch-on, 1σ an axis, drawn from the seed")
+    bias_walk_deg_s: NotNegative = key(1e-5, "The bias's 1σ change in one second")
+
+
+class Magnetometer(_Sensor):
+    unit = ("nt", 1e-9)
+
+    kind: Literal["magnetometer"]
+    noise_nt: NotNegative = key(..., "1σ an axis")
+    quantum_nt: NotNegative = key(0.0, "Readings are multiples of this")
+    range_nt: Positive = key(200e3, "A greater reading is flagged")
+
+
+class _DirectionSensor(_Sensor):
+    unit = ("rad", 1.0)
+
+    noise_rad: NotNegative = key(..., "1σ on each component of the unit vector", le=0.5)
+    quantum_rad: NotNegative = key(0.0, "The components are multiples of this", le=0.1)
+    field_of_view_deg: Positive = key(180.0, "The full angle of the cone", le=360)
+
+
+class NadirSensor(_DirectionSensor):
+    kind: Literal["nadir"]
+
+
+class SunSensor(_DirectionSensor):
+    kind: Literal["sun"]
+    position_m: Triple | None = key(
+        None, "Of the aperture; by default where the boresight leaves the box"
+    )
+    aperture_m: tuple[Positive, Positive] = key((0.01, 0.01), "Along the sensor's X and Y")
+
+
+class StarTracker(_Sensor):
+    unit = ("arcsec", math.radians(1 / 3600))
+
+    kind: Literal["star-tracker"]
+    noise_arcsec: NotNegative = key(..., "1σ about each axis")
+    quantum_arcsec: NotNegative = key(0.0, "The step of the reported angles")
+    field_of_view_deg: Positive = key(40.0, "It is blind with Sun or Earth in this cone", le=180)
+
+
+AnySensor = Annotated[
+    Gyro | Magnetometer | NadirSensor | SunSensor | StarTracker, Field(discriminator="kind")
+]
+SENSOR_KINDS = ("gyro", "magnetometer", "nadir", "sun", "star-tracker")  # as `SensorKind`
+
+
+def _cosine(a: Triple, b: Triple) -> float:
+    return float(np.dot(a, b)) / (math.hypot(*a) * math.hypot(*b))

@@ -1,0 +1,160 @@
+"""The scenario's flight software: what it knows, where it points, and how it guards and steers."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from fdir.settings import MAX_BACKTRACK_STEPS
+from sim.scenario.section import (
+    Axis,
+    NotNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Section,
+    Switch,
+    Triple,
+    Whole,
+    key,
+    refuse,
+    suggestion,
+)
+
+LAWS = (
+    "quaternion-feedback",
+    "koopman-mpc",
+    "linear-mpc",
+    "nonlinear-mpc",
+    "pinn-mpc",
+    "hybrid-mpc",
+)
+DETECTORS = ("none", "oracle", "gate", "tree", "forest")
+RECOVERIES = ("none", "ignore", "replace", "backtrack", "backtrack-ignore", "best-two", "unfold")
+PLUG_IN_MARK = ".py:"
+
+_Target = Literal["sun", "nadir", "inertial"]
+
+
+def _choose(value: str, choices: tuple[str, ...], plug_in: bool = False) -> str:
+    if value in choices or (plug_in and PLUG_IN_MARK in value):
+        return value
+    raise ValueError(f"there is no {value!r}. {suggestion(value, choices)}")
+
+
+class Knowledge(Section):
+    """What flight code has wrong."""
+
+    inertia_error: Number | Triple = key(
+        0.02, "Relative, for each axis; one value e stands for [e, -e, e]"
+    )
+    density_factor: NotNegative = key(2.0, "Its air density over the true one")
+    friction_factor: NotNegative = key(0.8, "Its wheel friction over the true one")
+    field_degree: Whole = key(10, "Where its IGRF is cut", ge=1, le=13)
+    along_track_error_m: Number = key(1000.0, "Of its orbit elements")
+    attitude_known: Switch = key(True, "False starts the filter with no attitude or rate")
+    attitude_error_deg: NotNegative = key(5.0, "Of its first estimate, if it has one", le=180)
+    rate_error_deg_s: NotNegative = key(0.05, "Of its first estimate, if it has one", le=20)
+
+    @field_validator("inertia_error")
+    @classmethod
+    def _stay_an_inertia(cls, value: float | Triple) -> float | Triple:
+        if any(abs(each) > 0.9 for each in (value if isinstance(value, tuple) else (value,))):
+            raise ValueError("must be between -0.9 and 0.9: it is a fraction, not a percentage")
+        return value
+
+
+class Estimator(Section):
+    """The filter's doubts."""
+
+    disturbance_n_m: Positive | None = key(
+        None, "The size of unmodelled torque; by default worked out from the body and the orbit"
+    )
+    inertia_doubt: NotNegative | None = key(
+        None, "Relative; by default the largest knowledge.inertia_error, and at least 0.02", le=1
+    )
+
+
+class Mission(Section):
+    """Where to point."""
+
+    sunlit: _Target = key("sun", "sun, nadir (+Z down, +Y against the orbit normal) or inertial")
+    eclipse: _Target = key("nadir", "The same choices")
+    sun_axis: Axis = key((0.0, 0.0, -1.0), "The body axis that faces the Sun, in safe mode too")
+    inertial_quaternion: Quaternion = key((1.0, 0.0, 0.0, 0.0), "Body to GCRS, scalar first")
+    max_slew_deg_s: Positive = key(2.0, "The fastest commanded turn", le=90)
+    dumping: Literal["never", "eclipse", "always"] = key(
+        "eclipse", "never, always, or eclipse (and whenever a wheel passes 60% of its top speed)"
+    )
+    dumping_time_s: Positive = key(400.0, "The time constant of momentum dumping", ge=1)
+
+
+class Control(Section):
+    """The control law."""
+
+    law: str = key(LAWS[0], f"{', '.join(LAWS)}, or your own as FILE.py:CLASS")
+    model: Path | None = key(None, "The file of a learned law")
+    options: dict[str, Any] = key({}, "The fields of your own class")
+    attitude_gain_per_s: Positive | None = key(
+        None, "Closing speed for each radian of error; by default rate_hz / 4, at most 1"
+    )
+    rate_gain_per_s: Positive | None = key(
+        None, "Acceleration for each rad/s of error; by default rate_hz / 2, at most 3"
+    )
+    braking_fraction: Positive = key(
+        0.7, "The part of the torque that slews plan to brake on", le=1
+    )
+
+    @field_validator("law")
+    @classmethod
+    def _exist(cls, value: str) -> str:
+        return _choose(value, LAWS, plug_in=True)
+
+
+class Fdir(Section):
+    """Fault detection, isolation and recovery."""
+
+    detector: str = key("gate", f"{', '.join(DETECTORS)}, or your own as FILE.py:CLASS")
+    recovery: str = key("ignore", ", ".join(RECOVERIES))
+    model: Path | None = key(None, "From adcs train detector; by default a shipped one that fits")
+    options: dict[str, Any] = key({}, "The fields of your own class")
+    passive: Switch = key(False, "Report what the detectors find, and act on none of it")
+    gate_sigma: Positive = key(5.0, "The gate's radius", ge=1)
+    isolate_after: Whole = key(
+        3, "Flagged readings before a sensor is isolated; 0 for never", le=10**6
+    )
+    readmit_after: Whole = key(5, "Good readings in a row before it is used again", ge=1, le=10**6)
+    backtrack_steps: Whole = key(20, "How far a backtrack rewinds", ge=1, le=MAX_BACKTRACK_STEPS)
+    hinge_doubt_deg: NotNegative = key(0.5, "What unfold allows for the panels' tilt, 1σ", le=20)
+    oracle_accuracy: NotNegative = key(1.0, "The chance that the oracle's label is right", le=1)
+
+    @field_validator("detector")
+    @classmethod
+    def _detector_exists(cls, value: str) -> str:
+        return _choose(value, DETECTORS, plug_in=True)
+
+    @field_validator("recovery")
+    @classmethod
+    def _recovery_exists(cls, value: str) -> str:
+        return _choose(value, RECOVERIES)
+
+
+class Modes(Section):
+    """When the mode changes."""
+
+    detumble_above_deg_s: Positive | None = key(
+        None, "By default 5, or 1.5 times mission.max_slew_deg_s if that is more"
+    )
+    detumble_below_deg_s: Positive = key(1.5, "Detumbling ends here")
+    coast_s: Positive = key(30.0, "Without readings for so long, safe mode begins")
+    acquisition_timeout_s: Positive = key(1800.0, "Off target for so long, safe mode begins")
+    retry_after_s: Positive = key(
+        300.0, "Calm in safe mode for so long, acquisition is tried again"
+    )
+    max_retries: Whole = key(3, "Of acquisition, and of a wheel that cannot be spared", le=10**6)
+
+    @model_validator(mode="after")
+    def _have_hysteresis(self) -> Self:
+        if self.detumble_below_deg_s >= (self.detumble_above_deg_s or 5.0):
+            raise refuse("detumble_below_deg_s", "must be less than detumble_above_deg_s")
+        return self

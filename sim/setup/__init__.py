@@ -1,0 +1,1 @@
+"""Turn a scenario into the records of flight code and of the true world."""

@@ -1,0 +1,62 @@
+"""Flight code's parameters, from a scenario."""
+
+import math
+from typing import Any
+
+from adcs.config import Config
+from adcs.control.feedback import QuaternionFeedback
+from adcs.errors import InputError
+from adcs.flight.step import Parameters
+from adcs.ports import command_torque
+from fdir.detectors import Detector, Method, detect
+from fdir.model import load_detector
+from fdir.settings import Recovery, Settings
+from fdir.supervisor import Supervisor
+from sim.scenario.schema import Scenario
+from sim.scenario.software import PLUG_IN_MARK
+from sim.setup import hardware
+from sim.setup.config import flight_config
+from sim.setup.plug_ins import load_plug_in
+
+
+def flight_parameters(scenario: Scenario, law: Any = None, detector: Any = None) -> Parameters:
+    """`law` and `detector`, if given, stand in for those that the scenario names."""
+    config = flight_config(scenario)
+    supervisor = Supervisor(
+        _settings(scenario), _detector(scenario, config) if detector is None else detector
+    )
+    return Parameters(config, _law(scenario, config) if law is None else law, supervisor)
+
+
+def _law(scenario: Scenario, config: Config) -> Any:
+    control = scenario.control
+    if PLUG_IN_MARK in control.law:
+        return load_plug_in("control.law", control.law, control.options, command_torque)
+    if control.law == "quaternion-feedback":
+        return QuaternionFeedback()
+    raise InputError(f"control.law: {control.law} is not built yet")
+
+
+def _detector(scenario: Scenario, config: Config) -> Any:
+    fdir = scenario.fdir
+    if PLUG_IN_MARK in fdir.detector:
+        return load_plug_in("fdir.detector", fdir.detector, fdir.options, detect)
+    if fdir.detector in ("tree", "forest"):
+        return load_detector(fdir.model, fdir.detector, config, scenario.sensor_names)
+    return Detector(int(Method[fdir.detector.upper()]))
+
+
+def _settings(scenario: Scenario) -> Settings:
+    fdir = scenario.fdir
+    settings = Settings(
+        recovery=Recovery[fdir.recovery.upper().replace("-", "_")],
+        passive=fdir.passive,
+        isolate_after=fdir.isolate_after,
+        readmit_after=fdir.readmit_after,
+        backtrack_steps=fdir.backtrack_steps,
+        hinge_doubt_rad=math.radians(fdir.hinge_doubt_deg),
+        mirrors=hardware.mirrors(scenario),
+    )
+    for i, name in enumerate(scenario.sensor_names):
+        settings.apertures[i] = hardware.aperture(scenario, name)
+    return settings

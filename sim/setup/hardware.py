@@ -1,0 +1,132 @@
+"""Records of the hardware as it was designed, which truth and flight code both start from."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from adcs.compiled.records import Floats
+from adcs.config import Sensor, SensorKind, Torquer, Wheel
+from adcs.estimation.alignment import triad
+from adcs.maths.quaternion import Quat, rotate, shortest_rotation
+from adcs.maths.vector import Vec3
+from adcs.models.rigid_body import Body
+from adcs.models.torques import Plate, Shape
+from fdir.mirrors import Mirrors, Rectangle
+from sim.scenario.hardware import SENSOR_KINDS, AnySensor, SunSensor
+from sim.scenario.schema import Scenario
+
+_X: Vec3 = (1.0, 0.0, 0.0)
+_Z: Vec3 = (0.0, 0.0, 1.0)
+
+
+def normalised(values: Any) -> Floats:
+    return np.asarray(values, float) / math.hypot(*values)
+
+
+def rigid_body(inertia: Floats) -> Body:
+    return Body(inertia=inertia, inverse_inertia=np.linalg.inv(inertia))
+
+
+def mounting(spec: AnySensor) -> Quat:
+    if spec.x_axis is None:
+        return shortest_rotation(_Z, spec.boresight)
+    return triad(_Z, _X, spec.boresight, spec.x_axis)
+
+
+def steps_between_samples(scenario: Scenario, spec: AnySensor) -> int:
+    return max(round((spec.period_s or 0.0) * scenario.rate_hz), 1)
+
+
+def sensors(scenario: Scenario) -> list[Sensor]:
+    specs = [scenario.sensors[name] for name in scenario.sensor_names]
+    return [
+        Sensor(
+            kind=SensorKind(SENSOR_KINDS.index(spec.kind)),
+            mounting=mounting(spec),
+            boresight_body=normalised(spec.boresight),
+            half_angle_rad=math.radians(getattr(spec, "field_of_view_deg", 360.0) / 2),
+            period_s=steps_between_samples(scenario, spec) / scenario.rate_hz,
+            sigma=spec.si("noise"),
+            max_reading=spec.si("range"),
+            gyro_index=index if spec.kind == "gyro" else 0,
+            bias_sigma=spec.si("bias"),
+            bias_walk=spec.si("bias_walk"),
+        )
+        for index, spec in enumerate(specs)
+    ]
+
+
+def aperture(scenario: Scenario, name: str) -> Rectangle:
+    """All zeros but for a sun sensor."""
+    spec = scenario.sensors[name]
+    if not isinstance(spec, SunSensor):
+        return Rectangle()
+    normal, across = normalised(spec.boresight), np.array(rotate(mounting(spec), _X))
+    on_box = normal / np.max(2 * np.abs(normal) / scenario.spacecraft.size_m)
+    return Rectangle(
+        centre_m=on_box if spec.position_m is None else spec.position_m,
+        half_u_m=across * spec.aperture_m[0] / 2,
+        half_v_m=np.cross(normal, across) * spec.aperture_m[1] / 2,
+        normal=normal,
+    )
+
+
+def mirrors(scenario: Scenario, tilt_deg: float = 0.0) -> Mirrors:
+    """The panels, each turned about its hinge so that its normal leans toward the body."""
+    result = Mirrors(count=len(scenario.panels))
+    cos, sin = math.cos(math.radians(tilt_deg)), math.sin(math.radians(tilt_deg))
+    for i, panel in enumerate(scenario.panels):
+        normal = normalised(panel.normal)
+        hinge = normalised(np.cross(normal, panel.outward))
+        outward = np.cross(hinge, normal)
+        half_length = (cos * outward + sin * normal) * panel.length_m / 2
+        result.panels[i] = Rectangle(
+            centre_m=panel.hinge_m + half_length,
+            half_u_m=half_length,
+            half_v_m=hinge * panel.width_m / 2,
+            normal=cos * normal - sin * outward,
+        )
+    return result
+
+
+def shape(scenario: Scenario) -> Shape:
+    body, panels = scenario.spacecraft, mirrors(scenario).panels
+    middle = np.array(body.centre_of_pressure_m)
+    result = Shape(
+        drag_coefficient=body.drag_coefficient * scenario.disturbances.aerodynamic,
+        reflectivity=body.reflectivity,
+        plate_count=3 + len(scenario.panels),
+    )
+    for axis, side_m in enumerate(body.size_m):
+        area_m2 = math.prod(body.size_m) / side_m
+        result.plates[axis] = Plate(centre_m=middle, normal=np.eye(3)[axis], area_m2=area_m2)
+    for i, spec in enumerate(scenario.panels):
+        centre_m, area_m2 = middle + panels[i].centre_m, spec.length_m * spec.width_m
+        result.plates[3 + i] = Plate(centre_m=centre_m, normal=panels[i].normal, area_m2=area_m2)
+    return result
+
+
+def wheels(scenario: Scenario, friction_factor: float = 1.0) -> list[Wheel]:
+    each = scenario.wheels.each
+    return [
+        Wheel(
+            axis=normalised(axis),
+            inertia_kg_m2=each("inertia_kg_m2")[i],
+            max_torque_n_m=each("max_torque_n_m")[i],
+            max_speed_rad_s=each("max_momentum_n_m_s")[i] / each("inertia_kg_m2")[i],
+            coulomb_friction_n_m=friction_factor * each("coulomb_friction_n_m")[i],
+            viscous_friction_n_m_s=friction_factor * each("viscous_friction_n_m_s")[i],
+            speed_sigma_rad_s=each("speed_noise_rad_s")[i],
+        )
+        for i, axis in enumerate(scenario.wheels.axes)
+    ]
+
+
+def torquers(scenario: Scenario) -> list[Torquer]:
+    axes = np.array([normalised(axis) for axis in scenario.torquers.axes]).reshape(-1, 3)
+    limits, shares = scenario.torquers.each("max_dipole_a_m2"), np.linalg.pinv(axes.T)
+    return [
+        Torquer(axis=axis, max_dipole_a_m2=limit, share=share)
+        for axis, limit, share in zip(axes, limits, shares, strict=True)
+    ]

@@ -1,0 +1,37 @@
+"""One random stream for each source, so that adding a source leaves the others as they were."""
+
+import hashlib
+
+import numpy as np
+
+from adcs.compiled.records import Floats
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    source = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+    return np.random.default_rng([source, seed])
+
+
+def random_axis(seed: int, name: str) -> Floats:
+    axis = stream(seed, name).standard_normal(3)
+    return axis / np.linalg.norm(axis)
+
+
+class NoiseTable:
+    """Normal deviates for every step, drawn ahead of the compiled loop."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._sources: list[tuple[np.random.Generator, int]] = []
+
+    def add(self, name: str, width: int = 3) -> int:
+        """Add a source of up to three deviates a step, and return its index."""
+        self._sources.append((stream(self._seed, name), width))
+        return len(self._sources) - 1
+
+    def draw(self, steps: int) -> Floats:
+        """[step, source, 3]"""
+        noise = np.empty((steps, len(self._sources), 3))
+        for index, (generator, width) in enumerate(self._sources):
+            noise[:, index, :width] = generator.standard_normal((steps, width))
+        return noise

@@ -1,0 +1,92 @@
+"""The true side of a run, served in stretches of steps to whatever flies it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from adcs.compiled import Table
+from adcs.estimation.ekf import Guess
+from adcs.flight.guidance import mission_target, target_attitude
+from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, quat
+from adcs.maths.vector import vec3
+from adcs.models.ephemeris import Ephemeris
+from adcs.models.window import KNOT_SPACING_S, WINDOW_S, Window, illumination, look_up
+from sim.scenario.schema import Scenario
+from sim.setup.config import flight_config
+from sim.setup.randomness import NoiseTable, random_axis, stream
+from sim.setup.sun import de421_sun
+from sim.setup.world import true_world
+from sim.world.plant import Plant, TruthRow
+from sim.world.truth import Truth
+
+MAX_STRETCH = 8192
+_LEAST_DOUBT_DEG, _LEAST_DOUBT_DEG_S = 1.0, 0.01
+
+
+class Simulator:
+    """`guess` is the estimate, with the scenario's errors, that flight code may start from."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.ephemeris = Ephemeris(scenario.orbit.elements, scenario.orbit.epoch, sun=de421_sun)
+        self.ephemeris.check(scenario.steps / scenario.rate_hz)
+        self.window = Window()
+        self.ephemeris.cover(self.window, 0.0)
+        self._noise = NoiseTable(scenario.seed)
+        self.world = true_world(scenario, self._noise)
+        self.truth = self._initial_truth()
+        self.guess = self._guess() if scenario.knowledge.attitude_known else Guess()
+
+    @property
+    def time_s(self) -> float:
+        """Of the next readings."""
+        return self.truth.steps / self.scenario.rate_hz
+
+    def stretches(self, longest: int = MAX_STRETCH) -> Iterator[Plant]:
+        """Plants to fly through, row by row, until the scenario ends. One window serves each."""
+        rate_hz, steps = self.scenario.rate_hz, self.scenario.steps
+        while self.truth.steps < steps:
+            self.ephemeris.cover(self.window, self.time_s)
+            ahead = np.arange(self.truth.steps, min(self.truth.steps + longest, steps))
+            window_end_s = self.window.start_s + WINDOW_S
+            rows = int(np.searchsorted(ahead / rate_hz, window_end_s))
+            if ahead[rows - 1] / rate_hz > self.window.end_s:
+                self.ephemeris.check(window_end_s, spacing_s=KNOT_SPACING_S)
+            yield self.stretch(rows)
+
+    def stretch(self, rows: int) -> Plant:
+        """A plant for the next so many steps, which the present window must serve."""
+        faulty, noise = np.zeros((rows, self.world.sensor_count), bool), self._noise.draw(rows)
+        return Plant(self.world, self.truth, self.window, noise, Table(TruthRow, rows), faulty)
+
+    def _initial_truth(self) -> Truth:
+        scenario, truth = self.scenario, Truth()
+        look_up(self.window, 0.0, truth.place)
+        config = flight_config(scenario)
+        target = mission_target(config, illumination(truth.place))
+        commanded = target_attitude(config, target, truth.place)
+        truth.attitude = self._turned(commanded, scenario.initial.error_deg, "initial attitude")
+        truth.rate_rad_s = vec3(np.radians(scenario.initial.rate_deg_s))
+        for i, speed in enumerate(scenario.wheels.each("initial_speed_rad_s")):
+            truth.wheels[i].speed_rad_s = speed
+        for i, name in enumerate(scenario.sensor_names):
+            if sigma := scenario.sensors[name].si("bias"):
+                truth.sensors[i].bias = vec3(
+                    stream(scenario.seed, f"bias {name}").normal(0, sigma, 3)
+                )
+        return truth
+
+    def _guess(self) -> Guess:
+        knowledge, truth = self.scenario.knowledge, self.truth
+        rate_error = math.radians(knowledge.rate_error_deg_s)
+        return Guess(
+            self._turned(quat(truth.attitude), knowledge.attitude_error_deg, "first attitude"),
+            math.radians(max(knowledge.attitude_error_deg, _LEAST_DOUBT_DEG)),
+            vec3(truth.rate_rad_s + rate_error * random_axis(self.scenario.seed, "first rate")),
+            max(rate_error, math.radians(_LEAST_DOUBT_DEG_S)),
+        )
+
+    def _turned(self, attitude: Quat, angle_deg: float, source: str) -> Quat:
+        turn = math.radians(angle_deg) * random_axis(self.scenario.seed, source)
+        return multiply(attitude, from_rotation_vector(vec3(turn)))

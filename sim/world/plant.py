@@ -1,0 +1,47 @@
+"""The two halves of a simulated step, between which flight code runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adcs.compiled import Record, Table, kernel
+from adcs.compiled.records import Floats
+from adcs.maths.quaternion import Quat
+from adcs.maths.vector import Vec3
+from adcs.models.window import Window
+from adcs.signals import Commands, Readings
+from sim.world.dynamics import advance
+from sim.world.sensors import sense
+from sim.world.truth import Truth, World
+
+
+class TruthRow(Record):
+    attitude: Quat
+    rate_rad_s: Vec3
+    position_m: Vec3
+    sunlit: bool
+
+
+class Plant(NamedTuple):
+    """The world, with its noise and its log for one stretch of steps."""
+
+    world: World
+    truth: Truth
+    window: Window
+    noise: Floats  # [row, stream, 3]
+    rows: Table[TruthRow]
+    faulty: NDArray[np.bool_]  # [row, sensor]
+
+
+@kernel
+def read_plant(plant: Plant, row: int, readings: Readings) -> None:
+    truth, out = plant.truth, plant.rows[row]
+    sense(plant.world, truth, plant.window, plant.noise[row], readings, plant.faulty[row])
+    out.attitude, out.rate_rad_s = truth.attitude, truth.rate_rad_s
+    out.position_m, out.sunlit = truth.place.position_m, truth.sunlight > 0.5
+
+
+@kernel
+def drive_plant(plant: Plant, commands: Commands) -> None:
+    advance(plant.world, plant.truth, commands)

@@ -1,0 +1,111 @@
+"""The true spacecraft and its true state."""
+
+from enum import IntEnum
+from typing import Annotated
+
+from adcs.compiled import Record, Table
+from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS, Sensor, Torquer, Wheel
+from adcs.maths.matrix import Mat3
+from adcs.maths.quaternion import Quat
+from adcs.maths.vector import Vec3
+from adcs.models.rigid_body import Body
+from adcs.models.torques import Shape
+from adcs.models.window import Place
+from fdir.mirrors import Mirrors, Rectangle
+
+MAX_FAULTS = 64
+
+
+class FaultKind(IntEnum):
+    STUCK = 0
+    BIAS = 1
+    DRIFT = 2
+    NOISE = 3
+    SPIKE = 4
+    DROPOUT = 5
+    SIGN_FLIP = 6
+    NAN = 7
+    DEAD = 8
+    HIGH_FRICTION = 9
+
+
+class Fault(Record):
+    kind: FaultKind
+    on_wheel: bool
+    target: int
+    start_s: float
+    end_s: float
+    size: float  # in the reading's unit (a second, for a drift), or N m
+    direction: Vec3
+    stream: int  # its row of the noise table
+
+
+class TrueSensor(Record):
+    sensor: Sensor  # here `sigma` is the white noise alone
+    aperture: Rectangle
+    quantum: float
+    every: int  # flight steps from one sample to the next
+    stream: int
+    bias_stream: int
+    oracle_stream: int
+
+
+class TrueWheel(Record):
+    wheel: Wheel
+    # A unit of speed at angle θ gives the body momentum of cos θ times the first plus sin θ times
+    # the second: static imbalance through its lever arm, and dynamic imbalance.
+    imbalance_cos_kg_m2: Vec3
+    imbalance_sin_kg_m2: Vec3
+    stream: int
+
+
+class World(Record):
+    rate_hz: float
+    substeps: int
+    body: Body  # without the wheels' spin inertia
+    gradient_inertia: Mat3  # the whole inertia, or zeros to leave gravity gradient out
+    shape: Shape
+    solar_pressure_pa: float
+    residual_dipole_a_m2: Vec3
+    mirrors: Mirrors
+    oracle: bool
+    oracle_threshold: float  # a label is wrong when its normal deviate is above this
+    sensor_count: int
+    wheel_count: int
+    torquer_count: int
+    fault_count: int
+    sensors: Annotated[Table[TrueSensor], MAX_SENSORS]
+    wheels: Annotated[Table[TrueWheel], MAX_WHEELS]
+    torquers: Annotated[Table[Torquer], MAX_TORQUERS]
+    faults: Annotated[Table[Fault], MAX_FAULTS]
+
+
+class SensorTruth(Record):
+    bias: Vec3
+    last_value: Quat
+    has_read: bool
+
+
+class WheelTruth(Record):
+    speed_rad_s: float  # relative to the body
+    angle_rad: float
+    momentum_n_m_s: float  # relative to inertial space; this and the rest are worked out each step
+    motor_n_m: float
+    extra_friction_n_m: float
+    stuck: bool
+
+
+class FaultTruth(Record):
+    samples: int  # since it began
+
+
+class Truth(Record):
+    steps: int
+    attitude: Quat
+    rate_rad_s: Vec3
+    place: Place
+    sunlight: float
+    imbalance_momentum_n_m_s: Vec3
+    sensors: Annotated[Table[SensorTruth], MAX_SENSORS]
+    wheels: Annotated[Table[WheelTruth], MAX_WHEELS]
+    faults: Annotated[Table[FaultTruth], MAX_FAULTS]
