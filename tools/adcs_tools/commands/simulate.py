@@ -1,0 +1,33 @@
+"""`adcs simulate`"""
+
+from adcs_tools.commands import options
+
+
+def simulate(
+    scenario: options.ScenarioName = "reflection",
+    orbits: options.Orbits = None,
+    duration: options.Duration = None,
+    seed: options.Seed = None,
+    orbit: options.OrbitFile = None,
+    satellite: options.Satellite = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+    no_report: options.NoReport = False,
+) -> None:
+    """Fly a scenario against the simulator."""
+    chosen = options.scenario_from_options(
+        scenario,
+        settings,
+        orbits=orbits,
+        duration=duration,
+        seed=seed,
+        orbit=orbit,
+        satellite=satellite,
+    )
+    from adcs_tools.recording import finish_run, record_run
+    from sim.closed_loop import ClosedLoop
+
+    folder = options.results_folder(out, chosen.name)
+    summary = record_run(chosen, ClosedLoop(chosen).chunks(), folder)
+    finish_run(folder, summary, as_json=as_json, report=not no_report)

@@ -1,0 +1,38 @@
+"""`adcs study`"""
+
+import importlib
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from adcs_tools.commands import options
+
+
+class Study(StrEnum):
+    """Each has a module in `adcs_tools.studies` with a function `run(quick, seed) -> Findings`."""
+
+    SUN_REFLECTION = "sun-reflection"
+    KOOPMAN = "koopman"
+    DUAL_QUATERNION = "dual-quaternion"
+    PINN_MPC = "pinn-mpc"
+
+
+def study(
+    name: Annotated[Study, typer.Argument(help="Which paper's comparisons to run.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**31, metavar="N", help="Decides all noise.")
+    ] = 0,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run a paper's comparisons, and set our figures beside its own."""
+    from adcs_tools.studies.findings import publish
+    from sim.results.folder import claim_folder
+
+    folder = options.results_folder(out, f"study-{name.value}")
+    claim_folder(folder)
+    module = importlib.import_module(f"adcs_tools.studies.{name.name.lower()}")
+    findings = module.run(quick=quick, seed=seed)
+    publish(findings, {"study": name.value, "quick": quick, "seed": seed}, folder, as_json)

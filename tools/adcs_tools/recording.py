@@ -1,0 +1,83 @@
+"""Stream a run to its folder, and tell the user how it went."""
+
+import itertools
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from adcs_tools import terminal
+from sim.results.columns import Chunk
+from sim.results.folder import RunWriter, claim_folder, write_summary
+from sim.results.metrics import Metrics
+from sim.scenario.schema import Scenario
+
+
+def record_run(scenario: Scenario, chunks: Iterator[Chunk], folder: Path) -> dict[str, Any]:
+    """Write all but the report. After Ctrl-C or a failure, the folder holds the run so far."""
+    claim_folder(folder)
+    for warning in scenario.warnings:
+        terminal.warn(warning)
+    metrics = Metrics(scenario)
+    with terminal.progress(f"Flying {scenario.name}", scenario.steps) as advance:
+        first = next(chunks)  # until there is something to save, Ctrl-C acts at once
+        with terminal.deferred_interrupt() as interrupted:
+            try:
+                with RunWriter(folder, scenario) as writer:
+                    for chunk in itertools.chain([first], chunks):
+                        writer.write(chunk)
+                        metrics.add(chunk)
+                        advance(len(chunk.columns["t_s"]))
+                        if interrupted.is_set():
+                            break
+            finally:
+                write_summary(folder, metrics.summary())
+    return metrics.summary()
+
+
+def finish_run(folder: Path, summary: dict[str, Any], *, as_json: bool, report: bool) -> None:
+    """Write the report and print the summary. A run that was cut short exits with status 1."""
+    if report:
+        from adcs_tools.report import write_report
+
+        write_report(folder)
+    if as_json:
+        terminal.print_json(summary)
+    else:
+        terminal.print_table(("", ""), _summary_rows(summary))
+        print(f"Report: {folder / 'report.html'}" if report else f"Results: {folder}")
+    if not summary["complete"]:
+        print(f"Stopped early. {folder} holds the run so far.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    def degrees(name: str) -> str:
+        return "unknown" if summary[name] is None else f"{summary[name]:.3g}°"
+
+    flown = f"{summary['simulated_s']:,.0f} s in {summary['wall_s']:.3g} s"
+    yield summary["scenario"], f"{flown}, {summary['eclipse_fraction']:.0%} in eclipse"
+    mean, worst = degrees("estimation_error_deg"), degrees("max_estimation_error_deg")
+    yield "Estimation error", f"{mean} mean, {worst} at worst"
+    pointing = f"{degrees('pointing_error_deg')} mean"
+    if summary["settled_pointing_error_deg"] is not None:
+        pointing += f", {degrees('settled_pointing_error_deg')} once settled"
+    yield "Pointing error", pointing
+    if summary["settling_time_s"]:
+        yield "Within 1° from", f"{summary['settling_time_s']:g} s"
+    for name, scores in summary["detection"]["sensors"].items():
+        caught, false_alarms = scores["true_positives"], scores["false_positives"]
+        faulty = caught + scores["false_negatives"]
+        if faulty or false_alarms:
+            yield (
+                name,
+                f"{caught:,} of {faulty:,} bad readings flagged, {false_alarms:,} false alarms",
+            )
+    modes = (f"{mode} {part:.1%}" for mode, part in summary["mode_fractions"].items() if part)
+    yield "Modes", ", ".join(modes)
+    yield (
+        "Events",
+        f"{sum(summary['events'].values()):,}, {summary['filter_resets']:,} filter resets",
+    )
