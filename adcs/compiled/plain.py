@@ -29,10 +29,15 @@ def restore(data: Any, content: bytes) -> None:
 def fingerprint(data: Any) -> bytes:
     """SHA-256 of the values, leaving out the padding between a record's fields."""
     digest = hashlib.sha256(type(data).__name__.encode())
-    for leaf in _leaves(data):
-        for field in _fields(leaf):
-            digest.update(field.tobytes())
+    for field in fields_of(data):
+        digest.update(field.tobytes())
     return digest.digest()
+
+
+def fields_of(data: Any) -> Iterator[NDArray[Any]]:
+    """Every array of plain numbers in `data`, in a fixed order."""
+    for leaf in _leaves(data):
+        yield from _fields(leaf)
 
 
 def _leaves(data: Any) -> Iterator[NDArray[Any]]:

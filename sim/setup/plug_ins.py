@@ -16,7 +16,7 @@ from sim.scenario.section import suggestion
 def load_plug_in(key: str, spec: str, options: Mapping[str, Any], port: Callable[..., Any]) -> Any:
     """Run the file, as importing it would, and make an instance of its class from `options`."""
     file, _, class_name = spec.rpartition(":")
-    module = _import(key, Path(file))
+    module = import_file(key, Path(file))
     classes = {
         name: kind
         for name, kind in vars(module).items()
@@ -37,7 +37,7 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _import(key: str, path: Path) -> ModuleType:
+def import_file(key: str, path: Path) -> ModuleType:
     try:
         digest = hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()
     except OSError as error:
