@@ -101,20 +101,36 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_events(folder: Path) -> list[dict[str, Any]]:
+    return list(stream_events(folder))
+
+
+def stream_events(folder: Path) -> Iterator[dict[str, Any]]:
     try:
         with (folder / EVENTS).open(encoding="utf-8-sig") as lines:
-            return [json.loads(line) for line in lines if line.strip()]
+            yield from (json.loads(line) for line in lines if line.strip())
     except (OSError, ValueError) as error:
         raise InputError(f"{folder / EVENTS} cannot be read ({error})") from error
 
 
+def describe_telemetry(folder: Path) -> tuple[list[str], int]:
+    """The names of its columns, and the number of rows."""
+    with _open_telemetry(folder) as file:
+        return file.schema_arrow.names, file.metadata.num_rows
+
+
 def read_telemetry(folder: Path, names: Sequence[str] | None = None) -> Iterator[Columns]:
     """The telemetry, or some of its columns, a row group at a time."""
+    with _open_telemetry(folder) as file:
+        for group in range(file.num_row_groups):
+            table = file.read_row_group(group, names)
+            yield {name: _as_array(table[name]) for name in table.column_names}
+
+
+@contextlib.contextmanager
+def _open_telemetry(folder: Path) -> Iterator[Any]:
     try:
         with pq.ParquetFile(folder / TELEMETRY) as file:
-            for group in range(file.num_row_groups):
-                table = file.read_row_group(group, names)
-                yield {name: _as_array(table[name]) for name in table.column_names}
+            yield file
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{folder / TELEMETRY} cannot be read ({error})") from error
 

@@ -31,3 +31,11 @@ def extremes(y: Floats, length: int) -> NDArray[np.intp]:
     lowest = starts + np.where(missing, np.inf, stretches).argmin(axis=1)
     highest = starts + np.where(missing, -np.inf, stretches).argmax(axis=1)
     return np.unique(np.concatenate([[0, len(y) - 1], lowest, highest]))
+
+
+def join_spans(spans: Floats, resolution: float) -> Floats:
+    """Join ordered [start, end] rows that are nearer than `resolution`. None is ever dropped."""
+    if len(spans) == 0:
+        return spans
+    apart = spans[1:, 0] - spans[:-1, 1] > resolution
+    return np.column_stack([spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]])
