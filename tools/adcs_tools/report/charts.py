@@ -16,6 +16,9 @@ Trace = dict[str, Any]
 RED, GREY, SHADE = "#c8281e", "#8b96a5", "#e9edf3"
 
 _MARGIN = {"l": 176, "r": 20, "t": 40, "b": 44, "autoexpand": False}
+_FLOOR: dict[str, Any] = {"type": "line", "xref": "paper", "yref": "paper", "x0": 0, "x1": 1}
+_FLOOR |= {"line": {"color": GREY, "width": 1}}
+_Y_AXIS = {"automargin": False, "ticklabelstandoff": 5}
 _PANEL_GAP_PX = 18
 _LANE_PX = 21
 _MOST_SHADES = 100  # more eclipses than this would grey the whole plot
@@ -111,9 +114,11 @@ class TimeCharts:
             suffix = str(number) if number > 1 else ""
             domain = [(top_px - panel.height_px) / total_px, top_px / total_px]
             top_px -= panel.height_px + _PANEL_GAP_PX
-            layout[f"yaxis{suffix}"] = {"domain": domain, "automargin": False, **panel.axis}
+            layout[f"yaxis{suffix}"] = {"domain": domain, **_Y_AXIS, **panel.axis}
             layout["annotations"].append(_panel_title(panel.title, sum(domain) / 2))
-            for trace in panel.traces:
+            layout["shapes"].append(_FLOOR | {"y0": domain[0], "y1": domain[0]})
+            # plotly would hide the legend entry of a trace with no points.
+            for trace in (trace for trace in panel.traces if trace["y"]["bdata"]):
                 legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
                 data.append(legend | trace | {"yaxis": f"y{suffix}"})
                 named.add(trace["name"])

@@ -17,7 +17,7 @@ from fdir.mirrors import Mirrors, Rectangle, reflecting_panel
 from sim.scenario.schema import Scenario
 from sim.setup import hardware
 
-_GRID_DEG = np.arange(-180.0, 180.5, 1.5)
+_GRID_DEG = np.arange(-179.25, 180.0, 1.5)  # no cell is centred on an axis, where edges often lie
 _MAPS_A_ROW = 2
 _NEAR_DEG = 5.0  # of the Sun-pointing attitude
 
@@ -83,7 +83,7 @@ def add_reflection_maps(page: Page, scenario: Scenario) -> None:
             _figure(affected, _frame(scenario)),
             "Every direction that the Sun can have, in body axes. The centre is where it stands "
             "while the spacecraft points at it; the rings are 45° apart and the rim is straight "
-            "behind. Red at the centre means that the sensor lies in the attitude flown most.",
+            "behind. Red at the centre means that the sensor is fooled in the attitude flown most.",
         )
 
 
