@@ -76,17 +76,23 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
 def truth_columns(sensor_names: Sequence[str], plant: Plant, telemetry: Telemetry) -> Columns:
     """What only the simulator knows, and flight code's errors against it."""
     rows = plant.rows.array
-    errors = np.empty((5, len(rows)))
-    _measure_errors(plant.rows, telemetry.flight, errors)
     return {
         "sunlit": rows["sunlit"],
         **_parts("true_q{}", rows["attitude"]),
         **_parts("true_w{}_rad_s", rows["rate_rad_s"]),
         **_parts("{}_m", rows["position_m"]),
+        **error_columns(plant.rows, telemetry),
+        **_named((f"{name}_faulty" for name in sensor_names), plant.faulty),
+    }
+
+
+def error_columns(true: Table[TruthRow], telemetry: Telemetry) -> Columns:
+    errors = np.empty((5, len(true)))
+    _measure_errors(true, telemetry.flight, errors)
+    return {
         **_parts("est_error_{}_rad", errors[:3].T),
         "estimation_error_deg": np.degrees(errors[3]),
         "pointing_error_deg": np.degrees(errors[4]),
-        **_named((f"{name}_faulty" for name in sensor_names), plant.faulty),
     }
 
 

@@ -2,9 +2,9 @@
 
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import typer
 
@@ -15,13 +15,32 @@ from sim.results.metrics import Metrics
 from sim.scenario.schema import Scenario
 
 
+class Scorer(Protocol):
+    def add(self, chunk: Chunk) -> None: ...
+
+    def summary(self) -> dict[str, Any]: ...
+
+
+class Task(NamedTuple):
+    label: str
+    steps: int
+    warnings: list[str]
+
+
 def record_run(scenario: Scenario, chunks: Iterator[Chunk], folder: Path) -> dict[str, Any]:
     """Write all but the report. After Ctrl-C or a failure, the folder holds the run so far."""
+    task = Task(f"Flying {scenario.name}", scenario.steps, scenario.warnings)
+    return record_chunks(scenario, chunks, folder, Metrics(scenario), task)
+
+
+def record_chunks(
+    scenario: Scenario, chunks: Iterator[Chunk], folder: Path, metrics: Scorer, task: Task
+) -> dict[str, Any]:
+    """`record_run`, for a run that is scored or announced in its own way."""
     claim_folder(folder)
-    for warning in scenario.warnings:
+    for warning in task.warnings:
         terminal.warn(warning)
-    metrics = Metrics(scenario)
-    with terminal.progress(f"Flying {scenario.name}", scenario.steps) as advance:
+    with terminal.progress(task.label, task.steps) as advance:
         first = next(chunks)  # until there is something to save, Ctrl-C acts at once
         with terminal.deferred_interrupt() as interrupted:
             try:
@@ -37,7 +56,14 @@ def record_run(scenario: Scenario, chunks: Iterator[Chunk], folder: Path) -> dic
     return metrics.summary()
 
 
-def finish_run(folder: Path, summary: dict[str, Any], *, as_json: bool, report: bool) -> None:
+def finish_run(
+    folder: Path,
+    summary: dict[str, Any],
+    *,
+    as_json: bool,
+    report: bool,
+    rows: Sequence[tuple[str, str]] = (),
+) -> None:
     """Write the report and print the summary. A run that was cut short exits with status 1."""
     if report:
         from adcs_tools.report import write_report
@@ -46,14 +72,14 @@ def finish_run(folder: Path, summary: dict[str, Any], *, as_json: bool, report: 
     if as_json:
         terminal.print_json(summary)
     else:
-        terminal.print_table(("", ""), _summary_rows(summary))
+        terminal.print_table(("", ""), rows or summary_rows(summary))
         print(f"Report: {folder / 'report.html'}" if report else f"Results: {folder}")
     if not summary["complete"]:
         print(f"Stopped early. {folder} holds the run so far.", file=sys.stderr)
         raise typer.Exit(1)
 
 
-def _summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     def degrees(name: str) -> str:
         return "unknown" if summary[name] is None else f"{summary[name]:.3g}°"
 
