@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from adcs.errors import InputError
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 200
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _SUMMARY_ROW = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
@@ -63,7 +63,7 @@ def find_table(source: str, text: str, names: Collection[str]) -> Table | None:
     for number, line in enumerate(itertools.islice(_lines(text), _HEADER_WITHIN_LINES), 1):
         if len(line) > csv.field_size_limit():
             continue
-        for separator in _SEPARATORS:
+        for separator in SEPARATORS:
             row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             found = len(wanted.intersection(map(column_key, row)))
             if found > most:

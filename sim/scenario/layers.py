@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from adcs.errors import InputError
 from adcs.models.constants import EARTH_MU, EARTH_RADIUS_M
+from adcs.models.elements import Elements
 from sim.readers.orbits import read_orbit
 from sim.readers.text import excerpt
 from sim.scenario.software import PLUG_IN_MARK
@@ -69,7 +70,7 @@ def _expand(flat: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "orbit.file" in flat:
         satellite = flat.pop("orbit.satellite", None)
         path = folder / Path(str(flat.pop("orbit.file"))).expanduser()
-        implied |= _orbit_keys(path, None if satellite is None else str(satellite))
+        implied |= element_keys(read_orbit(path, satellite).elements)
     if "orbit.satellite" in flat:
         raise InputError("orbit.satellite (--satellite) needs orbit.file (--orbit) to choose from")
     if "orbit.altitude_km" in flat:
@@ -85,8 +86,9 @@ def _expand(flat: dict[str, Any], folder: Path) -> dict[str, Any]:
     return implied | flat
 
 
-def _orbit_keys(path: Path, satellite: str | None) -> dict[str, Any]:
-    keys = vars(read_orbit(path, satellite).elements).copy()
+def element_keys(elements: Elements) -> dict[str, Any]:
+    """The scenario keys that fly these elements from their epoch."""
+    keys = vars(elements).copy()
     keys["elements_epoch"], keys["bstar_per_earth_radius"] = keys["epoch"], keys.pop("bstar")
     return {f"orbit.{name}": value for name, value in keys.items()}
 

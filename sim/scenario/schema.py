@@ -30,7 +30,7 @@ from sim.world.truth import MAX_FAULTS
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
 MAX_DURATION_S = 366 * 86400.0
-_STALE_AFTER = timedelta(days=14)
+STALE_AFTER = timedelta(days=14)
 _SENSOR_NAME = re.compile(r"(?!wheel\d+$|(true|est|ref)$)[A-Za-z][A-Za-z0-9_-]{0,39}")
 
 
@@ -91,7 +91,7 @@ class Scenario(Section):
         start, found = self.orbit.epoch, []
         end = start + timedelta(seconds=self.steps / self.rate_hz)
         age = abs(start - self.orbit.elements.epoch)
-        if age > _STALE_AFTER:
+        if age > STALE_AFTER:
             found.append(
                 f"the orbit's elements are stale: their epoch is {age.days} days from the start"
             )

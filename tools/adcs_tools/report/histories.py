@@ -30,7 +30,7 @@ class Histories:
         found = digest(run, _curves(run), _lanes(run))
         self._curves, self._spans = found.curves, found.spans
         origin = f"{run.scenario.orbit.epoch:%Y-%m-%d %H:%M:%S} UTC"
-        eclipses = found.spans.get("eclipse", ())
+        eclipses = () if run.is_log else found.spans["eclipse"]
         self._charts = TimeCharts(run.duration_s, origin, eclipses, as_points=run.is_log)
 
     def add_errors(self, page: Page) -> None:
@@ -236,7 +236,7 @@ def _lanes(run: StoredRun) -> dict[str, Series]:
     scenario = run.scenario
     flags = tuple(f"{name}_flagged" for name in scenario.sensor_names)
     lanes = {
-        "eclipse": Series(("sunlit",), np.logical_not),
+        "eclipse": Series(("model_sunlit" if run.is_log else "sunlit",), np.logical_not),
         "any flagged": Series(flags, lambda *each: np.any(each, axis=0)),
     }
     for mode in () if run.is_log else (each.name.lower() for each in Mode):

@@ -1,0 +1,1 @@
+"""Run the flight step over a recorded run or a flight log."""

@@ -1,0 +1,183 @@
+"""The map: a TOML file that says what the columns of a log hold."""
+
+import math
+import typing
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, field_validator, model_validator
+
+from adcs.errors import InputError
+from sim.readers.text import read_toml
+from sim.readers.times import DateOrder, parse_time
+from sim.scenario.hardware import SENSOR_KINDS, AnySensor
+from sim.scenario.layers import validate
+from sim.scenario.section import Number, Positive, Section, Switch, Whole, key, refuse, suggestion
+
+FORMAT_VERSION = 1
+TIME_FORMATS = ("date", "unix", "gps", "elapsed", "julian", "modified-julian")
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+
+_RATES = {"rad/s": 1.0, "deg/s": math.pi / 180, "deg/h": math.pi / 648_000, "rpm": math.tau / 60}
+_ANGLES = {"deg": math.pi / 180, "rad": 1.0}
+# Each in SI units. Case matters: mT is not MT.
+UNITS = {
+    "magnetometer": {"nT": 1e-9, "uT": 1e-6, "mT": 1e-3, "T": 1.0, "mG": 1e-7, "G": 1e-4},
+    "gyro": _RATES,
+    "sun": _ANGLES,
+    "nadir": _ANGLES,
+    "wheel_speeds": _RATES,
+    "wheel_torques": {"N m": 1.0, "mN m": 1e-3},
+    "dipoles": {"A m2": 1.0},
+}
+_UNIT_SPELLINGS = {"µ": "u", "μ": "u", "°": "deg", "²": "2", "gauss": "G", "RPM": "rpm"}
+_HARDWARE_KEYS = {
+    name for kind in typing.get_args(typing.get_args(AnySensor)[0]) for name in kind.model_fields
+}
+
+
+def _instant(value: Any) -> datetime:
+    return parse_time(value.isoformat() if isinstance(value, date) else str(value))
+
+
+_Time = Annotated[datetime, BeforeValidator(_instant)]
+_Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class Clock(Section):
+    column: _Names = key(..., "One, or a date's and a time's", min_length=1, max_length=6)
+    format: str = key("date", f"{', '.join(TIME_FORMATS)}, or a strptime pattern")
+    unit: Literal["s", "ms", "us", "ns", "min", "h", "day"] = key("s", "Of a count")
+    epoch: _Time | None = key(None, "Where an elapsed count starts")
+    date_order: DateOrder | None = key(None, "For dates such as 01/02/2026")
+    offset_s: Number = key(0.0, "Added to every time, to give UTC")
+    earliest: _Time | None = key(None, "An earlier time is a wrong clock")
+    latest: _Time | None = key(None, "And so is a later one")
+    max_gap_s: Positive | None = key(None, "After a longer gap the flight code starts afresh")
+
+    @field_validator("format")
+    @classmethod
+    def _exist(cls, value: str) -> str:
+        value = "date" if value.lower() in ("iso", "iso8601", "iso 8601") else value
+        if value not in TIME_FORMATS and "%" not in value:
+            raise ValueError(f"there is no {value!r}. {suggestion(value, TIME_FORMATS)}")
+        return value
+
+    @model_validator(mode="after")
+    def _hang_together(self) -> Self:
+        if (self.format == "elapsed") != (self.epoch is not None):
+            raise refuse("epoch", 'goes with format = "elapsed": give both or neither')
+        if self.is_count and len(self.column) > 1:
+            raise refuse("column", f"a {self.format} time takes one column")
+        if "unit" in self.model_fields_set and self.format not in ("unix", "gps", "elapsed"):
+            raise refuse("unit", "is for the formats unix, gps and elapsed only")
+        return self
+
+    @property
+    def is_count(self) -> bool:
+        return self.format in TIME_FORMATS[1:]
+
+
+class Channel(Section):
+    """Some columns that are read together: (value − offset) × scale, in `unit`."""
+
+    columns: _Names = key(..., "In the order of the axes, or of the wheels", min_length=1)
+    unit: str | None = key(None, "Of the values")
+    scale: Number | tuple[Number, ...] = key(1.0, "One factor, or one a column")
+    offset: Number | tuple[Number, ...] = key(0.0, "One value, or one a column")
+    missing: tuple[Number, ...] = key((), "Values that mean no reading, such as -999")
+    zeros_are_missing: Switch | None = key(None, "By default, where zeros cannot be a reading")
+    valid_column: str | None = key(None, "Where this is 0 or false there is no reading")
+    held: Switch = key(False, "True if the log repeats a reading until the next one")
+
+    @model_validator(mode="after")
+    def _give_one_value_each(self) -> Self:
+        for name in ("scale", "offset"):
+            value = getattr(self, name)
+            if isinstance(value, tuple) and len(value) != len(self.columns):
+                raise refuse(name, "give one value, or one for each column")
+        if len(set(self.columns)) < len(self.columns):
+            raise refuse("columns", "names a column twice")
+        return self
+
+    def factor(self, quantity: str) -> float:
+        """The unit in SI. Raises ValueError for a unit that does not measure `quantity`."""
+        spelt = self.unit or ""
+        for fancy, plain in _UNIT_SPELLINGS.items():
+            spelt = spelt.replace(fancy, plain)
+        for name, factor in UNITS[quantity].items():
+            if name.replace(" ", "") == spelt.replace(" ", ""):
+                return factor
+        problem = "is missing" if self.unit is None else f"cannot be {self.unit!r}"
+        raise ValueError(f"{problem}. Choose from: {', '.join(UNITS[quantity])}")
+
+
+class AttitudeChannel(Channel):
+    """Logs differ in both conventions, and a wrong guess would look like a result."""
+
+    order: Literal["scalar-first", "scalar-last"] | None = key(None, "Of a quaternion's parts")
+    rotates: Literal["body-to-inertial", "inertial-to-body"] | None = key(None, "Vectors")
+
+
+class SensorChannel(AttitudeChannel):
+    """Any other key is one of a scenario's sensor, such as boresight or noise_nt."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str | None = key(None, "By default its name, or that of the scenario's sensor")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_every_key(cls, data: Any) -> Any:
+        known = [*cls.model_fields, *sorted(_HARDWARE_KEYS)]
+        for name in data if isinstance(data, dict) else ():
+            if name not in known:
+                raise refuse(name, f"no such key. {suggestion(name, known)}")
+        return data
+
+    @field_validator("kind")
+    @classmethod
+    def _exist(cls, value: str) -> str:
+        if value not in SENSOR_KINDS:
+            raise ValueError(f"there is no {value!r}. {suggestion(value, SENSOR_KINDS)}")
+        return value
+
+
+class LogMap(Section):
+    format_version: Whole = key(FORMAT_VERSION, "Of this file's layout", ge=1)
+    scenario: str | None = key(None, "The spacecraft: a built-in name or a file")
+    orbit: str | None = key(None, "A TLE or an OMM; --orbit takes its place")
+    satellite: str | int | None = key(None, "Which object of that file")
+    decimal_mark: Literal[".", ","] | None = key(None, "By default judged from the numbers")
+    time: Clock = key(..., "")
+    sensors: dict[str, SensorChannel] = key(..., "", min_length=1)
+    wheel_speeds: Channel | None = None
+    wheel_torques: Channel | None = None
+    dipoles: Channel | None = None
+    onboard: AttitudeChannel | None = key(None, "The spacecraft's own estimate, to compare with")
+
+    @model_validator(mode="after")
+    def _know_the_actuators(self) -> Self:
+        for name in self.actuators:
+            if self.scenario is None:
+                raise refuse(name, 'needs scenario = "FILE", which gives their axes and sizes')
+        return self
+
+    @property
+    def actuators(self) -> dict[str, Channel]:
+        names = ("wheel_speeds", "wheel_torques", "dipoles")
+        return {name: channel for name in names if (channel := getattr(self, name))}
+
+
+def load_map(path: Path) -> LogMap:
+    table = read_toml(path)
+    version = table.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{path}: map format {version} needs a newer adcs-runtime")
+    try:
+        return validate(LogMap, table, str(path))
+    except InputError as error:
+        cure = "Give it, or start from a scenario that has it (see adcs init)"
+        hint = "Without --map, adcs replay prints a map to start from"
+        raise InputError(str(error).replace(cure, hint)) from None

@@ -1,0 +1,115 @@
+"""The summary of a replayed log: what it held, and how its readings fared."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from adcs.compiled.records import Floats
+from adcs_tools.replay.log import WRONG_CLOCK, Log
+from sim.results.columns import Chunk
+from sim.results.metrics import FORMAT_VERSION, strict
+from sim.scenario.schema import Scenario
+
+
+class _Median:
+    def __init__(self) -> None:
+        self._pieces = [np.zeros(0, np.float32)]
+
+    def add(self, values: Floats) -> None:
+        self._pieces.append(np.minimum(values[~np.isnan(values)], 1e30).astype(np.float32))
+
+    @property
+    def value(self) -> float | None:
+        values = np.concatenate(self._pieces)
+        return float(np.median(values)) if len(values) else None
+
+
+@dataclasses.dataclass
+class _SensorScore:
+    readings: int = 0
+    fused: int = 0
+    reasons: Counter[str] = dataclasses.field(default_factory=Counter)
+    residual: _Median = dataclasses.field(default_factory=_Median)
+
+
+class LogScores:
+    def __init__(
+        self, scenario: Scenario, sensors: Sequence[str], log: Log, warnings: list[str]
+    ) -> None:
+        self._scenario, self._log, self._warnings = scenario, log, warnings
+        self._sensors = {name: _SensorScore() for name in sensors}
+        self._sigma, self._onboard = _Median(), _Median()
+        self._events: Counter[str] = Counter()
+        self._steps, self._last_s, self._wall_s = 0, 0.0, 0.0
+
+    def add(self, chunk: Chunk) -> None:
+        columns = chunk.columns
+        self._steps += len(columns["t_s"])
+        self._last_s, self._wall_s = columns["t_s"][-1], self._wall_s + chunk.wall_s
+        self._events.update(event["event"] for event in chunk.events)
+        sigmas = [columns[f"est_sigma_{axis}_rad"] for axis in "xyz"]
+        # Past half a turn, a greater σ means nothing more.
+        self._sigma.add(np.minimum(np.degrees(np.linalg.norm(sigmas, axis=0)), 180.0))
+        self._onboard.add(columns.get("onboard_difference_deg", np.zeros(0)))
+        for name, score in self._sensors.items():
+            valid, ratio = columns[f"{name}_valid"], columns[f"{name}_test_ratio"]
+            score.readings += int(valid.sum())
+            score.fused += int(columns[f"{name}_fused"].sum())
+            flagged = valid & columns[f"{name}_flagged"]
+            score.reasons.update(columns[f"{name}_reason"][flagged].tolist())
+            score.residual.add(self._scenario.fdir.gate_sigma * np.sqrt(ratio[ratio > 0.0]))
+
+    def summary(self) -> dict[str, Any]:
+        """What needs a truth is None."""
+        sensors = {
+            name: {
+                "readings": score.readings,
+                "fused": score.fused,
+                "flagged": score.reasons.total(),
+                "flagged_by_reason": dict(score.reasons.most_common()),
+                "median_residual_sigma": score.residual.value,
+            }
+            for name, score in self._sensors.items()
+        }
+        return strict(
+            {
+                "format_version": FORMAT_VERSION,
+                "scenario": self._scenario.name,
+                "complete": self._steps == len(self._log.times_s),
+                "steps": self._steps,
+                "simulated_s": self._last_s + self._log.spacing_s,
+                "wall_s": self._wall_s,
+                "estimation_error_deg": None,
+                "pointing_error_deg": None,
+                "detection": None,
+                "attitude_sigma_deg": self._sigma.value,
+                "onboard_difference_deg": self._onboard.value,
+                "log": _describe(self._log),
+                "sensors": sensors,
+                "filter_resets": self._events["filter_reset"],
+                "events": dict(self._events),
+                "warnings": self._warnings,
+            }
+        )
+
+
+def _describe(log: Log) -> dict[str, Any]:
+    start, end = (datetime.fromtimestamp(log.times_s[i], UTC).isoformat() for i in (0, -1))
+    set_aside = log.tally.set_aside
+    return {
+        "file": log.path.name,
+        "rows": log.rows_in_file,
+        "rows_used": len(log.times_s),
+        "wrong_clocks": sum(f.count for f in set_aside if f.reason.startswith(WRONG_CLOCK)),
+        "start": start,
+        "end": end,
+        "median_spacing_s": round(log.spacing_s, 6),
+        "max_gap_s": round(log.max_gap_s, 6),
+        "gaps": log.after_gap.sum(),
+        "set_aside": [dataclasses.asdict(finding) for finding in set_aside],
+        "mended": [dataclasses.asdict(finding) for finding in log.tally.mended],
+    }

@@ -1,0 +1,61 @@
+"""Tell one of our runs from a user's log, replay it to a folder, and sum it up."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from adcs.errors import InputError
+from adcs_tools.recording import Task, record_chunks, summary_rows
+from adcs_tools.replay.columns import is_parquet
+from adcs_tools.replay.flight_log import LogReplay, OrbitChoice
+from adcs_tools.replay.own_run import RunReplay
+from adcs_tools.replay.starter import starter_map
+from adcs_tools.report.tables import flag_reasons
+from sim.results.folder import SCENARIO, TELEMETRY
+
+
+def open_replay(
+    log: Path, map_path: Path | None, orbit: OrbitChoice, changes: Mapping[str, Any]
+) -> RunReplay | LogReplay:
+    if map_path is not None:
+        return LogReplay(log / TELEMETRY if log.is_dir() else log, map_path, orbit, changes)
+    is_ours = log.name == TELEMETRY and is_parquet(log) and (log.parent / SCENARIO).exists()
+    if not is_ours and not log.is_dir():
+        raise InputError(
+            f"{log} is not in a run's folder, so it needs --map FILE to say what its columns "
+            f"hold. Save this draft, fill in each ?, and check the rest:\n\n{starter_map(log)}"
+        )
+    if orbit != OrbitChoice():
+        raise InputError(f"{log} has its own orbit: leave out --orbit and --satellite")
+    return RunReplay(log.parent if is_ours else log, changes)
+
+
+def record_replay(replay: RunReplay | LogReplay, folder: Path) -> dict[str, Any]:
+    task = Task(f"Replaying {replay.scenario.name}", replay.steps, replay.warnings)
+    return record_chunks(replay.scenario, replay.chunks(), folder, replay, task)
+
+
+def terminal_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if "replay" in summary:
+        yield from summary_rows(summary)
+        yield "Replay", summary["replay"]["outcome"]
+        return
+    log = summary["log"]
+    yield log["file"], f"{log['rows_used']:,} of {log['rows']:,} rows used"
+    yield "Span", f"{log['start'][:19]} to {log['end'][:19]} UTC"
+    yield "Gaps", f"{log['gaps']:,} of over {log['max_gap_s']:g} s"
+    for action, key in (("Set aside", "set_aside"), ("Mended", "mended")):
+        for each in log[key]:
+            yield action, f"{each['count']:,} {_of(each['subject'])}: {each['reason']}"
+    for name, sensor in summary["sensors"].items():
+        reasons = f" ({flag_reasons(sensor)})" if sensor["flagged"] else ""
+        yield name, f"{sensor['flagged']:,} of {sensor['readings']:,} readings flagged{reasons}"
+    yield "Filter's σ", f"{summary['attitude_sigma_deg'] or float('nan'):.3g}° median"
+    if summary["onboard_difference_deg"] is not None:
+        yield "From on-board", f"{summary['onboard_difference_deg']:.3g}° median"
+    events = sum(summary["events"].values())
+    yield "Events", f"{events:,}, {summary['filter_resets']:,} filter resets"
+
+
+def _of(subject: str) -> str:
+    return subject if subject == "rows" else f"of {subject.removeprefix('sensors.')}"
