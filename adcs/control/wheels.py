@@ -10,7 +10,7 @@ from adcs.signals import Commands, Readings
 from adcs.state import FlightState, WheelStatus
 
 DRAG_TIME_S = 5.0  # of the filter on each wheel's unexplained torque
-_USABLE_SPEED = 0.98  # of the maximum
+USABLE_SPEED = 0.98  # of the maximum
 _ABSURD_SPEED = 1.5
 _LEAST_SPAN = 1e-3
 _NULL_SPACE_GAIN_PER_S = 0.01
@@ -62,7 +62,7 @@ def survey_wheels(config: Config, state: FlightState) -> None:
         wheel, status = config.wheels[i], state.wheels[i]
         status.share = ZERO if status.failed else scale(-1.0, apply(weights, wheel.axis))
         per_speed = wheel.inertia_kg_m2 / config.period_s
-        top_speed, drag = _USABLE_SPEED * wheel.max_speed_rad_s, _drag(wheel, status)
+        top_speed, drag = USABLE_SPEED * wheel.max_speed_rad_s, _drag(wheel, status)
         faster = per_speed * (top_speed - status.speed_rad_s)
         slower = -per_speed * (top_speed + status.speed_rad_s)
         status.max_torque_n_m = max(min(wheel.max_torque_n_m - drag, faster), 0.0)

@@ -24,7 +24,7 @@ from sim.scenario.circumstances import (
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor, Panel, Spacecraft, Torquers, Wheels
 from sim.scenario.layers import overlay, validate
 from sim.scenario.section import Positive, Section, Whole, key, refuse, suggestion
-from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Mission, Modes
+from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Mission, Modes, Mpc
 from sim.world.truth import MAX_FAULTS
 
 FORMAT_VERSION = 1
@@ -59,6 +59,7 @@ class Scenario(Section):
     knowledge: Knowledge = Knowledge()
     estimator: Estimator = Estimator()
     control: Control = Control()
+    mpc: Mpc = Mpc()
     fdir: Fdir = Fdir()
     modes: Modes = Modes()
     faults: tuple[Fault, ...] = key((), "", max_length=MAX_FAULTS)

@@ -111,6 +111,35 @@ class Control(Section):
         return _choose(value, LAWS, plug_in=True)
 
 
+class Mpc(Section):
+    """The five MPC laws. For small errors they have the two gains of [control]."""
+
+    objective: Literal["attitude", "rate"] = key(
+        "attitude", "attitude, or rate: only stop turning, at whatever attitude"
+    )
+    moves: Whole = key(8, "Torques in a plan, each held longer than the last", ge=2, le=12)
+    horizon_s: Positive | None = key(
+        None, "How far a plan looks; by default 1.3 times the longest stop", le=600
+    )
+    torque_change_weight: NotNegative = key(
+        0.1, "The cost of a change of torque, over that of the torque", le=1000
+    )
+    braking_fraction: Positive = key(
+        0.75, "The part of the torque that plans may use after the first move", ge=0.05, le=1
+    )
+    max_iterations: Whole = key(
+        150, "Of the solver; if it needs more, quaternion feedback flies that step", ge=1, le=10**4
+    )
+    handover_deg: Positive = key(1.0, "Below this, hybrid-mpc takes the linear model", le=180)
+    handback_deg: Positive = key(2.0, "Above this, it takes the network again", le=180)
+
+    @model_validator(mode="after")
+    def _have_hysteresis(self) -> Self:
+        if self.handback_deg < self.handover_deg:
+            raise refuse("handback_deg", "must be at least handover_deg")
+        return self
+
+
 class Fdir(Section):
     """Fault detection, isolation and recovery."""
 

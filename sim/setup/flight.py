@@ -5,7 +5,6 @@ from typing import Any
 
 from adcs.config import Config
 from adcs.control.feedback import QuaternionFeedback
-from adcs.errors import InputError
 from adcs.flight.step import Parameters
 from adcs.ports import command_torque
 from fdir.detectors import Detector, Method, detect
@@ -34,7 +33,9 @@ def _law(scenario: Scenario, config: Config) -> Any:
         return load_plug_in("control.law", control.law, control.options, command_torque)
     if control.law == "quaternion-feedback":
         return QuaternionFeedback()
-    raise InputError(f"control.law: {control.law} is not built yet")
+    from sim.mpc.laws import mpc_law  # runs with other laws neither import nor compile it
+
+    return mpc_law(scenario, config)
 
 
 def _detector(scenario: Scenario, config: Config) -> Any:

@@ -1,0 +1,1 @@
+"""Training of the physics-informed network. All but `data` needs JAX."""
