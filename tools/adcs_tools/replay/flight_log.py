@@ -12,6 +12,7 @@ import numpy as np
 from adcs.compiled.records import Floats
 from adcs.config import SensorKind
 from adcs.errors import InputError
+from adcs.estimation.ekf import UNKNOWN_RATE_RAD_S, Guess
 from adcs.events import Reason
 from adcs.flight.step import new_state
 from adcs.models.elements import Elements
@@ -31,6 +32,7 @@ from sim.scenario.schema import STALE_AFTER, Scenario
 from sim.setup.flight import flight_parameters
 
 _CHUNK_ROWS = 8192
+_LEARNABLE_TURN_RAD = 0.3
 _REASON_NAMES = np.array(["" if each == Reason.NONE else each.name.lower() for each in Reason])
 # The others are about commands, which moved nothing.
 _EVENTS_KEPT = ("filter_", "sensor_", "wheel_failed", "ephemeris_")
@@ -62,7 +64,7 @@ class LogReplay:
         others = [text for text in scenario.warnings if "stale" not in text]
         self.warnings = [*self._check_orbit(), *others, *designer.assumptions]
         parameters = flight_parameters(scenario)
-        state = new_state(parameters)
+        state = new_state(parameters, self._guess())
         for i, name in enumerate(scenario.sensor_names):
             state.flight.sensors[i].disabled = name not in log_map.sensors
         self._player = Player(parameters, state, scenario.sensor_names, self._ephemeris_at)
@@ -89,6 +91,15 @@ class LogReplay:
 
     def summary(self) -> dict[str, Any]:
         return self._scores.summary()
+
+    def _guess(self) -> Guess:
+        """With no gyro the rate is learned from row to row, which a faster turn would defeat."""
+        sensors = self.scenario.sensors
+        mapped = (name for name in sensors if f"sensors.{name}" in self._log.channels)
+        if any(sensors[name].kind == "gyro" for name in mapped):
+            return Guess()
+        learnable_rad_s = _LEARNABLE_TURN_RAD / self._log.spacing_s
+        return Guess(rate_sigma_rad_s=min(UNKNOWN_RATE_RAD_S, learnable_rad_s))
 
     def _elements_at(self, time_s: float) -> Elements:
         """The set nearest in time. It changes only between windows of the ephemeris."""

@@ -26,7 +26,7 @@ _UNKNOWN_BODY = {
     "wheels": {"axes": [], "max_torque_n_m": 1.0, "max_momentum_n_m_s": 1.0, "inertia_kg_m2": 1.0},
     "disturbances": {"gravity_gradient": False, "aerodynamic": False, "solar_pressure": False},
 }
-_UNKNOWN_ACCELERATION_RAD_S2 = 0.03
+_UNKNOWN_ACCELERATION_RAD_S2 = 0.1  # enough to follow a small satellite's slews
 _STRONGEST_FIELD_T = 5e-5
 # Modest parts, poorly calibrated.
 _ASSUMED_NOISE = {
@@ -116,7 +116,9 @@ class Designer:
                 f"the map does not give {unknown}, so the filter trusts its dynamics very little"
             )
             least = float(np.linalg.eigvalsh(base.spacecraft.inertia_kg_m2)[0]) if base else 1.0
-            disturbance_n_m = least * _UNKNOWN_ACCELERATION_RAD_S2
+            # Sparse rows average the acceleration, and a doubt too wide would lose the attitude.
+            sparseness = math.sqrt(max(self._log.spacing_s, 1.0))
+            disturbance_n_m = least * _UNKNOWN_ACCELERATION_RAD_S2 / sparseness
             return {"estimator": {"disturbance_n_m": disturbance_n_m, "inertia_doubt": 1.0}}
         if base.torquers.axes and not self._map.dipoles:
             self.assumptions.append("the map gives no dipoles, so torquers count as a disturbance")

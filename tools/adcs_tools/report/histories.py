@@ -66,6 +66,7 @@ class Histories:
         page.paragraph("Drag across a plot to zoom, and all the others follow.")
         panels = [Panel("Filter's 3σ, °", self._by_axis("sigma"), axis=LOG_AXIS)]
         caption = "How well the filter believes that it knows the attitude, about each body axis."
+        caption += " At 180° it does not know."
         if "onboard" in self._curves:
             line = self._charts.line(self._curves["onboard"], "from on-board estimate", PINK)
             panels.append(Panel("Difference, °", [line], 160))
@@ -129,7 +130,7 @@ class Histories:
             page,
             strengths,
             "Measured field strength over the modelled one. This needs no attitude and no "
-            "mounting, so a wild reading here is the sensor's own.",
+            "mounting: a wild reading is the sensor's own, unless the orbit is wrong.",
         )
 
     def add_motion(self, page: Page) -> None:
@@ -208,7 +209,7 @@ def _curves(run: StoredRun) -> dict[str, Series]:
     }
     for axis in _AXES:
         curves[f"error {axis}"] = scaled(f"est_error_{axis}_rad", degrees)
-        curves[f"sigma {axis}"] = scaled(f"est_sigma_{axis}_rad", 3.0 * degrees)
+        curves[f"sigma {axis}"] = Series((f"est_sigma_{axis}_rad",), _three_sigma_deg)
         curves[f"rate {axis}"] = scaled(f"{rates}_w{axis}_rad_s", degrees)
     for name in run.scenario.wheel_names:
         curves[f"{name} speed"] = scaled(f"{name}_speed_rad_s", _RPM)
@@ -222,6 +223,10 @@ def _curves(run: StoredRun) -> dict[str, Series]:
         curves[f"{name} strength"] = Series(field, functools.partial(_strength, False))
         curves[f"{name} wild"] = Series(field, functools.partial(_strength, True))
     return curves
+
+
+def _three_sigma_deg(sigma_rad: Floats) -> Floats:
+    return np.minimum(3.0 * np.degrees(sigma_rad), 180.0)
 
 
 def _sigmas(gate: float, wanted: bool, ratio: Floats, flagged: NDArray[np.bool_]) -> Floats:

@@ -29,6 +29,7 @@ def _assemble(run: StoredRun) -> Page:
     page, summary = Page(run.scenario.name, _subtitle(run)), run.summary
     page.verdict(*judge(summary))
     page.key_figures(key_figures(summary))
+    page.bullets(f"Warning: {text}." for text in summary["warnings"])
     if run.is_log:
         tables.add_log(page, summary)
     if run.rows:

@@ -35,7 +35,6 @@ def judge(summary: Summary) -> Verdict:
     if not summary["complete"]:
         detail = "The run was stopped early: this is the part that was flown."
         remarks.insert(0, Remark("warning", "Stopped early", detail))
-    remarks += [Remark("neutral", "", f"Warning: {text}.") for text in summary["warnings"]]
     remarks.sort(key=lambda remark: _TONES.index(remark.tone))
     details = [remark.detail for remark in remarks if remark.detail]
     return Verdict(remarks[0].headline, remarks[0].tone, details)
