@@ -153,7 +153,7 @@ def predict(config: Config, ekf: Filter, motion: Motion) -> None:
         ekf.attitude, ekf.rate_rad_s = propagate(
             body, ekf.attitude, ekf.rate_rad_s, wheel_momentum, wheel_torque, torque, dt
         )
-        _add_process_noise(config, ekf, subtract(ekf.rate_rad_s, rate_before), dt)
+        _add_process_noise(config, ekf, to_inertial, subtract(ekf.rate_rad_s, rate_before), dt)
 
     # Nobody knows when in the step a wheel did what it was not told to.
     slip_rad = 0.5 * motion.dt_s * norm(apply(body.inverse_inertia, motion.surprise_n_m_s))
@@ -222,7 +222,7 @@ def _carry_covariance(
 
 
 @kernel
-def _add_process_noise(config: Config, ekf: Filter, rate_change: Vec3, dt: float) -> None:
+def _add_process_noise(config: Config, ekf: Filter, to_inertial: Mat3, rate_change: Vec3, dt: float) -> None:
     tuning, rate = config.tuning, ekf.rate_rad_s
     change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(rate) / _DISTURBANCE_TURN_RAD)
     _widen(ekf, TORQUE, isotropic(tuning.disturbance_n_m**2 * change))
@@ -231,7 +231,13 @@ def _add_process_noise(config: Config, ekf: Filter, rate_change: Vec3, dt: float
     steady = dot(rate, rate) * dt
     doubt = tuning.inertia_doubt**2 * max(_MANOEUVRE_S / dt, 1.0)
     misjudged = isotropic(0.3 * dot(rate_change, rate_change) + steady * steady)
-    _widen(ekf, RATE, times(doubt, plus(outer(rate_change, rate_change), misjudged)))
+    noise = times(doubt, plus(outer(rate_change, rate_change), misjudged))
+    _widen(ekf, RATE, noise)
+    # That error grows through the step, so the attitude has already felt half of it.
+    crossed = times(0.5 * dt, product(to_inertial, noise))
+    _widen(ekf, ATTITUDE, _symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
+    ekf.covariance[ATTITUDE, RATE] = plus(ekf.covariance[ATTITUDE, RATE], crossed)
+    ekf.covariance[RATE, ATTITUDE] = transpose(ekf.covariance[ATTITUDE, RATE])
 
     for i in range(config.gyro_count):  # gyros come first in the table
         _widen(ekf, FIRST_BIAS + i, isotropic(config.sensors[i].bias_walk ** 2 * dt))
