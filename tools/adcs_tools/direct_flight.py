@@ -10,11 +10,10 @@ from adcs.compiled.records import Floats
 from adcs.config import Config
 from adcs.control.feedback import feedback_torque
 from adcs.control.wheels import allocate, survey_wheels
-from adcs.ports import memory_for
 from adcs.maths.quaternion import Quat, difference, normalise
 from adcs.maths.vector import ZERO, Vec3, add_scaled, is_finite
 from adcs.models.window import illumination, look_up
-from adcs.ports import command_torque
+from adcs.ports import command_torque, memory_for
 from adcs.signals import Commands
 from adcs.state import FlightState
 from adcs_tools.stopwatch import thread_time_ns
