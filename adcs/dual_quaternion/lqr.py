@@ -113,13 +113,17 @@ def identify(body: RigidBody, lift: observables.Lift, random: np.random.Generato
     return LiftedModel(fit[:size].T, fit[size:].reshape(-1, 6, size).transpose(0, 2, 1))
 
 
+def state_weights(size: int, state_weight: float) -> Floats:
+    """Q: only the pose and the twist cost anything."""
+    return np.diag(state_weight * (np.arange(size) < observables.MOTION_SIZE))
+
+
 def riccati_gain(a: Floats, b: Floats, state_weight: float) -> Floats:
     """The first gain of a finite horizon.
 
     The pose's unit norm leaves modes that no input moves, so the infinite horizon has no solution.
     """
-    q = np.diag(state_weight * (np.arange(len(a)) < observables.MOTION_SIZE))
-    p = q
+    p = q = state_weights(len(a), state_weight)
     for _ in range(_RICCATI_STEPS):
         pb = p @ b
         gain = np.linalg.solve(np.eye(b.shape[1]) + b.T @ pb, pb.T @ a)
