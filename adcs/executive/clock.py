@@ -1,10 +1,17 @@
-"""Deadlines at a fixed rate, and how well they were kept."""
+"""Deadlines at a fixed rate, and how well they were kept.
 
+Run as a script, this is the empty loop, so it imports only the standard library.
+"""
+
+import json
 import math
+import select
+import subprocess
+import sys
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+_LONGEST_WAIT_S = 0.05
 _SHORTEST_S = 1e-7
 _BINS_A_DECADE = 100
 _BINS = 10 * _BINS_A_DECADE
@@ -54,6 +61,15 @@ class Timing:
         self.jitter.add(jitter_s)
         self.cycle_time.add(cycle_time_s)
 
+    def summary(self) -> dict[str, Any]:
+        return {
+            "cycles": self.cycles,
+            "overruns": self.overruns,
+            "skipped": self.skipped,
+            "jitter_us": self.jitter.percentiles_us()._asdict(),
+            "cycle_time_us": self.cycle_time.percentiles_us()._asdict(),
+        }
+
 
 class Schedule:
     """Deadline n is start + n × period on the monotonic clock, so lateness never adds up.
@@ -81,16 +97,47 @@ class Schedule:
             timing.skipped += skipped
 
 
-def sleep_until(deadline: float) -> None:
-    time.sleep(max(0.0, deadline - time.monotonic()))
+def wait_s(schedule: Schedule | None) -> float:
+    """How long to sleep. Linux lets a sleep run over by a thousandth, so long ones are cut up."""
+    remaining_s = schedule.deadline - time.monotonic() if schedule else math.inf
+    return min(max(remaining_s, 0.0), _LONGEST_WAIT_S)
 
 
-def time_empty_loop(period_s: float, keep_going: Callable[[], bool]) -> Timing:
-    """What the machine itself costs: the same schedule with no work in it."""
-    timing, schedule = Timing(), Schedule(period_s, 0, time.monotonic() + period_s)
-    while keep_going():
-        sleep_until(schedule.deadline)
-        began = time.monotonic()
-        timing.add(began - schedule.deadline, time.monotonic() - began)
-        schedule.advance(time.monotonic(), timing)
-    return timing
+class EmptyLoop:
+    """What the machine alone does to a schedule: a process that keeps one and does no work.
+
+    It runs beside the flight loop, with the same priority and CPU, so both meet the same noise.
+    """
+
+    def __init__(self, period_s: float) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-I", __file__, str(period_s)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,  # Ctrl-C is for the flight process, which then ends this one
+        )
+        assert self._process.stdout
+        self._process.stdout.readline()  # its start-up must not compete with the first cycles
+
+    def start(self, first_deadline: float) -> None:
+        assert self._process.stdin
+        if self._process.poll() is None:
+            self._process.stdin.write(f"{first_deadline}\n".encode())
+
+    def stop(self) -> dict[str, Any] | None:
+        return json.loads(self._process.communicate()[0] or "null")
+
+
+def _run_empty_loop(period_s: float) -> None:
+    print("ready", flush=True)
+    timing, schedule = Timing(), Schedule(period_s, 0, float(sys.stdin.readline() or 0.0))
+    while not select.select([sys.stdin], [], [], wait_s(schedule))[0]:
+        if (began := time.monotonic()) >= schedule.deadline:
+            timing.add(began - schedule.deadline, time.monotonic() - began)
+            schedule.advance(time.monotonic(), timing)
+    print(json.dumps(timing.summary()))
+
+
+if __name__ == "__main__":
+    _run_empty_loop(float(sys.argv[1]))

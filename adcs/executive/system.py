@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import errno
+import gc
 import os
 import resource
 import socket
@@ -12,7 +13,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-_LOCK_PRESENT_AND_FUTURE_PAGES = 1 | 2  # MCL_CURRENT | MCL_FUTURE
+# MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT: the compiler's unused pages need not be read in.
+_LOCK_PAGES_IN_USE = 1 | 2 | 4
+_THREAD_SWITCH_S = 2e-4  # how long another thread may keep the interpreter from the loop
 
 
 class RealTime(NamedTuple):
@@ -60,17 +63,24 @@ def _lock_memory() -> None:
     if limit != resource.RLIM_INFINITY and os.geteuid() != 0:
         # Under a limit, locking could succeed now and make an allocation fail in flight.
         raise OSError(errno.EPERM, f"the limit is {limit >> 20} MiB")
-    if ctypes.CDLL(None, use_errno=True).mlockall(_LOCK_PRESENT_AND_FUTURE_PAGES) != 0:
+    if ctypes.CDLL(None, use_errno=True).mlockall(_LOCK_PAGES_IN_USE) != 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def resident_bytes() -> int:
-    """The memory this process holds now, or where that is not known, the most it has held."""
+def tame_the_interpreter() -> None:
+    """Bound the pauses that Python itself puts into a timed loop."""
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    gc.freeze()  # a full collection over the compiler's objects would take many cycles
+
+
+def memory_mb() -> tuple[float, float] | None:
+    """The memory that this process holds now, and the most it has held. Only Linux tells."""
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+        lines = Path("/proc/self/status").read_text().splitlines()
     except OSError:
-        unit = 1 if sys.platform == "darwin" else 1024
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        return None
+    sizes = {line.split()[0]: line.split()[1] for line in lines if line.startswith("Vm")}
+    return int(sizes["VmRSS:"]) * 1024 / 1e6, int(sizes["VmHWM:"]) * 1024 / 1e6
 
 
 class Watchdog:

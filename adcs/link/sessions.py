@@ -21,7 +21,7 @@ _MAX_SESSIONS = 4
 _REMEMBERED_HELLOS = 256
 
 
-class LinkError(Exception):
+class LinkError(OSError):
     """The other end is not there, or the two cannot work together."""
 
 

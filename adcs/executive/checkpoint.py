@@ -1,0 +1,80 @@
+"""Checkpoint files: a line of JSON, the state's bytes, and a SHA-256 of both."""
+
+import contextlib
+import glob
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from adcs.errors import InputError
+from adcs.executive.load import Uploads
+from adcs.files import replacing
+
+FORMAT_VERSION = 1
+_MAGIC = b"adcs checkpoint\n"
+_DIGEST_BYTES = 32
+
+
+class DamagedError(Exception):
+    """The file cannot be trusted."""
+
+
+class Checkpoint(NamedTuple):
+    identity: str  # of the run, its parameters and the state's layout
+    next_step: int
+    origin_unix_s: float  # when step 0 was due, for a run on drivers
+    uploads: Uploads
+    state: bytes
+
+
+def prepare_path(path: Path) -> None:
+    """Refuse a path that will not do, and clear away what a kill in mid-write left there."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file: give --checkpoint a file's name")
+    with contextlib.suppress(DamagedError, OSError):
+        for scratch in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+            scratch.unlink()
+        read_checkpoint(path)
+
+
+def set_aside(path: Path) -> None:
+    """Keep a damaged file for study. It may be no checkpoint at all, but the user's own."""
+    with contextlib.suppress(OSError):
+        path.replace(path.with_name(f"{path.name}.damaged"))
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """After a kill or a power cut the path holds the old checkpoint or the new one, whole."""
+    header = {**checkpoint._asdict(), "format_version": FORMAT_VERSION}
+    content = _MAGIC + json.dumps(header | {"state": None}).encode() + b"\n" + checkpoint.state
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(content + hashlib.sha256(content).digest())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_checkpoint(path: Path) -> Checkpoint | None:
+    try:
+        stored = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise DamagedError(f"{path}: {error.strerror}") from error
+    content, digest = stored[:-_DIGEST_BYTES], stored[-_DIGEST_BYTES:]
+    if not content.startswith(_MAGIC) or hashlib.sha256(content).digest() != digest:
+        raise DamagedError(f"{path}: its checksum is wrong")
+    line, _, state = content.removeprefix(_MAGIC).partition(b"\n")
+    header = json.loads(line)
+    if header["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: checkpoint format {header['format_version']} needs a newer adcs-runtime; "
+            "delete the file to start cold"
+        )
+    settings, tle = header["uploads"]
+    uploads = Uploads(tuple(settings), tle)
+    return Checkpoint(
+        header["identity"], header["next_step"], header["origin_unix_s"], uploads, state
+    )

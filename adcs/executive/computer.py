@@ -1,0 +1,215 @@
+"""The flight step with all that it needs between cycles: state, ephemeris and checkpoints."""
+
+import hashlib
+import math
+import time
+from concurrent.futures import Future
+from pathlib import Path
+from typing import NamedTuple
+
+from adcs.compiled.entry import entry_point
+from adcs.compiled.plain import restore, snapshot
+from adcs.compiled.records import Floats, memory_of
+from adcs.errors import InputError
+from adcs.estimation.ekf import Guess
+from adcs.executive.checkpoint import (
+    Checkpoint,
+    DamagedError,
+    prepare_path,
+    read_checkpoint,
+    set_aside,
+    write_checkpoint,
+)
+from adcs.executive.journal import Journal, Notice
+from adcs.executive.load import Load, Loader, Uploads, layout_of
+from adcs.executive.worker import Worker
+from adcs.flight.step import State, new_state, step
+from adcs.flight.telemetry import new_telemetry, record_step
+from adcs.models.ephemeris import Ephemeris, window_index
+from adcs.models.window import Window
+from adcs.signals import Commands, Readings
+
+_LEAST_WALL_S_BETWEEN_CHECKPOINTS = 0.1  # lockstep would otherwise write hundreds a second
+
+
+class Checkpoints(NamedTuple):
+    path: Path
+    every_s: float = 10.0  # of flight time
+
+
+class Effort(NamedTuple):
+    """What the flight step believes that the actuators are doing."""
+
+    wheel_torques_n_m: Floats | float = 0.0
+    dipole_a_m2: Floats | float = 0.0
+
+
+class Computer:
+    """Making one compiles the step and runs it once, so that the first real cycle is not slow."""
+
+    def __init__(self, loader: Loader, checkpoints: Checkpoints) -> None:
+        self.loader, self._checkpoints = loader, checkpoints
+        prepare_path(checkpoints.path)
+        self.load = self._first_load = loader(Uploads())
+        self.digests = self.load.digests()
+        self.journal = Journal(self.load.sensor_names)
+        self.period_s = self.load.parameters.config.period_s
+        self.readings, self.commands = Readings(), Commands()
+        self.telemetry = new_telemetry(self.load.parameters.config, rows=1)
+        self.state = new_state(self.load.parameters)
+        self.layout = layout_of(self.load.parameters, self.state)
+        self.uploads, self.next_step, self.origin_unix_s = Uploads(), 0, 0.0
+        self._identity, self._just_resumed = "", False
+        self._disk, self._navigator = Worker("checkpoints"), Worker("ephemeris")
+        self._saving: Future[None] | None = None
+        self._save_at_s = self._save_at_wall_s = 0.0
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        parameters = self.load.parameters
+        parameters, state, readings = self.load.parameters, self.state, self.readings
+        self._step = entry_point(step, parameters, state, readings, self.commands)
+        self._record_step = entry_point(
+            record_step, parameters.config, state.flight, readings, self.telemetry, 0
+        )
+        self.aim(0)
+        self._step(parameters, self.state, readings, self.commands)
+        self._record_step(parameters.config, state.flight, readings, self.telemetry, 0)
+        self.zero_commands()
+
+    def time_of(self, step_number: int) -> float:
+        """Divided as the simulator divides it: multiplying by the period rounds differently."""
+        return step_number / self.load.rate_hz
+
+    @property
+    def time_s(self) -> float:
+        return self.time_of(self.next_step)
+
+    def begin(self, run: int, time_s: float | None, guess: Guess) -> bool:
+        """Resume this run from its checkpoint if there is a sound one, and say whether there was.
+
+        `time_s` is the present, if known. The caller must `aim` before the first cycle.
+        """
+        self._finish_saving()
+        self._identity = hashlib.sha256(f"{run} {self.digests} {self.layout}".encode()).hexdigest()
+        self.load, self.uploads, self.next_step = self._first_load, Uploads(), 0
+        self.state = new_state(self.load.parameters, guess)
+        self._save_at_s = -math.inf
+        self.zero_commands()
+        notice, detail = Notice.COLD_START, ""
+        try:
+            checkpoint = read_checkpoint(self._checkpoints.path)
+            if checkpoint and self._can_resume(checkpoint, time_s):
+                self._resume(checkpoint)
+                notice, detail = Notice.WARM_RESTART, f"of {self.state.flight.time_s:g} s"
+        except (DamagedError, InputError) as error:
+            notice, detail = Notice.CHECKPOINT_DAMAGED, str(error)
+            set_aside(self._checkpoints.path)
+        self.journal.note(self.state.flight.time_s if time_s is None else time_s, notice, detail)
+        self._just_resumed = notice == Notice.WARM_RESTART
+        return self._just_resumed
+
+    def _can_resume(self, checkpoint: Checkpoint, time_s: float | None) -> bool:
+        """One from the future would stop the step's clock, which never runs backwards."""
+        is_past = time_s is None or self.time_of(checkpoint.next_step - 1) <= time_s
+        return is_past and checkpoint.identity == self._identity
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        if checkpoint.uploads != self.uploads:
+            self.load, self.uploads = self.loader(checkpoint.uploads), checkpoint.uploads
+        restore(_remembered(self.state), checkpoint.state)
+        self.next_step, self.origin_unix_s = checkpoint.next_step, checkpoint.origin_unix_s
+
+    def aim(self, step_number: int) -> None:
+        """Fill the ephemeris for a step now, and wait for it. Not for use between timed cycles."""
+        index = window_index(self.time_of(step_number))
+        self._use_window(index, window_of(self.load.ephemeris, index))
+
+    def adopt(self, load: Load, uploads: Uploads, index: int, window: Window) -> None:
+        """Fly on with other parameters or another orbit, whose window `index` is ready."""
+        self.load, self.uploads = load, uploads
+        self._use_window(index, window)
+
+    def forget_readings(self) -> None:
+        memory_of(self.readings)[...] = 0
+        self.readings.wheel_speeds_rad_s[:] = math.nan
+
+    def zero_commands(self) -> None:
+        memory_of(self.commands)[...] = 0
+
+    def effort(self) -> Effort:
+        flight = memory_of(self.state.flight)
+        return Effort(flight["wheels"]["command_n_m"].copy(), flight["dipole_a_m2"].copy())
+
+    def assume(self, effort: Effort) -> None:
+        """Say what the actuators really did, so that no wheel is blamed for a command it missed."""
+        flight = memory_of(self.state.flight)
+        flight["wheels"]["command_n_m"], flight["dipole_a_m2"] = effort
+
+    def cycle(self, step_number: int, may_wait: bool) -> None:
+        """Turn `readings` into `commands` and `telemetry`."""
+        parameters = self.load.parameters
+        self.readings.time_s = time_s = self.time_of(step_number)
+        if self._just_resumed and step_number > self.next_step:
+            self.assume(Effort())
+            self.state.flight.wheels.array["measured"] = False  # nor is the gap taken for drag
+        self._just_resumed = False
+        if window_index(time_s) != self._window_index:
+            self._change_window(window_index(time_s), may_wait)
+        self._step(parameters, self.state, self.readings, self.commands)
+        self._record_step(parameters.config, self.state.flight, self.readings, self.telemetry, 0)
+        self.journal.copy(self.state.flight.log)
+        self.next_step = step_number + 1
+
+    def _change_window(self, index: int, may_wait: bool) -> None:
+        """A window that is not ready is an event of the step, never a late cycle."""
+        if index != self._next_index:
+            self._fill_ahead(index)
+        if may_wait or self._next_window.done():
+            self._use_window(index, self._next_window.result())
+
+    def _use_window(self, index: int, window: Window) -> None:
+        self.state, self._window_index = self.state._replace(window=window), index
+        self._fill_ahead(index + 1)
+
+    def _fill_ahead(self, index: int) -> None:
+        ephemeris, self._next_index = self.load.ephemeris, index
+        self._next_window = self._navigator.submit(lambda: window_of(ephemeris, index))
+
+    def save_soon(self) -> None:
+        self._save_at_s = self._save_at_wall_s = -math.inf
+
+    def save_if_due(self) -> None:
+        """The loop only copies the state. While the disk is still busy, the next one waits."""
+        time_s = self.time_s
+        if time_s < self._save_at_s or time.monotonic() < self._save_at_wall_s:
+            return
+        if self._saving and not self._saving.done():
+            return
+        self._finish_saving()
+        self._save_at_s = time_s + self._checkpoints.every_s
+        self._save_at_wall_s = time.monotonic() + _LEAST_WALL_S_BETWEEN_CHECKPOINTS
+        state = snapshot(_remembered(self.state))
+        saved = Checkpoint(self._identity, self.next_step, self.origin_unix_s, self.uploads, state)
+        self._saving = self._disk.submit(lambda: write_checkpoint(self._checkpoints.path, saved))
+
+    def save_and_wait(self) -> None:
+        self._finish_saving()
+        self.save_soon()
+        self.save_if_due()
+        self._finish_saving()
+
+    def _finish_saving(self) -> None:
+        if self._saving and (error := self._saving.exception()):
+            self.journal.note(self.time_s, Notice.CHECKPOINT_FAILED, str(error))
+        self._saving = None
+
+
+def window_of(ephemeris: Ephemeris, index: int) -> Window:
+    window = Window()
+    ephemeris.fill(window, index)
+    return window
+
+
+def _remembered(state: State) -> tuple[object, ...]:
+    return state.flight, state.law, state.supervisor

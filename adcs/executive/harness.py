@@ -1,0 +1,75 @@
+"""A harness across the link, as the flight process sees it during one run."""
+
+from collections import deque
+
+from adcs.executive.computer import Computer, Effort
+from adcs.link.messages import (
+    HOLD_STEPS,
+    READINGS_HEAD,
+    CommandsCodec,
+    Cycle,
+    Flags,
+    ReadingsCodec,
+    unpack,
+)
+from adcs.link.packets import Kind
+from adcs.link.sessions import Listener, Session
+
+_STEPS_KEPT_AHEAD = 8
+_SHUTDOWN_REPEATS = 3  # nothing will confirm it
+
+
+class Harness:
+    def __init__(self, computer: Computer, listener: Listener, session: Session) -> None:
+        self.session = session
+        self._computer, self._listener = computer, listener
+        config = computer.load.parameters.config
+        self._readings = ReadingsCodec(config, computer.readings)
+        self._commands = CommandsCodec(config, computer.commands, computer.telemetry)
+        self._waiting: dict[int, tuple[int, bytes]] = {}
+        self._efforts: deque[tuple[int, Effort]] = deque(maxlen=HOLD_STEPS + 1)
+        self._flags = Flags(0)
+        self._last_sent: bytes | None = None
+
+    def accept(self, payload: bytes) -> int:
+        """Keep a READINGS packet until its cycle, and return its step."""
+        step, events_heard, age = unpack(READINGS_HEAD, payload[: READINGS_HEAD.size])
+        body = payload[READINGS_HEAD.size :]
+        self._readings.check(body)
+        self._computer.journal.confirm(events_heard)
+        if step >= self._computer.next_step:
+            self._waiting[step] = age, body
+        if len(self._waiting) > _STEPS_KEPT_AHEAD:
+            del self._waiting[min(self._waiting)]
+        return step
+
+    def has_readings(self, step: int) -> bool:
+        return step in self._waiting
+
+    def read(self, step: int) -> None:
+        """Readings of another step are never used: the filter would take them for the present."""
+        self._flags = Flags.HAD_READINGS if step in self._waiting else Flags(0)
+        if not self._flags:
+            self._computer.forget_readings()
+            return
+        age, body = self._waiting.pop(step)
+        self._readings.decode(body)
+        if age:
+            held = dict(self._efforts).get(step - 1 - age) if age <= HOLD_STEPS else None
+            self._computer.assume(held or Effort())
+
+    def write(self, step: int, jitter_s: float, cycle_time_s: float, overruns: int) -> None:
+        self._efforts.append((step, self._computer.effort()))
+        first_event, events = self._computer.journal.unheard()
+        cycle = Cycle(step, self._flags, jitter_s, cycle_time_s, overruns, first_event)
+        self._last_sent = self._commands.encode(cycle, events)
+        self.repeat()
+
+    def repeat(self) -> None:
+        if self._last_sent:
+            self._listener.send(self.session, Kind.COMMANDS, self._last_sent)
+
+    def announce_shutdown(self) -> None:
+        self._flags = Flags.SHUTTING_DOWN
+        for _ in range(_SHUTDOWN_REPEATS):
+            self.write(self._computer.next_step, 0.0, 0.0, 0)

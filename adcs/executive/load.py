@@ -1,0 +1,64 @@
+"""What a flight process is loaded with, and how two machines tell that they hold the same."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from adcs.compiled.plain import fields_of
+from adcs.flight.step import Parameters, State
+from adcs.link.messages import Digests
+from adcs.models.ephemeris import Ephemeris
+
+_COMPARED_BITS = 24
+
+
+class Uploads(NamedTuple):
+    """What telecommands have changed since the start: KEY=VALUE settings, and the orbit."""
+
+    settings: tuple[str, ...] = ()
+    tle: str | None = None
+
+
+class Load(NamedTuple):
+    parameters: Parameters
+    ephemeris: Ephemeris
+    sensor_names: tuple[str, ...]
+    rate_hz: float
+
+    def digests(self) -> Digests:
+        """Take these before flying: a control law may keep scratch space among its parameters."""
+        orbit = self.ephemeris
+        epoch, *elements = dataclasses.astuple(orbit.elements)
+        microseconds = [round(1e6 * when.timestamp()) for when in (epoch, orbit.start)]
+        numbers = (*microseconds, *elements, orbit.field_degree, orbit.density_factor)
+        return Digests(*map(_digest, (*self.parameters, numbers)))
+
+
+Loader = Callable[[Uploads], Load]
+"""Builds and validates a load, or raises InputError."""
+
+
+def layout_of(parameters: Parameters, state: State) -> str:
+    """Equal layouts share compiled code, and can take each other's state."""
+    shapes = [field.shape for field in fields_of(state)]
+    return f"{numba.typeof(parameters)} {numba.typeof(state)} {shapes}"
+
+
+def _digest(data: Any) -> bytes:
+    """Floats are rounded to about seven digits of their field's largest.
+
+    Sines, square roots and inverses differ in their last bits from one processor to another.
+    """
+    digest = hashlib.sha256(type(data).__name__.encode())
+    for field in fields_of(data):
+        if field.dtype.kind == "f":
+            largest = np.max(np.abs(field), where=np.isfinite(field), initial=0.0)
+            exponent = np.frexp(1.001 * largest)[1]  # 1 and 1 − ε must not part
+            steps = np.round(np.ldexp(field, _COMPARED_BITS - exponent))
+            field = np.ldexp(steps, exponent - _COMPARED_BITS) + 0.0  # −0 becomes 0
+        digest.update(field.tobytes())
+    return digest.digest()[:8]
