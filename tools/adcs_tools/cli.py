@@ -6,7 +6,7 @@ import sys
 import typer
 
 from adcs.errors import InputError
-from adcs_tools.commands import init, replay, report, simulate, study, train
+from adcs_tools.commands import command, fly, hil, init, replay, report, simulate, study, train
 
 app = typer.Typer(
     help="Satellite attitude determination and control that notices when a sensor lies.",
@@ -19,6 +19,9 @@ app.command()(simulate.simulate)
 app.command()(init.init)
 app.add_typer(train.app, name="train")
 app.command()(study.study)
+app.command()(fly.fly)
+app.command()(hil.hil)
+app.command()(command.command)
 app.command()(replay.replay)
 app.command()(report.report)
 
