@@ -1,4 +1,4 @@
-"""A multiplicative extended Kalman filter for attitude, rate, disturbance torque and gyro bias.
+"""A multiplicative extended Kalman filter for attitude, rate, disturbance torque, drag and gyro bias.
 
 The covariance is a table of 3 × 3 blocks. The attitude error is a rotation in inertial axes: there,
 the turn that a vector sensor cannot see does not move with the estimate, so the filter gains no
@@ -23,6 +23,7 @@ from adcs.maths.matrix import (
     plus,
     product,
     product_transposed,
+    scale_rows,
     skew,
     times,
     trace,
@@ -37,11 +38,11 @@ from adcs.maths.quaternion import (
     normalise,
     to_matrix,
 )
-from adcs.maths.vector import ZERO, Vec3, add, add_scaled, cross, dot, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, add, add_scaled, by_axis, cross, dot, norm, scale, subtract
 from adcs.models.rigid_body import propagate
 from adcs.models.torques import aerodynamic_torque, gravity_gradient_torque
 
-ATTITUDE, RATE, TORQUE, FIRST_BIAS = 0, 1, 2, 3
+ATTITUDE, RATE, TORQUE, DRAG, FIRST_BIAS = 0, 1, 2, 3, 4
 MAX_BLOCKS = FIRST_BIAS + MAX_GYROS
 
 UNKNOWN_ATTITUDE_RAD = 2.0
@@ -51,7 +52,10 @@ _MAX_TURN_RAD = 0.35  # in one substep
 _MAX_SUBSTEPS = 32
 _DISTURBANCE_TIME_S = 3000.0  # the disturbance changes by its own size in this time,
 _DISTURBANCE_TURN_RAD = 5.0  # or in this much turning
-_MANOEUVRE_S = 5.0  # an inertia error pushes the same way for about this long
+_SPIN_UP_S, _SLEW_S = 5.0, 40.0  # for about so long, an inertia error works the same way
+# The drag's error is mostly the air's density, which all three axes share.
+_DRAG_COVARIANCE: Mat3 = ((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
+_DRAG_TIME_S = 100_000.0
 
 
 class Guess(NamedTuple):
@@ -67,6 +71,7 @@ class Filter(Record):
     attitude: Quat
     rate_rad_s: Vec3
     disturbance_n_m: Vec3
+    drag_excess: Vec3  # of the true aerodynamic torque over the model, relative, for each axis
     modelled_torque_n_m: Vec3
     aligned: bool
     blocks: int
@@ -102,10 +107,12 @@ def restart(config: Config, ekf: Filter, guess: Guess) -> None:
     ekf.blocks = FIRST_BIAS + config.gyro_count
     ekf.attitude, ekf.rate_rad_s = guess.attitude, guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
-    ekf.disturbance_n_m = ekf.modelled_torque_n_m = ZERO
+    ekf.disturbance_n_m = ekf.drag_excess = ekf.modelled_torque_n_m = ZERO
     decouple(ekf, ATTITUDE, guess.attitude_sigma_rad)
     decouple(ekf, RATE, guess.rate_sigma_rad_s)
     decouple(ekf, TORQUE, config.tuning.disturbance_n_m)
+    decouple(ekf, DRAG, 0.0)
+    _widen(ekf, DRAG, _DRAG_COVARIANCE)
     for i in range(config.sensor_count):
         sensor = config.sensors[i]
         if sensor.kind == SensorKind.GYRO:
@@ -146,14 +153,19 @@ def predict(config: Config, ekf: Filter, motion: Motion) -> None:
         wheel_momentum = add_scaled(motion.wheel_momentum_n_m_s, substep * dt, wheel_torque)
         midway = multiply(ekf.attitude, from_rotation_vector(scale(0.5 * dt, ekf.rate_rad_s)))
         to_inertial = to_matrix(midway)
-        ekf.modelled_torque_n_m = _modelled_torque(config, motion, to_inertial)
-        _carry_covariance(config, ekf, to_inertial, wheel_momentum, dt)
+        airspeed = apply_transposed(to_inertial, motion.airspeed_m_s)
+        drag = aerodynamic_torque(config.shape, motion.air_density_kg_m3, airspeed)
+        drag_now = add(drag, by_axis(ekf.drag_excess, drag))
+        ekf.modelled_torque_n_m = add(drag_now, _field_torques(config, motion, to_inertial))
+        _carry_covariance(config, ekf, to_inertial, wheel_momentum, drag, dt)
         torque = add(ekf.modelled_torque_n_m, ekf.disturbance_n_m)
         rate_before = ekf.rate_rad_s
         ekf.attitude, ekf.rate_rad_s = propagate(
             body, ekf.attitude, ekf.rate_rad_s, wheel_momentum, wheel_torque, torque, dt
         )
-        _add_process_noise(config, ekf, to_inertial, subtract(ekf.rate_rad_s, rate_before), dt)
+        _add_process_noise(config, ekf, dt)
+        rate_change = subtract(ekf.rate_rad_s, rate_before)
+        _doubt_inertia(config, ekf, to_inertial, rate_change, wheel_momentum, dt)
 
     # Nobody knows when in the step a wheel did what it was not told to.
     slip_rad = 0.5 * motion.dt_s * norm(apply(body.inverse_inertia, motion.surprise_n_m_s))
@@ -177,25 +189,28 @@ def correct(ekf: Filter, residual: Vec3, residual_covariance: Mat3) -> None:
     ekf.attitude = normalise(multiply(turn, ekf.attitude))
     ekf.rate_rad_s = add(ekf.rate_rad_s, apply(crossed[RATE], weighted))
     ekf.disturbance_n_m = add(ekf.disturbance_n_m, apply(crossed[TORQUE], weighted))
+    ekf.drag_excess = add(ekf.drag_excess, apply(crossed[DRAG], weighted))
     for gyro in range(ekf.blocks - FIRST_BIAS):
         change = apply(crossed[FIRST_BIAS + gyro], weighted)
         ekf.biases_rad_s[gyro] = add(ekf.biases_rad_s[gyro], change)
 
 
 @kernel
-def _modelled_torque(config: Config, motion: Motion, to_inertial: Mat3) -> Vec3:
+def _field_torques(config: Config, motion: Motion, to_inertial: Mat3) -> Vec3:
+    """Of gravity and of the torquers."""
     position = apply_transposed(to_inertial, motion.position_m)
-    airspeed = apply_transposed(to_inertial, motion.airspeed_m_s)
-    torque = cross(motion.dipole_a_m2, apply_transposed(to_inertial, motion.field_t))
-    torque = add(torque, gravity_gradient_torque(config.gradient_inertia, position))
-    return add(torque, aerodynamic_torque(config.shape, motion.air_density_kg_m3, airspeed))
+    magnetic = cross(motion.dipole_a_m2, apply_transposed(to_inertial, motion.field_t))
+    return add(magnetic, gravity_gradient_torque(config.gradient_inertia, position))
 
 
 @kernel
 def _carry_covariance(
-    config: Config, ekf: Filter, to_inertial: Mat3, wheel_momentum: Vec3, dt: float
+    config: Config, ekf: Filter, to_inertial: Mat3, wheel_momentum: Vec3, drag: Vec3, dt: float
 ) -> None:
-    """P ← F P Fᵀ, where F = [[I, A, B], [0, C, D], [0, 0, I]] to second order in dt."""
+    """P ← F P Fᵀ, where F = [[I, A, B], [0, C, D], [0, 0, I]] to second order in dt.
+
+    The third column acts on the whole torque's error: the disturbance's, and `drag` times its own.
+    """
     body, rate, p = config.body, ekf.rate_rad_s, ekf.covariance
     momentum = add(apply(body.inertia, rate), wheel_momentum)
     gyroscopic = minus(skew(momentum), product(skew(rate), body.inertia))
@@ -207,11 +222,12 @@ def _carry_covariance(
     d = times(dt, product(mean_growth, body.inverse_inertia))
 
     for j in range(ekf.blocks):
-        by_rate, by_torque = p[RATE, j], p[TORQUE, j]
+        by_rate, by_torque = p[RATE, j], plus(p[TORQUE, j], scale_rows(drag, p[DRAG, j]))
         p[ATTITUDE, j] = plus(p[ATTITUDE, j], plus(product(a, by_rate), product(b, by_torque)))
         p[RATE, j] = plus(product(c, by_rate), product(d, by_torque))
     for i in range(TORQUE):
-        by_rate, by_torque = p[i, RATE], p[i, TORQUE]
+        by_drag = transpose(scale_rows(drag, transpose(p[i, DRAG])))
+        by_rate, by_torque = p[i, RATE], plus(p[i, TORQUE], by_drag)
         turned = plus(product_transposed(by_rate, a), product_transposed(by_torque, b))
         p[i, ATTITUDE] = plus(p[i, ATTITUDE], turned)
         p[i, RATE] = plus(product_transposed(by_rate, c), product_transposed(by_torque, d))
@@ -222,25 +238,39 @@ def _carry_covariance(
 
 
 @kernel
-def _add_process_noise(config: Config, ekf: Filter, to_inertial: Mat3, rate_change: Vec3, dt: float) -> None:
+def _add_process_noise(config: Config, ekf: Filter, dt: float) -> None:
     tuning, rate = config.tuning, ekf.rate_rad_s
     change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(rate) / _DISTURBANCE_TURN_RAD)
     _widen(ekf, TORQUE, isotropic(tuning.disturbance_n_m**2 * change))
+    _widen(ekf, DRAG, times(dt / _DRAG_TIME_S, _DRAG_COVARIANCE))
+    for i in range(config.gyro_count):  # gyros come first in the table
+        _widen(ekf, FIRST_BIAS + i, isotropic(config.sensors[i].bias_walk ** 2 * dt))
 
-    # A wrong inertia misjudges each change of rate, and the gyroscopic torque of a steady turn.
-    steady = dot(rate, rate) * dt
-    doubt = tuning.inertia_doubt**2 * max(_MANOEUVRE_S / dt, 1.0)
-    misjudged = isotropic(0.3 * dot(rate_change, rate_change) + steady * steady)
-    noise = times(doubt, plus(outer(rate_change, rate_change), misjudged))
+
+@kernel
+def _doubt_inertia(
+    config: Config, ekf: Filter, to_inertial: Mat3, rate_change: Vec3, wheel_momentum: Vec3, dt: float
+) -> None:
+    """A wrong inertia turns momentum into a wrong rate, and is right again at rest.
+
+    With a gyro to follow that, it is doubt about the rate. Without, it goes straight to the
+    attitude: as doubt about the rate it would pile up with every twitch of the wheels.
+    """
+    doubt, body, rate = config.tuning.inertia_doubt**2, config.body, ekf.rate_rad_s
+    momentum = add(apply(body.inertia, rate), wheel_momentum)
+    gyroscopic = norm(rate) * norm(apply(body.inverse_inertia, momentum))
+    _widen(ekf, RATE, isotropic(doubt * gyroscopic**2 * dt * max(_SPIN_UP_S, dt)))
+    if config.gyro_count == 0:
+        _widen(ekf, ATTITUDE, isotropic(doubt * dot(rate, rate) * dt * max(_SLEW_S, dt)))
+        return
+    across = isotropic(0.3 * dot(rate_change, rate_change))
+    noise = times(doubt * max(_SPIN_UP_S / dt, 1.0), plus(outer(rate_change, rate_change), across))
     _widen(ekf, RATE, noise)
     # That error grows through the step, so the attitude has already felt half of it.
     crossed = times(0.5 * dt, product(to_inertial, noise))
     _widen(ekf, ATTITUDE, _symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
     ekf.covariance[ATTITUDE, RATE] = plus(ekf.covariance[ATTITUDE, RATE], crossed)
     ekf.covariance[RATE, ATTITUDE] = transpose(ekf.covariance[ATTITUDE, RATE])
-
-    for i in range(config.gyro_count):  # gyros come first in the table
-        _widen(ekf, FIRST_BIAS + i, isotropic(config.sensors[i].bias_walk ** 2 * dt))
 
 
 @kernel

@@ -54,6 +54,11 @@ def times(factor: float, m: Mat3) -> Mat3:
 
 
 @kernel
+def scale_rows(factors: Vec3, m: Mat3) -> Mat3:
+    return (scale(factors[0], m[0]), scale(factors[1], m[1]), scale(factors[2], m[2]))
+
+
+@kernel
 def isotropic(value: float) -> Mat3:
     """`value` on the diagonal."""
     return ((value, 0.0, 0.0), (0.0, value, 0.0), (0.0, 0.0, value))

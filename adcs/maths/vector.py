@@ -38,6 +38,12 @@ def add_scaled(a: Vec3, factor: float, b: Vec3) -> Vec3:
 
 
 @kernel
+def by_axis(a: Vec3, b: Vec3) -> Vec3:
+    """The product of each pair of components."""
+    return (a[0] * b[0], a[1] * b[1], a[2] * b[2])
+
+
+@kernel
 def dot(a: Vec3, b: Vec3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

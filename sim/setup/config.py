@@ -25,6 +25,7 @@ from sim.scenario.schema import Scenario
 from sim.setup import hardware
 
 _TYPICAL_FIELD_T = 4e-5
+_DRAG_MISFIT = 0.04  # what is left once the filter has learned the drag's size
 _STALE_BY_CHANCE = 1e-7
 # The root mean square, an axis, of what IGRF holds above each degree, at 500 km.
 _TRUNCATION_NT = (4000, 2200, 1100, 480, 230, 130, 55, 35, 16, 9, 5, 3, 2)
@@ -129,8 +130,8 @@ def _disturbance_n_m(scenario: Scenario, shape: Shape) -> float:
     drag_pa = 0.5 * density * shape.drag_coefficient * EARTH_MU / perigee_m
     light_pa = SOLAR_PRESSURE_PA * scenario.disturbances.solar_pressure
     magnetic = _TYPICAL_FIELD_T * math.hypot(*scenario.spacecraft.residual_dipole_a_m2)
-    least = 1e-7 * np.trace(scenario.spacecraft.inertia_kg_m2)
-    return math.hypot(0.5 * drag_pa * moment_m3, light_pa * moment_m3, magnetic, least)
+    least = 2e-8 * np.trace(scenario.spacecraft.inertia_kg_m2)
+    return math.hypot(_DRAG_MISFIT * drag_pa * moment_m3, light_pa * moment_m3, magnetic, least)
 
 
 def _mission(scenario: Scenario) -> Mission:
