@@ -28,6 +28,7 @@ class SensorStatus(Record):
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
     isolated: bool
+    convicted: bool  # of a fault that a wrong filter cannot mimic; a reset does not clear it
     disabled: bool  # by telecommand
     last_value: Quat
     repeats: int

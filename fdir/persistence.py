@@ -29,7 +29,7 @@ class Standing(Record):
 
 
 @kernel
-def keep_score(settings: Settings, state: FlightState, index: int, standing: Standing) -> None:
+def keep_score(settings: Settings, state: FlightState, index: int, standing: Standing, reflected: bool) -> None:
     status = state.sensors[index]
     standing.newly_isolated = False
     if status.flagged:
@@ -45,7 +45,7 @@ def keep_score(settings: Settings, state: FlightState, index: int, standing: Sta
             report(state.log, Code.SENSOR_FLAGGED, index, status.reason)
     elif status.usable:
         standing.strikes = max(standing.strikes - 1, 0)
-        good = state.observations[index].test_ratio < _READMISSION_RATIO
+        good = state.observations[index].test_ratio < _READMISSION_RATIO and not reflected
         standing.passes = standing.passes + 1 if good else 0
         if status.isolated and standing.passes >= settings.readmit_after:
             status.isolated = standing.unfolding = False

@@ -19,6 +19,7 @@ def withhold(
     """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
     status, seen = state.sensors[i], state.observations[i]
     reflected = is_reflection(seen, found)
+    status.convicted |= reflected and status.isolated
     if recovery == Recovery.UNFOLD and reflected and status.flagged:
         seen.measured, seen.doubt = found.unfolded, found.unfolded_doubt
         compare(config, state.filter, seen)

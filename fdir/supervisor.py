@@ -74,12 +74,14 @@ def _assess(
 @kernel
 def _judge(settings: Settings, notes: Notes, config: Config, state: FlightState) -> None:
     for i in range(config.sensor_count):
-        status = state.sensors[i]
-        if status.usable and notes.found[i].faulty:
-            reflected = is_reflection(state.observations[i], notes.found[i])
+        status, found = state.sensors[i], notes.found[i]
+        reflected = status.usable and is_reflection(state.observations[i], found)
+        if status.usable and found.faulty:
             status.flagged = True
             status.reason = Reason.REFLECTION if reflected else Reason.DETECTOR
-        keep_score(settings, state, i, notes.sensors[i])
+        keep_score(settings, state, i, notes.sensors[i], reflected)
+        if not status.isolated or (status.usable and found.toward_panel == 0.0):
+            status.convicted = False
     for i in range(config.wheel_count):
         watch_wheel(config, state, i, notes.wheels[i], settings.passive)
 

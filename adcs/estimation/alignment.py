@@ -62,6 +62,11 @@ def pair_sigma(a: Observation, b: Observation) -> float:
 
 
 @kernel
+def _is_witness(state: FlightState, i: int) -> bool:
+    return state.sensors[i].usable and not state.sensors[i].convicted
+
+
+@kernel
 def align_if_lost(config: Config, state: FlightState) -> None:
     """Use a star tracker, else the best two directions that agree, else a single direction."""
     ekf = state.filter
@@ -70,7 +75,7 @@ def align_if_lost(config: Config, state: FlightState) -> None:
     attitude, sigma_rad, source, finest = ekf.attitude, math.inf, -1, -1
     for i in range(config.sensor_count):
         a = state.observations[i]
-        if not state.sensors[i].usable or a.kind == SensorKind.GYRO:
+        if not _is_witness(state, i) or a.kind == SensorKind.GYRO:
             continue
         if a.kind == SensorKind.STAR_TRACKER:
             attitude, sigma_rad, source = a.measured_attitude, 0.0, i
@@ -79,7 +84,7 @@ def align_if_lost(config: Config, state: FlightState) -> None:
             finest = i
         for j in range(i):
             b = state.observations[j]
-            if state.sensors[j].usable and corroborate(a, b) and pair_sigma(a, b) < sigma_rad:
+            if _is_witness(state, j) and corroborate(a, b) and pair_sigma(a, b) < sigma_rad:
                 attitude = triad(a.measured, b.measured, a.reference, b.reference)
                 sigma_rad, source = pair_sigma(a, b), i
 

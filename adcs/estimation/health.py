@@ -118,7 +118,7 @@ def _reset(config: Config, state: FlightState, attitude: Quat, reason: Reason) -
         # If the gyro led the filter astray it would do so again: learn the rate without it first.
         if i < config.gyro_count and reason == Reason.OUTVOTED:
             status.held_until_s = state.time_s + _GYRO_HOLD_S
-        if status.isolated:
+        if status.isolated and not status.convicted:
             status.isolated = False
             report(state.log, Code.SENSOR_READMITTED, i, Reason.FILTER_LOST)
     report(state.log, Code.FILTER_RESET, 0, reason)

@@ -48,7 +48,7 @@ def choose_mode(config: Config, state: FlightState) -> None:
     report(state.log, Code.MODE_CHANGED, mode, reason)
     if reason == Reason.RETRY:
         modes.retries += 1
-    elif mode == Mode.SAFE and modes.retries >= config.modes.max_retries:
+    elif mode == Mode.SAFE and reason != Reason.RATE_LOW and _is_exhausted(config, state):
         report(state.log, Code.RETRIES_EXHAUSTED, 0, reason)
 
 
@@ -78,7 +78,7 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
     rate_rad_s = norm(state.filter.rate_rad_s)
     if mode == Mode.DETUMBLE:
         if _lasts(state, knows_rate(state) and rate_rad_s < limits.detumble_below_rad_s, _DWELL_S):
-            exhausted = modes.retries >= limits.max_retries > 0
+            exhausted = modes.retries > 0 and _is_exhausted(config, state)
             return Mode.SAFE if exhausted else Mode.ACQUISITION, Reason.RATE_LOW
         return mode, Reason.NONE
     if config.torquer_count > 0 and knows_rate(state) and rate_rad_s > limits.detumble_above_rad_s:
@@ -87,7 +87,7 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
     danger = _danger(config, state)
     if mode == Mode.SAFE:
         calm = _lasts(state, danger == Reason.NONE and knows_attitude(state), limits.retry_after_s)
-        if calm and modes.retries < limits.max_retries:
+        if calm and not _is_exhausted(config, state):
             return Mode.ACQUISITION, Reason.RETRY
     elif danger != Reason.NONE:
         return Mode.SAFE, danger
@@ -111,6 +111,11 @@ def _danger(config: Config, state: FlightState) -> Reason:
     if state.health.recent_resets > _MAX_RECENT_RESETS:
         return Reason.REPEATED_RESETS
     return Reason.NONE
+
+
+@kernel
+def _is_exhausted(config: Config, state: FlightState) -> bool:
+    return state.modes.retries >= config.modes.max_retries
 
 
 @kernel

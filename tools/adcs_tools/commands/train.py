@@ -26,7 +26,7 @@ def detector(
     features: Annotated[
         FeatureSet, typer.Option(help="full adds the filter's residuals and the geometry.")
     ] = FeatureSet.FULL,
-    runs: Annotated[int, typer.Option(min=8, max=2000, help="Flights to learn from.")] = 96,
+    runs: Annotated[int, typer.Option(min=8, max=2000, help="Flights to learn from.")] = 150,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Decides the flights.")] = 0,
     settings: options.Settings = None,
     force: options.Force = False,

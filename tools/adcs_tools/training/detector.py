@@ -27,7 +27,7 @@ from sim.setup.config import flight_config
 SHAPES = ("tree", "forest")
 DEPTH = 10
 TREES = 11
-_MAX_SAMPLES = 60_000  # for each sensor
+_MAX_SAMPLES = 150_000  # for each sensor
 _MIN_LEAF = 5
 _DMDC_FLIGHTS = 6
 
@@ -146,7 +146,7 @@ def _fit(features: Floats, faulty: NDArray[np.bool_], seed: int) -> dict[str, An
     chosen = np.random.default_rng(seed).permutation(len(faulty))[:_MAX_SAMPLES]
     shared = {"max_depth": DEPTH, "min_samples_leaf": _MIN_LEAF, "random_state": seed % 2**32}
     tree = DecisionTreeClassifier(**shared)
-    forest = RandomForestClassifier(TREES, max_features=0.4, n_jobs=local_cores(), **shared)
+    forest = RandomForestClassifier(TREES, max_features=0.5, n_jobs=local_cores(), **shared)
     return {
         shape: estimator.fit(features[chosen], faulty[chosen])
         for shape, estimator in zip(SHAPES, (tree, forest), strict=True)

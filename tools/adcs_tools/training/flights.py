@@ -47,12 +47,12 @@ def varied(base: Scenario, seed: int, index: int) -> Scenario:
         "initial.rate_deg_s": rng.normal(0, 3, 3) * tumbling,
         "knowledge.attitude_known": base.knowledge.attitude_known and rng.random() < 0.8,
         "reflection.enabled": index % 3 != 0,
-        "reflection.hinge_error_deg": rng.choice([0.0, rng.uniform(-1.5, 1.5)]),
+        "reflection.hinge_error_deg": rng.choice([0.0, rng.normal(0, 0.5), rng.normal(0, 1)]),
         "control.law": "quaternion-feedback",
         "fdir.detector": "oracle",
         "fdir.oracle_accuracy": 1.0,
         "fdir.passive": False,
-        "fdir.recovery": str(rng.choice(["ignore", "ignore", "unfold"])),
+        "fdir.recovery": str(rng.choice(["ignore", "unfold"])),
         "faults": _faults(base, rng) if index % 2 else [],
     }
     if rng.random() < 0.4:
