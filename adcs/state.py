@@ -5,8 +5,9 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table
 from adcs.config import MAX_SENSORS, MAX_WHEELS, Target
-from adcs.estimation.ekf import Filter, Motion
+from adcs.estimation.ekf import Filter
 from adcs.estimation.observation import Observation
+from adcs.estimation.prediction import Motion
 from adcs.events import EventLog, Reason
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3

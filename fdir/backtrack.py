@@ -5,8 +5,9 @@ from typing import NamedTuple
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.ekf import Filter, Motion, predict
+from adcs.estimation.ekf import Filter
 from adcs.estimation.observation import Observation, fuse
+from adcs.estimation.prediction import Motion, predict
 from adcs.state import FlightState
 
 

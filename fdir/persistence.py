@@ -29,7 +29,9 @@ class Standing(Record):
 
 
 @kernel
-def keep_score(settings: Settings, state: FlightState, index: int, standing: Standing, reflected: bool) -> None:
+def keep_score(
+    settings: Settings, state: FlightState, index: int, standing: Standing, reflected: bool
+) -> None:
     status = state.sensors[index]
     standing.newly_isolated = False
     if status.flagged:

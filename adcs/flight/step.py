@@ -8,9 +8,10 @@ from adcs.config import Config
 from adcs.control.feedback import feedback_torque
 from adcs.control.wheels import allocate, read_wheels, release_wheels, survey_wheels
 from adcs.estimation.alignment import align_if_lost
-from adcs.estimation.ekf import Guess, predict, restart
+from adcs.estimation.ekf import Guess, restart
 from adcs.estimation.health import watch_filter
 from adcs.estimation.observation import compare, fuse
+from adcs.estimation.prediction import predict
 from adcs.estimation.screening import screen
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import command_torquers, note_fallback, set_demand

@@ -59,6 +59,11 @@ def scale_rows(factors: Vec3, m: Mat3) -> Mat3:
 
 
 @kernel
+def symmetric(m: Mat3) -> Mat3:
+    return times(0.5, plus(m, transpose(m)))
+
+
+@kernel
 def isotropic(value: float) -> Mat3:
     """`value` on the diagonal."""
     return ((value, 0.0, 0.0), (0.0, value, 0.0), (0.0, 0.0, value))

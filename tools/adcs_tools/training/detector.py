@@ -16,7 +16,7 @@ from adcs_tools import terminal
 from adcs_tools.jobs import local_cores, run_jobs
 from adcs_tools.training.flights import Flight, fly, varied
 from fdir.detectors import Detector, Method
-from fdir.features import cue_start, paper_width
+from fdir.features import Cue, cue_start, paper_width
 from fdir.innovation import INPUTS, fit_dmdc, observer_radius
 from fdir.model import describe_sensors, unpack
 from fdir.trees import LEAF, Node, vote
@@ -27,8 +27,9 @@ from sim.setup.config import flight_config
 SHAPES = ("tree", "forest")
 DEPTH = 10
 TREES = 11
-_MAX_SAMPLES = 150_000  # for each sensor
+_MAX_SAMPLES = 80_000  # for each sensor
 _MIN_LEAF = 5
+_FAINTEST_RATIO = 0.5
 _DMDC_FLIGHTS = 6
 
 
@@ -52,8 +53,12 @@ def train_detector(scenario: Scenario, feature_set: str, runs: int, seed: int) -
     with terminal.progress("Growing trees", len(names)) as advance:
         for sensor in range(len(names)):
             features, faulty = samples(flights[:runs], sensor)
+            # A fault that leaves no trace could only be learned by heart, so it is not taught.
+            # The held-out scores still count it.
+            ratio = features[:, cue_start(len(names), sensor) + Cue.TEST_RATIO]
+            taught = ~faulty | (ratio > _FAINTEST_RATIO)
             columns = feature_columns(len(names), sensor, feature_set)
-            for shape, fitted in _fit(features[:, columns], faulty, seed).items():
+            for shape, fitted in _fit(features[taught][:, columns], faulty[taught], seed).items():
                 estimators[shape].append(fitted)
             advance(1)
 
