@@ -11,6 +11,8 @@ from adcs_tools.replay.flight_log import LogReplay, OrbitChoice
 from adcs_tools.replay.own_run import RunReplay
 from adcs_tools.replay.starter import starter_map
 from adcs_tools.report.tables import flag_reasons
+from adcs_tools.report.verdict import counted
+from sim.readers.orbits import read_orbit
 from sim.results.folder import SCENARIO, TELEMETRY
 
 
@@ -25,9 +27,11 @@ def open_replay(
             f"{log} is not in a run's folder, so it needs --map FILE to say what its columns "
             f"hold. Save this draft, fill in each ?, and check the rest:\n\n{starter_map(log)}"
         )
-    if orbit != OrbitChoice():
-        raise InputError(f"{log} has its own orbit: leave out --orbit and --satellite")
-    return RunReplay(log.parent if is_ours else log, changes)
+    replay = RunReplay(log.parent if is_ours else log, changes)
+    flown = replay.scenario.orbit.elements
+    if orbit.file and read_orbit(orbit.file, orbit.satellite).elements != flown:
+        raise InputError(f"{log} was flown on another orbit than {orbit.file}: leave out --orbit")
+    return replay
 
 
 def record_replay(replay: RunReplay | LogReplay, folder: Path) -> dict[str, Any]:
@@ -46,7 +50,7 @@ def terminal_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Gaps", f"{log['gaps']:,} of over {log['max_gap_s']:g} s"
     for action, key in (("Set aside", "set_aside"), ("Mended", "mended")):
         for each in log[key]:
-            yield action, f"{each['count']:,} {_of(each['subject'])}: {each['reason']}"
+            yield action, f"{_how_many(each['count'], each['subject'])}: {each['reason']}"
     for name, sensor in summary["sensors"].items():
         reasons = f" ({flag_reasons(sensor)})" if sensor["flagged"] else ""
         yield name, f"{sensor['flagged']:,} of {sensor['readings']:,} readings flagged{reasons}"
@@ -57,5 +61,7 @@ def terminal_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Events", f"{events:,}, {summary['filter_resets']:,} filter resets"
 
 
-def _of(subject: str) -> str:
-    return subject if subject == "rows" else f"of {subject.removeprefix('sensors.')}"
+def _how_many(count: int, subject: str) -> str:
+    if subject == "rows":
+        return counted(count, "row")
+    return f"{count:,} of {subject.removeprefix('sensors.')}"
