@@ -53,6 +53,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> DecimalMark:
 
 
 def _plain(text: str) -> str:
-    if text.isascii():
-        return text.strip()
-    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    """Also turns the negatives of spreadsheets, (1.5) and 1.5-, into -1.5."""
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    if plain.startswith("(") and plain.endswith(")"):
+        return f"-{plain[1:-1].strip()}"
+    return f"-{plain[:-1]}" if plain.endswith("-") else plain

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ _SUMMARY_ROW = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNOREC
 
 def column_key(name: str) -> str:
     """What is left of a name without its case and spacing. Signs stay: +X is not -X."""
-    return re.sub(r"[\s_#]+", "", name).casefold()
+    return re.sub(r"[\s_#]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,25 @@ class Table:
         """Line number and cells of each row that is not blank, a comment or the header again."""
         lines = itertools.islice(_lines(self.text), self.header_line, None)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        line = self.header_line + 1
         try:
             for row in reader:
+                next_line = self.header_line + reader.line_num + 1
+                if next_line > line + 1 and self._is_swallowing(row):
+                    raise csv.Error
                 cells = [cell.strip() for cell in row]
                 if any(cells) and cells != self.header and not _is_remark(cells):
-                    yield self.header_line + reader.line_num, cells
-        except csv.Error as error:
+                    yield line, cells
+                line = next_line
+        except csv.Error:
             raise InputError(
-                f"{self.source}, line {self.header_line + reader.line_num}: {error}. "
-                "Look above it for a quote that is never closed."
+                f"{self.source}, line {line}: a quote is opened and not closed, so the rows "
+                "below would be lost. Close or remove it."
             ) from None
+
+    def _is_swallowing(self, row: list[str]) -> bool:
+        """Whether a cell that spans lines has a whole row's separators in it."""
+        return any(cell.count(self.separator) >= len(self.header) - 1 for cell in row)
 
 
 def find_table(source: str, text: str, names: Collection[str]) -> Table | None:

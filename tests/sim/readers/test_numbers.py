@@ -14,7 +14,14 @@ def test_either_mark_reads_back_exactly(value):
 
 @pytest.mark.parametrize(
     ("text", "mark"),
-    [("-1,234.5", "."), ("-1.234,5", ","), ("−1\xa0234,5", ","), ("-.12345D4", ".")],
+    [
+        ("-1,234.5", "."),
+        ("-1.234,5", ","),
+        ("−1\xa0234,5", ","),
+        ("-.12345D4", "."),
+        ("(1234.5)", "."),
+        ("1234,5-", ","),
+    ],
 )
 def test_thousands_and_exponents(text, mark):
     assert parse_number(text, mark) == -1234.5

@@ -46,8 +46,10 @@ class Columns:
 
 def is_parquet(path: Path) -> bool:
     try:
+        if not path.is_file():  # looking into a pipe would use it up
+            return False
         with path.open("rb") as file:
-            return path.is_file() and file.read(4) == b"PAR1"
+            return file.read(4) == b"PAR1"
     except OSError:
         return False
 

@@ -1,0 +1,93 @@
+"""Open reports in headless Chromium, with the network off."""
+
+import shutil
+
+import plotly.graph_objects as go
+import pytest
+from playwright.sync_api import sync_playwright
+
+from adcs_tools.report.page import KeyFigure, Page
+from command_line import adcs
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+HOSTILE = '</script><script>window.ran = 1</script><a href="#x">a</a> &amp; <!--'
+
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=BROWSER, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Loads a file. The test fails if the page logs an error or asks for anything else."""
+    context, complaints = browser.new_context(offline=True), []
+    context.set_default_timeout(120_000)
+
+    def load(path):
+        tab = context.new_page()
+        tab.on("console", lambda line: line.type == "error" and complaints.append(line.text))
+        tab.on("pageerror", lambda error: complaints.append(error.message))
+        own = (path.as_uri(), "data:", "blob:")
+        tab.on("request", lambda r: r.url.startswith(own) or complaints.append(r.url))
+        tab.goto(path.as_uri())
+        tab.wait_for_selector("body[data-drawn]")
+        return tab
+
+    yield load
+    context.close()
+    assert complaints == []
+
+
+def test_a_thirty_orbit_report_is_small_drawn_and_linked(tmp_path, visit):
+    assert adcs("simulate", "--orbits", 30, "--set", "name=<script>", "--out", tmp_path).status == 0
+    assert (tmp_path / "report.html").stat().st_size < 10_000_000
+    tab = visit(tmp_path / "report.html")
+    assert tab.title() == tab.inner_text("h1") == "<script>"
+    plots = tab.locator(".plot").all()
+    assert len(plots) >= 8
+    for plot in plots:
+        assert plot.locator(".scatterlayer .trace path[d], .heatmaplayer image").count() > 0
+
+    def spans():
+        ends = "plots => plots.map(plot => plot.layout.xaxis.range)"
+        return {round(b - a, 6) for a, b in tab.eval_on_selector_all("[data-link=time]", ends)}
+
+    (whole,) = spans()
+    plots[0].scroll_into_view_if_needed()
+    box = plots[0].bounding_box()
+    tab.mouse.move(box["x"] + 400, box["y"] + 150)
+    tab.mouse.down()
+    tab.mouse.move(box["x"] + 500, box["y"] + 150, steps=3)
+    tab.mouse.up()
+    tab.wait_for_function(
+        "whole => [...document.querySelectorAll('[data-link=time]')]"
+        ".every(plot => plot.layout.xaxis.range[1] < whole / 2)",
+        arg=whole,
+    )
+    (zoomed,) = spans()
+    assert zoomed < whole / 5
+
+
+def test_users_text_stays_text_everywhere(tmp_path, visit):
+    page = Page(HOSTILE, HOSTILE)
+    page.verdict(HOSTILE, "bad", [HOSTILE])
+    page.key_figures([KeyFigure(HOSTILE, HOSTILE, HOSTILE, HOSTILE)])
+    page.table([HOSTILE], [[HOSTILE]], HOSTILE)
+    for add in (page.heading, page.paragraph, page.code):
+        add(HOSTILE)
+    bars = go.Bar(x=[HOSTILE], y=[1], name=HOSTILE, showlegend=True)
+    page.plot(go.Figure(bars, {"title": HOSTILE}), HOSTILE, link=HOSTILE)
+    page.write(tmp_path / "page.html")
+
+    tab = visit(tmp_path / "page.html")
+    assert tab.evaluate("window.ran") is None
+    assert tab.locator("header a, main a:not(.modebar-btn)").count() == 0
+    for place in ("h1", "h2", "td", "pre", ".gtitle", ".legendtext", ".xtick text"):
+        assert tab.text_content(place) == HOSTILE
