@@ -28,7 +28,7 @@ def browser():
 def visit(browser):
     """Loads a file. The test fails if the page logs an error or asks for anything else."""
     context, complaints = browser.new_context(offline=True), []
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(60_000)
 
     def load(path):
         tab = context.new_page()
@@ -73,6 +73,13 @@ def test_a_thirty_orbit_report_is_small_drawn_and_linked(tmp_path, visit):
     )
     (zoomed,) = spans()
     assert zoomed < whole / 5
+
+    plots[1].dblclick(position={"x": 500, "y": 100}, delay=50)
+    tab.wait_for_function(
+        "whole => [...document.querySelectorAll('[data-link=time]')]"
+        ".every(plot => Math.abs(plot.layout.xaxis.range[1] - whole) < 1e-3)",
+        arg=whole,
+    )
 
 
 def test_users_text_stays_text_everywhere(tmp_path, visit):

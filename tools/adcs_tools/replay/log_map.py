@@ -157,6 +157,14 @@ class LogMap(Section):
     dipoles: Channel | None = None
     onboard: AttitudeChannel | None = key(None, "The spacecraft's own estimate, to compare with")
 
+    @field_validator("sensors")
+    @classmethod
+    def _be_usable_as_keys(cls, sensors: dict[str, SensorChannel]) -> dict[str, SensorChannel]:
+        for name in sensors:
+            if "." in name:
+                raise ValueError(f"{name!r} has a point in its name: use letters, digits, - or _")
+        return sensors
+
     @model_validator(mode="after")
     def _know_the_actuators(self) -> Self:
         for name in self.actuators:

@@ -37,6 +37,7 @@ _ASSUMED_NOISE = {
     ATTITUDE: ("noise_arcsec", 100.0),
 }
 _QUANTA = {"gyro": ("quantum_deg_s", math.degrees(1.0)), "magnetometer": ("quantum_nt", 1e9)}
+_FIXED_BY_THE_LOG = ("orbit", "orbits", "duration_s", "initial", "faults", "seed")
 _AS_DESIGNED = {
     "knowledge.inertia_error": 0.0,
     "knowledge.density_factor": 1.0,
@@ -80,6 +81,9 @@ class Designer:
         self.assumptions: list[str] = []
 
     def scenario(self, elements: Elements, changes: Mapping[str, Any]) -> Scenario:
+        for key in changes:
+            if key.partition(".")[0] in _FIXED_BY_THE_LOG:
+                raise InputError(f"--set {key}: in a replay this comes from the log and --orbit")
         table = self._base.as_table() if self._base else _UNKNOWN_BODY
         for keys in (element_keys(elements), _AS_DESIGNED, self._timing(), self._doubts()):
             table = overlay(table, keys)

@@ -25,7 +25,7 @@ _CURVES = {
     "Pointing\nerror, °": Series(("pointing_error_deg",)),
     "Filter's\nσ, °": Series(
         tuple(f"est_sigma_{axis}_rad" for axis in "xyz"),
-        lambda *sigmas_rad: np.degrees(np.linalg.norm(sigmas_rad, axis=0)),
+        lambda *sigmas_rad: np.minimum(np.degrees(np.linalg.norm(sigmas_rad, axis=0)), 180.0),
     ),
 }
 _ERRORS = {

@@ -111,7 +111,7 @@ class Histories:
                 highest = np.nanmax(np.r_[passed.y, flagged.y, 2.0 * scenario.fdir.gate_sigma])
                 decades = [-0.6, min(math.log10(highest), 9.0) + 0.2]
                 axis = LOG_AXIS | {"range": decades}
-                panels.append(Panel(f"{shortened(name, 16)}\nσ", traces, 110, axis))
+                panels.append(Panel(f"{shortened(name, 16)}\nσ", traces, 90, axis))
             if f"{name} strength" in self._curves:
                 traces = [
                     charts.points(self._curves[f"{name} strength"], "in range", BLUE),
