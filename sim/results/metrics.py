@@ -15,7 +15,7 @@ from sim.scenario.schema import Scenario
 FORMAT_VERSION = 1
 SETTLING_S = 300.0
 SETTLED_DEG = 1.0
-_OUTCOMES = ("true_negatives", "false_positives", "false_negatives", "true_positives")
+OUTCOMES = ("true_negatives", "false_positives", "false_negatives", "true_positives")
 
 
 class _Statistic:
@@ -125,7 +125,7 @@ def detection_scores(counts: NDArray[np.int64]) -> dict[str, Any]:
         "accuracy": ratio(quiet + caught, quiet + false_alarms + missed + caught),
         "recall": ratio(caught, caught + missed),
         "false_alarm_rate": ratio(false_alarms, false_alarms + quiet),
-        **dict(zip(_OUTCOMES, map(int, counts), strict=True)),
+        **dict(zip(OUTCOMES, map(int, counts), strict=True)),
     }
 
 
