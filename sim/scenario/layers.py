@@ -42,18 +42,19 @@ def overlay(
 
     Paths among the changes are taken from `folder`, by default the working one.
     """
-    flat = _expand(_flatten(changes), folder or Path.cwd())
+    flat = _expand(flatten(changes), folder or Path.cwd())
     result = copy.deepcopy(dict(base))
     for name, value in flat.items():
         _put(result, name, value)
     return result
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one table with dotted keys."""
     flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, Mapping):
-            flat |= _flatten(value, f"{prefix}{name}.")
+            flat |= flatten(value, f"{prefix}{name}.")
         else:
             is_numpy = isinstance(value, np.ndarray | np.generic)
             flat[f"{prefix}{name}"] = value.tolist() if is_numpy else copy.deepcopy(value)

@@ -17,11 +17,11 @@ def load_scenario(
     source: str | Path = "reflection", changes: Mapping[str, Any] | None = None
 ) -> Scenario:
     """A built-in scenario or a TOML file, with changes at dotted keys."""
-    table = _read(_locate(source, Path()), ())
+    table = _read(locate(source, Path()), ())
     return validate(Scenario, overlay(table, changes or {}), str(source))
 
 
-def _locate(source: str | Path, folder: Path) -> Path:
+def locate(source: str | Path, folder: Path) -> Path:
     if isinstance(source, str) and source in BUILT_IN:
         return BUILT_IN[source]
     path = folder / source
@@ -41,7 +41,7 @@ def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
     parent = table.pop("extends", None)
     base = {}
     if parent is not None:
-        base = _read(_locate(str(parent), path.parent), (*descendants, path.resolve()))
+        base = _read(locate(str(parent), path.parent), (*descendants, path.resolve()))
     try:
         return overlay(base, {"name": path.stem, **table}, path.parent)
     except InputError as error:

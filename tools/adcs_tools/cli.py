@@ -6,7 +6,19 @@ import sys
 import typer
 
 from adcs.errors import InputError
-from adcs_tools.commands import command, fly, hil, init, replay, report, simulate, study, train
+from adcs_tools.commands import (
+    bench,
+    campaign,
+    command,
+    fly,
+    hil,
+    init,
+    replay,
+    report,
+    simulate,
+    study,
+    train,
+)
 
 app = typer.Typer(
     help="Satellite attitude determination and control that notices when a sensor lies.",
@@ -24,6 +36,8 @@ app.command()(hil.hil)
 app.command()(command.command)
 app.command()(replay.replay)
 app.command()(report.report)
+app.command()(campaign.campaign)
+app.command()(bench.bench)
 
 
 def main() -> None:

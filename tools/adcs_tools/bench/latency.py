@@ -1,0 +1,109 @@
+"""How long the flight step takes when compiled code calls it, in a closed loop."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adcs.compiled import kernel
+from adcs.flight.step import (
+    Parameters,
+    State,
+    advance_estimate,
+    observe,
+    plan,
+    steer,
+    step,
+    update_estimate,
+)
+from adcs.ports import supervise
+from adcs.signals import Commands, Readings
+from adcs_tools.stopwatch import monotonic_ns
+from sim.closed_loop import ClosedLoop
+from sim.scenario.loading import load_scenario
+from sim.scenario.schema import Scenario
+from sim.scenario.software import LAWS
+from sim.setup.config import flight_ephemeris
+from sim.world.plant import Plant, drive_plant, read_plant
+
+STAGES = ("predict", "observe", "supervise", "fuse", "plan", "steer")
+_SLEWS = 20
+
+
+def measure_step(orbits: int) -> dict[str, Any]:
+    """The default scenario's step, whole and by stage. Each includes one read of the clock."""
+    scenario = load_scenario("reflection", {"orbits": orbits})
+    by_stage = np.diff(clock_readings(scenario, time_stages, len(STAGES) + 1))
+    stages = {name: _percentiles(by_stage[:, i]) for i, name in enumerate(STAGES)}
+    return {**_percentiles(np.diff(clock_readings(scenario, time_steps, 2))), "stages": stages}
+
+
+def measure_law(law: str) -> dict[str, Any]:
+    """The whole step through slews, where a solver works hardest."""
+    name, duration_s = ("slew", 150) if law in LAWS[:2] else ("microsat-slew", 40)
+    base = load_scenario(name, {"control.law": law, "duration_s": duration_s})
+    slews = [base.changed({"seed": seed}) for seed in range(_SLEWS)]
+    times_ns = np.vstack([np.diff(clock_readings(slew, time_steps, 2)) for slew in slews])
+    return {"scenario": name, **_percentiles(times_ns)}
+
+
+def clock_readings(scenario: Scenario, timed_loop: Any, marks: int) -> NDArray[np.int64]:
+    loop, ephemeris = ClosedLoop(scenario), flight_ephemeris(scenario)
+    signals, pieces = (Readings(), Commands()), []
+    for plant in loop.simulator.stretches():
+        ephemeris.cover(loop.state.window, loop.simulator.time_s)
+        pieces.append(np.zeros((len(plant.rows), marks), np.int64))
+        timed_loop(plant, loop.parameters, loop.state, signals, pieces[-1])
+    return np.vstack(pieces)
+
+
+def _percentiles(times_ns: NDArray[np.int64]) -> dict[str, float]:
+    median, tail = np.percentile(times_ns, [50, 99.9]) / 1e3
+    return {"median_us": float(median), "p99_9_us": float(tail)}
+
+
+@kernel
+def time_steps(
+    plant: Plant,
+    parameters: Parameters,
+    state: State,
+    signals: tuple[Readings, Commands],
+    clock_ns: NDArray[np.int64],
+) -> None:
+    readings, commands = signals
+    for row in range(len(plant.rows)):
+        read_plant(plant, row, readings)
+        clock_ns[row, 0] = monotonic_ns()
+        step(parameters, state, readings, commands)
+        clock_ns[row, 1] = monotonic_ns()
+        drive_plant(plant, commands)
+
+
+@kernel
+def time_stages(
+    plant: Plant,
+    parameters: Parameters,
+    state: State,
+    signals: tuple[Readings, Commands],
+    clock_ns: NDArray[np.int64],
+) -> None:
+    """The calls of `step`, with the clock read between them."""
+    (readings, commands), config, flight = signals, parameters.config, state.flight
+    for row in range(len(plant.rows)):
+        read_plant(plant, row, readings)
+        marks, last_attitude = clock_ns[row], flight.filter.attitude
+        marks[0] = monotonic_ns()
+        advance_estimate(config, flight, state.window, readings)
+        marks[1] = monotonic_ns()
+        observe(config, flight, readings)
+        marks[2] = monotonic_ns()
+        supervise(parameters.supervisor, state.supervisor, config, flight, readings)
+        marks[3] = monotonic_ns()
+        update_estimate(config, flight, last_attitude)
+        marks[4] = monotonic_ns()
+        plan(config, flight, commands)
+        marks[5] = monotonic_ns()
+        steer(parameters.law, state.law, config, flight, commands)
+        marks[6] = monotonic_ns()
+        flight.steps += 1
+        drive_plant(plant, commands)

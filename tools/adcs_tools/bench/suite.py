@@ -1,0 +1,58 @@
+"""Run every measurement on one core, and show the results."""
+
+import os
+import platform
+from collections.abc import Callable
+from typing import Any
+
+from adcs_tools import terminal
+from adcs_tools.bench.commands import Cost, measure_help, measure_simulate
+from adcs_tools.bench.latency import measure_law, measure_step
+from adcs_tools.bench.throughput import measure_throughput
+from sim.scenario.software import LAWS
+
+
+def run_suite(quick: bool) -> dict[str, Any]:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    rounds, laws = (3, LAWS[:1]) if quick else (7, LAWS)
+    commands: dict[str, Callable[[], Cost]] = {
+        "help": measure_help,
+        "one_orbit": lambda: measure_simulate(1),
+    }
+    if not quick:
+        commands["one_orbit_first_time"] = lambda: measure_simulate(1, empty_cache=True)
+        commands["100_orbits"] = lambda: measure_simulate(100)
+
+    results: dict[str, Any] = {"machine": platform.machine(), "laws": {}, "commands": {}}
+    with terminal.progress("Measuring", rounds + 1 + len(laws) + len(commands)) as advance:
+        results["throughput"] = measure_throughput(rounds, advance)
+        results["step"] = measure_step(orbits=10)
+        advance(1)
+        for law in laws:
+            results["laws"][law] = measure_law(law)
+            advance(1)
+        for name, measure in commands.items():
+            results["commands"][name] = measure()._asdict()
+            advance(1)
+    return results
+
+
+def show(results: dict[str, Any]) -> None:
+    speed, step = results["throughput"], results["step"]
+    speeds = [
+        ("in memory", round(speed["simulated_s_per_s"]), speed["ratio"]),
+        ("written", round(speed["simulated_s_per_s_with_writing"]), speed["ratio_with_writing"]),
+    ]
+    if speed["ratio"]:
+        speeds.append(("Basilisk", round(speed["basilisk_simulated_s_per_s"]), 1.0))
+    terminal.print_table(("Closed loop", "simulated s a second", "times Basilisk"), speeds)
+    latencies = {
+        "reflection": step,
+        **{f"  {name}": each for name, each in step["stages"].items()},
+        **{f"{each['scenario']}, {law}": each for law, each in results["laws"].items()},
+    }
+    rows = [(name, each["median_us"], each["p99_9_us"]) for name, each in latencies.items()]
+    terminal.print_table(("\nFlight step", "median µs", "99.9% µs"), rows)
+    costs = [(name.replace("_", " "), *each.values()) for name, each in results["commands"].items()]
+    terminal.print_table(("\nCommand", "seconds", "peak MB"), costs)
