@@ -13,7 +13,7 @@ from adcs_tools.report.thinning import Floats
 
 Trace = dict[str, Any]
 
-RED, GREY, SHADE = "#c8281e", "#8b96a5", "#e9edf3"
+RED, GREY, SHADE = "#c8281e", "#8b96a5", "rgba(110,130,165,0.14)"
 
 _MARGIN = {"l": 176, "r": 20, "t": 40, "b": 44, "autoexpand": False}
 _FLOOR: dict[str, Any] = {"type": "line", "xref": "paper", "yref": "paper", "x0": 0, "x1": 1}

@@ -129,7 +129,7 @@ def _flight_figures(summary: Summary) -> list[KeyFigure]:
     faulty = scores["true_positives"] + scores["false_negatives"]
     healthy = scores["true_negatives"] + scores["false_positives"]
     within = min(summary["within_3_sigma"].values())
-    return [
+    figures = [
         KeyFigure("Estimation error", known, "°", "mean", _tone(known)),
         KeyFigure("Pointing error", held, "°", when, _tone(held)),
         KeyFigure("Within 3σ", percent(within), note="of steps, worst axis"),
@@ -137,6 +137,9 @@ def _flight_figures(summary: Summary) -> list[KeyFigure]:
         KeyFigure("False alarms", scores["false_positives"], note=f"of {healthy:,} healthy"),
         KeyFigure("Filter resets", summary["filter_resets"]),
     ]
+    if summary["settling_time_s"] and "target_changed" not in summary["events"]:  # one slew
+        figures.insert(2, KeyFigure("Settling time", summary["settling_time_s"], "s", "to 1°"))
+    return figures
 
 
 def _on_a_log(summary: Summary) -> list[Remark]:
