@@ -33,7 +33,7 @@ def locate(source: str | Path, folder: Path) -> Path:
 
 def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in descendants:
-        raise InputError(f"{path}: extends: the scenario extends itself")
+        raise InputError(f"{path}: the scenario extends itself")
     table = read_toml(path)
     version = table.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -41,7 +41,10 @@ def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
     parent = table.pop("extends", None)
     base = {}
     if parent is not None:
-        base = _read(locate(str(parent), path.parent), (*descendants, path.resolve()))
+        try:
+            base = _read(locate(str(parent), path.parent), (*descendants, path.resolve()))
+        except InputError as error:
+            raise InputError(f"{path}: extends: {error}") from None
     try:
         return overlay(base, {"name": path.stem, **table}, path.parent)
     except InputError as error:
