@@ -37,9 +37,9 @@ _MOST_ANGLE_RAD = 1.1 * math.pi  # a little past the far side, so that 180° is 
 def train(craft: Craft, seed: int = 0, samples: int = SAMPLES) -> KoopmanModel:
     """Fit one-step samples from all attitudes, and score ten steps of other ones."""
     top = top_rate_rad_s(craft)
-    states, torques = _simulate(craft, stream(seed, "koopman training"), samples, 1, top)
+    states, torques = sample_motion(craft, stream(seed, "koopman training"), samples, 1, top)
     model = koopman.fit(states[:, 0], torques[:, 0], states[:, 1], centred=True)
-    unseen = _simulate(craft, stream(seed, "koopman test"), 500, HELD_OUT_STEPS, top / RATE_MARGIN)
+    unseen = sample_motion(craft, stream(seed, "koopman test"), 500, HELD_OUT_STEPS, top / RATE_MARGIN)
     record = {
         "period_s": craft.period_s,
         "max_rate_rad_s": top,
@@ -91,9 +91,11 @@ def _rotations(states: Floats) -> Rotation:
     return Rotation.from_quat(states[:, [1, 2, 3, 0]])
 
 
-def _simulate(
+def sample_motion(
     craft: Craft, rng: np.random.Generator, count: int, steps: int, top_rate_rad_s: float
 ) -> tuple[Floats, Floats]:
+    """States (count, steps + 1, 7) under random torques (count, steps, 3)."""
+
     def vectors(longest: float) -> Floats:
         directions = rng.normal(size=(count, 3))
         lengths = rng.uniform(0.0, longest, (count, 1))
