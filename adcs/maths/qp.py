@@ -34,7 +34,8 @@ class Outcome(IntEnum):
 class Program(Record):
     """A problem. Only the lower triangle of `hessian` is read.
 
-    A row with a `softness` s above zero may be broken by v, at a cost of v² / 2s.
+    A row with a `softness` s above zero may be broken by v, at a cost of v² / 2s. `urgency`
+    changes only the path to the solution: broken rows are mended in the order of v (1 + urgency).
     """
 
     variables: int
@@ -46,6 +47,7 @@ class Program(Record):
     lower: Annotated[Floats, MAX_ROWS]
     upper: Annotated[Floats, MAX_ROWS]
     softness: Annotated[Floats, MAX_ROWS]
+    urgency: Annotated[Floats, MAX_ROWS]
 
 
 class ActiveRow(Record):
@@ -305,8 +307,9 @@ def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int
     for i in range(active.count):
         values[active.members[i].row] = 0.0
 
-    worst, largest = _NONE, FEASIBLE_WITHIN
+    worst, largest = _NONE, 0.0
     for row in range(program.rows):
-        if abs(values[row]) > largest:
-            worst, largest = row, abs(values[row])
+        need = abs(values[row]) * (1.0 + program.urgency[row])
+        if need > largest and abs(values[row]) > FEASIBLE_WITHIN:
+            worst, largest = row, need
     return worst

@@ -39,7 +39,9 @@ def train(craft: Craft, seed: int = 0, samples: int = SAMPLES) -> KoopmanModel:
     top = top_rate_rad_s(craft)
     states, torques = sample_motion(craft, stream(seed, "koopman training"), samples, 1, top)
     model = koopman.fit(states[:, 0], torques[:, 0], states[:, 1], centred=True)
-    unseen = sample_motion(craft, stream(seed, "koopman test"), 500, HELD_OUT_STEPS, top / RATE_MARGIN)
+    unseen = sample_motion(
+        craft, stream(seed, "koopman test"), 500, HELD_OUT_STEPS, top / RATE_MARGIN
+    )
     record = {
         "period_s": craft.period_s,
         "max_rate_rad_s": top,

@@ -19,6 +19,7 @@ from adcs.maths.quaternion import vector_part
 from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, norm, scale, unit, vec3
 
 _RATE_TOLERANCE = 1.005
+_EARLIER_FIRST, _RATE_FIRST = 1.7, 3.0
 # Far above the slew limit its multiplier is a penalty, which must not swamp the Hessian. It is
 # capped at its value for this share of excess.
 _MOST_BEND = 1e-4
@@ -52,6 +53,7 @@ def improve(tuning: Tuning, situation: Situation, plan: Plan, work: Workspace) -
     program.variables = 3 * tuning.move_count
     program.rows = tuning.move_count * (1 + 2 * situation.wheel_count)
     _limit_wheels(tuning, situation, program)
+    _rank_rows(tuning.move_count, program)
     # The slew limit is a sphere, of which the program has the tangent plane at the last plan's
     # rate. Where that guess was poor enough to matter now, a second pass mends it.
     for _ in range(2):
@@ -208,3 +210,13 @@ def _limit_wheels(tuning: Tuning, situation: Situation, program: Program) -> Non
                 for j in range(k + 1):
                     part = tuning.moves[j].duration_s / elapsed_s
                     program.columns[3 * j + axis, momentum] = part * share[axis]
+
+
+@kernel
+def _rank_rows(move_count: int, program: Program) -> None:
+    """Early limits decide which later ones hold. Taking them first halves a cold start."""
+    weight = 1.0
+    for k in range(move_count - 1, -1, -1):
+        for row in range(k, program.rows, move_count):
+            program.urgency[row] = (_RATE_FIRST if row == k else 1.0) * weight - 1.0
+        weight *= _EARLIER_FIRST

@@ -62,12 +62,21 @@ def _predict(findings: Findings, seed: int, epochs: int) -> None:
         findings.rows.append(Row(f"euler_mse_{name}{body}", _typical(error.euler), paper))
     for body in bodies:
         rate_mse = _typical(errors["linear", body].rate)
-        findings.rows.append(Row(f"rate_mse_linear{body}", rate_mse, None if body else _PAPER_RATE_MSE))
+        findings.rows.append(
+            Row(f"rate_mse_linear{body}", rate_mse, None if body else _PAPER_RATE_MSE)
+        )
 
     page = findings.page
     page.heading("Prediction")
     page.table(
-        ("Model", "Angles, cube", "The paper", "Angles, asymmetric", "Rates, cube", "Rates, asymmetric"),
+        (
+            "Model",
+            "Angles, cube",
+            "The paper",
+            "Angles, asymmetric",
+            "Rates, cube",
+            "Rates, asymmetric",
+        ),
         [
             (
                 label,
@@ -107,10 +116,14 @@ def _show_table_1(findings: Findings, test: Trajectories, printed: Errors, ours:
         ]
     findings.details["table_1"] = [dict(zip(header, row, strict=True)) for row in rows]
     findings.page.table(
-        header, rows, "The paper's Table 1, on our first three test trajectories, which are not its own."
+        header,
+        rows,
+        "The paper's Table 1, on our first three test trajectories, which are not its own.",
     )
 
-    figure = make_subplots(3, 3, shared_xaxes=True, column_titles=[f"Trajectory {i}" for i in (1, 2, 3)])
+    figure = make_subplots(
+        3, 3, shared_xaxes=True, column_titles=[f"Trajectory {i}" for i in (1, 2, 3)]
+    )
     curves = {
         "True": (test.states[:, 1:], {"color": PALETTE[6], "width": 3}),
         _MODELS["linear"]: (printed.predicted, {"color": PALETTE[1], "dash": "dash"}),
@@ -141,7 +154,9 @@ def _damp(findings: Findings, seed: int) -> None:
         findings.rows.append(Row(f"rate_damping_{name}_s", damped_s))
         for axis, colour, values in zip("xyz", PALETTE, rates.T, strict=False):
             style = {"color": colour, **line}
-            figure.add_scatter(dx=prediction.PERIOD_S, y=values, name=f"ω{axis}, {name}", line=style)
+            figure.add_scatter(
+                dx=prediction.PERIOD_S, y=values, name=f"ω{axis}, {name}", line=style
+            )
     findings.page.heading("Rate damping")
     findings.page.plot(figure, "The paper's Figure 5. For this task its model is enough.")
 

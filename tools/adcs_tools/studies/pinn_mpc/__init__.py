@@ -72,12 +72,16 @@ def _compare_laws(findings: Findings, seed: int, count: int, duration_s: float) 
         traces = np.array([slew.trace_deg[: round(60.0 / spacing_s)] for slew in each])
         errors.add_scatter(dx=spacing_s, y=np.median(traces, axis=0), line_color=colour, **style)
         worst = {"color": colour, "dash": "dot"}
-        errors.add_scatter(dx=spacing_s, y=traces.max(axis=0), line=worst, showlegend=False, **style)
+        errors.add_scatter(
+            dx=spacing_s, y=traces.max(axis=0), line=worst, showlegend=False, **style
+        )
         settling_s = sorted(slew.settling_s for slew in each)
         times.add_scatter(x=settling_s, y=shares, line_color=colour, **style)
     dashed = {"color": PALETTE[6], "dash": "dash"}
     times.add_scatter(x=sorted(optimal_s), y=shares, name="time-optimal", mode="lines", line=dashed)
-    page.plot(errors.update_yaxes(type="log"), "The first minute: the median and, dotted, the worst.")
+    page.plot(
+        errors.update_yaxes(type="log"), "The first minute: the median and, dotted, the worst."
+    )
     page.plot(times, "How many runs have settled within 1°.")
 
 
@@ -119,7 +123,9 @@ def _compare_losses(
             name = f"mre_{kind}_{_LOSSES[physics]}{ending}"
             findings.rows.append(Row(name, scores[place], theirs))
         by_seed = ", ".join(f"{value:.3g}" for value in fit.scores[:, 0].mean(axis=1))
-        table.append([label, *scores[:2], paper[0], *scores[2:], paper[1], by_seed, fit.losses[-1, 2]])
+        table.append(
+            [label, *scores[:2], paper[0], *scores[2:], paper[1], by_seed, fit.losses[-1, 2]]
+        )
         curves.add_scatter(y=fit.losses[:, 0], name=f"{label}: data", line_color=colour)
         dotted = {"color": colour, "dash": "dot"}
         curves.add_scatter(y=fit.losses[:, 1], name=f"{label}: physics", line=dotted)
@@ -142,7 +148,9 @@ def _compare_losses(
             chance = float(scipy.stats.wilcoxon(without, helped).pvalue)
             findings.rows.append(Row(f"wilcoxon_p_{kind}{ending}", chance))
             change = f"{helped.mean() / without.mean() - 1.0:+.1%}"
-            tests.append((label, ahead, change, f"{np.sum(helped < without)} of {len(helped)}", chance))
+            tests.append(
+                (label, ahead, change, f"{np.sum(helped < without)} of {len(helped)}", chance)
+            )
     page.table(
         ("Data", "Steps", "Change in error", "Runs improved", "p"),
         tests,

@@ -46,7 +46,9 @@ def compare_losses(
 
 def _spoilt(samples: Samples, rng: np.random.Generator) -> Samples:
     """A few samples, as a noisy gyro would have measured them."""
-    runs, steps = (rng.integers(size, size=(1, SCARCE_SAMPLES)) for size in samples.inputs.shape[:2])
+    runs, steps = (
+        rng.integers(size, size=(1, SCARCE_SAMPLES)) for size in samples.inputs.shape[:2]
+    )
     inputs, changes, period_s = samples.of((runs, steps))
     # The readings before the sample, at it, and after each of its periods.
     noise = rng.normal(0.0, RATE_NOISE * changes.std(), (1, SCARCE_SAMPLES, net.STEPS + 2, 3))
