@@ -20,7 +20,8 @@ MAX_ROWS = 400
 # Soft rows are independent of all others, so more rows than variables can be active.
 MAX_ACTIVE = 56
 
-FEASIBLE_WITHIN = 1e-7  # in the rows' own units: scale them so that bounds are of order one
+# In the rows' own units: scale them so that bounds are of order one.
+_FEASIBLE_WITHIN, _LOOSEST_TOLERANCE = 1e-7, 1e-4
 _DEPENDENT_BELOW = 1e-12  # a pivot, as a share of its diagonal entry
 
 
@@ -304,12 +305,19 @@ def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int
         if math.isnan(above) or math.isnan(below):
             return _NOT_FINITE
         values[row] = above if above > 0.0 else min(below, 0.0)
+    # What the active hard rows are broken by is round-off. Their twins are broken by as much, and
+    # swapping one for the other would never end.
+    round_off = 0.0
     for i in range(active.count):
-        values[active.members[i].row] = 0.0
+        row = active.members[i].row
+        if program.softness[row] == 0.0:
+            round_off = max(round_off, abs(values[row]))
+        values[row] = 0.0
+    tolerance = min(_FEASIBLE_WITHIN + 10.0 * round_off, _LOOSEST_TOLERANCE)
 
     worst, largest = _NONE, 0.0
     for row in range(program.rows):
         need = abs(values[row]) * (1.0 + program.urgency[row])
-        if need > largest and abs(values[row]) > FEASIBLE_WITHIN:
+        if need > largest and abs(values[row]) > tolerance:
             worst, largest = row, need
     return worst

@@ -30,7 +30,7 @@ MODELS = {
 RATE_MARGIN = 1.2  # a model is trained on rates this much above those it will fly
 
 _HORIZON_IN_BRAKING_TIMES = 1.3
-_RATE_SOFTNESS = 1e-5  # the share by which the steepest cost may break the slew limit
+_RATE_SOFTNESS = 2e-3  # the share by which the steepest cost may break the slew limit
 _OUTPUT_SCALE = np.array([2.0, 2.0, 2.0, 2.0, 1.0, 1.0, 1.0])
 _FASTEST_POLE_PRODUCT = 0.05  # no finite weights give a deadbeat loop
 
@@ -177,16 +177,15 @@ def _tuning(
     inverse_inertia = np.linalg.inv(craft.inertia)
     on_torque = on_acceleration * inverse_inertia @ inverse_inertia
 
-    # The cost's slope by the rate, in units of the slew limit, half a turn from the target.
+    # The cost's slope by one period's rate, in units of the slew limit, half a turn from the target.
     pull_s = sum(periods) * craft.period_s + math.sqrt(on_rate)
-    steepest = math.pi * pull_s**2 / craft.period_s * craft.max_rate_rad_s
+    steepest = math.pi * pull_s * craft.max_rate_rad_s
     tuning = Tuning(
         body=Body(inertia=craft.inertia, inverse_inertia=inverse_inertia),
         move_count=len(periods),
         torque_unit_n_m=craft.torque_n_m,
         max_rate_rad_s=craft.max_rate_rad_s,
         braking_fraction=wishes.braking_fraction,
-        rate_softness=_RATE_SOFTNESS / steepest,
         max_iterations=wishes.max_iterations,
         rate_only=wishes.rate_only,
     )
@@ -194,6 +193,7 @@ def _tuning(
         move, following = tuning.moves[k], [*periods, 1][k + 1]
         move.duration_s = length * craft.period_s
         move.weights = 0.5 * (length + following) * on_outputs  # the trapezoidal rule
+        move.rate_softness = _RATE_SOFTNESS / (steepest * length)
         move.torque_weight = length * on_torque
         move.change_weight = wishes.torque_change_weight * on_torque / periods[max(k - 1, 0)]
     last = tuning.moves[len(periods) - 1]

@@ -22,7 +22,7 @@ _RATE_TOLERANCE = 1.005
 _EARLIER_FIRST, _RATE_FIRST = 1.7, 3.0
 # Far above the slew limit its multiplier is a penalty, which must not swamp the Hessian. It is
 # capped at its value for this share of excess.
-_MOST_BEND = 1e-4
+_MOST_BEND = 3e-3
 
 
 class PlannedMove(Record):
@@ -83,7 +83,7 @@ def _adopt(tuning: Tuning, situation: Situation, solver: Solver, plan: Plan) -> 
     for i in range(plan.active.count):
         member = plan.active.members[i]
         if member.row < tuning.move_count:
-            most = _MOST_BEND / tuning.rate_softness
+            most = _MOST_BEND / tuning.moves[member.row].rate_softness
             plan.moves[member.row].bend = min(member.multiplier, most)
 
 
@@ -180,7 +180,7 @@ def _limit_rate(
             program.columns[3 * j + axis, k] = tuning.torque_unit_n_m * effect if j <= k else 0.0
     program.lower[k] = -math.inf
     program.upper[k] = 1.0 - dot(normal, vec3(work.prediction.coasting[k, RATE:]))
-    program.softness[k] = tuning.rate_softness
+    program.softness[k] = tuning.moves[k].rate_softness
 
 
 @kernel

@@ -27,6 +27,7 @@ class Move(Record):
     weights: Annotated[Floats, (OUTPUTS, OUTPUTS)]  # on the outputs at its end
     torque_weight: Mat3
     change_weight: Mat3  # on the step from the torque before
+    rate_softness: float  # of the slew limit at its end
 
 
 class Tuning(Record):
@@ -36,7 +37,6 @@ class Tuning(Record):
     torque_unit_n_m: float  # the solver's variables are torques in this unit
     max_rate_rad_s: float  # the fastest slew that the horizon and the model allow for
     braking_fraction: float  # of the wheels' torque, for all moves but the first
-    rate_softness: float
     max_iterations: int
     rate_only: bool  # damp the rate, and let the attitude be
 
