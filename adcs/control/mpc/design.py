@@ -177,7 +177,7 @@ def _tuning(
     inverse_inertia = np.linalg.inv(craft.inertia)
     on_torque = on_acceleration * inverse_inertia @ inverse_inertia
 
-    # The cost's slope by one period's rate, in units of the slew limit, half a turn from the target.
+    # The cost's slope by one period's rate, in units of the slew limit, at 180° of error.
     pull_s = sum(periods) * craft.period_s + math.sqrt(on_rate)
     steepest = math.pi * pull_s * craft.max_rate_rad_s
     tuning = Tuning(

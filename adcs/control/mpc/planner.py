@@ -27,8 +27,9 @@ _MOST_BEND = 3e-3
 
 class PlannedMove(Record):
     torque_n_m: Vec3
-    heading: Vec3  # the direction of the rate at its end
-    bend: float  # the slew limit's multiplier there
+    rate_rad_s: Vec3  # at its end, less the reference's
+    heading: Vec3  # the normal of the slew limit's tangent plane there
+    bend: float  # that plane's multiplier
 
 
 class Plan(Record):
@@ -59,16 +60,17 @@ def improve(tuning: Tuning, situation: Situation, plan: Plan, work: Workspace) -
     for _ in range(2):
         _add_torque_costs(tuning, situation, program)
         for k in range(tuning.move_count):
-            plan.moves[k].heading = _heading(situation, plan, work.prediction, k)
+            plan.moves[k].heading = _heading(situation, plan.moves[k].rate_rad_s)
             _add_output_cost(tuning, situation, plan.moves[k], k, work)
             _limit_rate(tuning, situation, plan.moves[k].heading, k, work)
         if solve(program, plan.active, work.solver, tuning.max_iterations) != Outcome.SOLVED:
             # The active set stays: it is the solver's progress.
             for k in range(tuning.move_count):
-                plan.moves[k].torque_n_m, plan.moves[k].bend = ZERO, 0.0
+                planned = plan.moves[k]
+                planned.torque_n_m, planned.rate_rad_s, planned.bend = ZERO, ZERO, 0.0
             return False
-        _adopt(tuning, situation, work.solver, plan)
-        rate = _planned_rate(plan, work.prediction, 0)
+        _adopt(tuning, situation, work, plan)
+        rate = plan.moves[0].rate_rad_s
         allowed = max(situation.max_rate_rad_s, dot(rate, plan.moves[0].heading))
         if norm(rate) <= _RATE_TOLERANCE * allowed:
             break
@@ -76,10 +78,11 @@ def improve(tuning: Tuning, situation: Situation, plan: Plan, work: Workspace) -
 
 
 @kernel
-def _adopt(tuning: Tuning, situation: Situation, solver: Solver, plan: Plan) -> None:
+def _adopt(tuning: Tuning, situation: Situation, work: Workspace, plan: Plan) -> None:
     for k in range(tuning.move_count):
-        torque = scale(tuning.torque_unit_n_m, vec3(solver.solution[3 * k :]))
+        torque = scale(tuning.torque_unit_n_m, vec3(work.solver.solution[3 * k :]))
         plan.moves[k].torque_n_m, plan.moves[k].bend = apply(situation.reach, torque), 0.0
+        plan.moves[k].rate_rad_s = _planned_rate(plan, work.prediction, k)
     for i in range(plan.active.count):
         member = plan.active.members[i]
         if member.row < tuning.move_count:
@@ -98,10 +101,10 @@ def _planned_rate(plan: Plan, prediction: Prediction, k: int) -> Vec3:
 
 
 @kernel
-def _heading(situation: Situation, plan: Plan, prediction: Prediction, k: int) -> Vec3:
-    """The direction of the planned rate after move k; at rest, toward the target."""
-    nudge = -0.01 * situation.max_rate_rad_s
-    rate = add_scaled(_planned_rate(plan, prediction, k), nudge, vector_part(situation.error))
+def _heading(situation: Situation, planned_rate: Vec3) -> Vec3:
+    """Where a rate would meet the slew limit, were it to grow toward the target."""
+    spare = max(situation.max_rate_rad_s - norm(planned_rate), 0.0)
+    rate = add_scaled(planned_rate, -spare, unit(vector_part(situation.error)))
     return unit(rate) if norm(rate) > 0.0 else (1.0, 0.0, 0.0)
 
 

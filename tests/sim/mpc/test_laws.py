@@ -49,6 +49,12 @@ def test_koopman_slews_keep_up_with_feedback_and_within_the_slew_limit():
     )
 
 
+@pytest.mark.parametrize("law", ANY_SPACECRAFT)
+def test_a_slew_limit_that_one_period_of_torque_could_pass_is_kept(law):
+    run = fly("slew", law, {"mission.max_slew_deg_s": 0.2})
+    assert 0.195 < np.median(speed_deg_s(run)) <= speed_deg_s(run).max() < 0.22
+
+
 @pytest.mark.parametrize("error", [0.2, -0.2, [0.2] * 3, [-0.2] * 3])
 def test_koopman_settles_from_half_a_turn_with_the_inertia_a_fifth_off(error):
     run = fly("slew", "koopman-mpc", {"knowledge.inertia_error": error, "initial.error_deg": 180})

@@ -27,7 +27,6 @@ def record(folder, changes):
     )
     assert count == 1
     file.write_text(text)
-    return scenario
 
 
 def test_a_scenarios_model_reports_held_out_error_and_is_not_overwritten(tmp_path):
@@ -42,7 +41,7 @@ def test_a_scenarios_model_reports_held_out_error_and_is_not_overwritten(tmp_pat
 @pytest.mark.parametrize("options", [[], ["--estimated"]])
 def test_a_recorded_run_gives_the_inertia_and_a_model_that_flies(tmp_path, options):
     mission = {"mission.sunlit": "sun", "mission.eclipse": "nadir", "orbits": 2}
-    scenario = record(tmp_path / "run", mission)
+    record(tmp_path / "run", mission)
     status, out, err = adcs(
         "train", "koopman", tmp_path / "run", "--out", tmp_path / "m.npz", *options
     )
@@ -51,7 +50,8 @@ def test_a_recorded_run_gives_the_inertia_and_a_model_that_flies(tmp_path, optio
     learned = learned_inertia(KoopmanModel.load(tmp_path / "m.npz"), 1.0)
     np.testing.assert_allclose(learned, TRUE_INERTIA, atol=0.01)
     changes = {"control.law": "koopman-mpc", "control.model": tmp_path / "m.npz", "duration_s": 60}
-    assert simulate(scenario.changed(changes)).summary["settling_time_s"] < 30
+    changes["spacecraft.inertia_kg_m2"] = TRUE_INERTIA
+    assert simulate(load_scenario("slew", changes)).summary["settling_time_s"] < 30
 
 
 @pytest.mark.parametrize(

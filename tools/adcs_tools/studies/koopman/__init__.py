@@ -87,7 +87,7 @@ def _predict(findings: Findings, seed: int, epochs: int) -> None:
             )
             for name, label in _MODELS.items()
         ],
-        "Mean squared error over 10 s, in rad² and (rad/s)²: the median of 200 unseen trajectories. "
+        "Mean squared error over 10 s, in rad² and (rad/s)²: the median of 200 unseen runs. "
         "The paper's figures are Table 1's mean, and roll for the last two models. A cube's rates "
         "are linear in torque, so their error is round-off.",
     )
@@ -175,7 +175,7 @@ def _slew(findings: Findings, seed: int, starts: int, tuning_starts: int) -> Non
     page.table(
         ("Law", "Settled", "Median (s)", "Slowest (s)", "Fallbacks"),
         table,
-        f"{starts} starts of 10° to 180° in the slew scenario, fed by the filter. Settled is within "
+        f"{starts} starts of 10° to 180° in scenario slew, fed by the filter. Settled is within "
         "1° until the end. The best tuning, chosen on other starts, is "
         + ", ".join(f"{key} = {value}" for key, value in gains.items()),
     )

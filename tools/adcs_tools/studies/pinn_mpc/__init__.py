@@ -59,7 +59,7 @@ def _compare_laws(findings: Findings, seed: int, count: int, duration_s: float) 
         ),
         table,
         f"The paper's Table III: medians of {count} slews of 22.5° to 90°, with 3% noise on the "
-        "state, the inertia up to 10% off, and wheel friction that no law knows of. Steady error is "
+        "state, the inertia up to 10% off, and wheel friction that no law knows. Steady error is "
         "the mean of the last minute. Time-optimal is the fastest turn about the error's axis; a "
         "law may beat it by leaving that axis. A step is the law's own processor time.",
     )
@@ -137,7 +137,7 @@ def _compare_losses(
             *("Physics error", "Paper", "Error by seed", "Last β"),
         ),
         table,
-        f"The paper's Table II, on unseen clean manoeuvres: the mean of {repeats} trainings. Errors "
+        f"The paper's Table II, on unseen clean manoeuvres: mean of {repeats} trainings. Errors "
         "are Σ‖error‖ / Σ‖Δω‖; the paper's are means of ratios. Scarce and noisy is "
         f"{regression.SCARCE_SAMPLES} samples, with noise on each rate of "
         f"{regression.RATE_NOISE:.0%} of a period's typical change.",
