@@ -169,7 +169,8 @@ def _doubt_inertia(
     if config.gyro_count == 0:
         widen(ekf, ATTITUDE, isotropic(doubt * dot(rate, rate) * dt * max(_SLEW_S, dt)))
         return
-    across = isotropic(0.3 * dot(rate_change, rate_change))
+    # A steady turn is misjudged too, by ω × δJ ω, even when the wheels cancel all its momentum.
+    across = isotropic(0.3 * dot(rate_change, rate_change) + (dot(rate, rate) * dt) ** 2)
     noise = times(doubt * max(_SPIN_UP_S / dt, 1.0), plus(outer(rate_change, rate_change), across))
     widen(ekf, RATE, noise)
     # That error grows through the step, so the attitude has already felt half of it.
