@@ -19,10 +19,11 @@ _URGENT_SPEED, _RELIEVED_SPEED = 0.6, 0.3  # of a wheel's maximum
 def track_field(config: Config, state: FlightState) -> None:
     """Follow the measured field and its rate, which need no attitude."""
     for i in range(config.sensor_count):
-        status = state.sensors[i]
-        if config.sensors[i].kind != SensorKind.MAGNETOMETER or not status.usable or status.flagged:
+        status, seen = state.sensors[i], state.observations[i]
+        trusted = status.usable and (not status.flagged or (seen.fused and not seen.replaced))
+        if config.sensors[i].kind != SensorKind.MAGNETOMETER or not trusted:
             continue
-        field = scale(norm(state.place.field_t), state.observations[i].measured)
+        field = scale(norm(state.place.field_t), seen.measured)
         gap_s = state.time_s - state.last_field_time_s
         if 0.0 < gap_s <= _FRESH_FIELD_S:
             slope = scale(1.0 / gap_s, subtract(field, state.last_field_body_t))

@@ -41,6 +41,7 @@ from adcs.models.torques import aerodynamic_torque, gravity_gradient_torque
 
 _MAX_TURN_RAD = 0.35  # in one substep
 _MAX_SUBSTEPS = 32
+_LEAST_STEP_S = 1e-9
 _DISTURBANCE_TIME_S = 3000.0  # the disturbance changes by its own size in this time,
 _DISTURBANCE_TURN_RAD = 5.0  # or in this much turning
 _SPIN_UP_S, _SLEW_S = 5.0, 40.0  # for about so long, an inertia error works the same way
@@ -63,7 +64,7 @@ class Motion(Record):
 
 @kernel
 def predict(config: Config, ekf: Filter, motion: Motion) -> None:
-    if motion.dt_s <= 0.0:
+    if motion.dt_s < _LEAST_STEP_S:
         return
     body = config.body
     nutation_rad_s = norm(motion.wheel_momentum_n_m_s) * trace(body.inverse_inertia) / 3.0
@@ -169,8 +170,7 @@ def _doubt_inertia(
     if config.gyro_count == 0:
         widen(ekf, ATTITUDE, isotropic(doubt * dot(rate, rate) * dt * max(_SLEW_S, dt)))
         return
-    # A steady turn is misjudged too, by ω × δJ ω, even when the wheels cancel all its momentum.
-    across = isotropic(0.3 * dot(rate_change, rate_change) + (dot(rate, rate) * dt) ** 2)
+    across = isotropic(0.3 * dot(rate_change, rate_change))
     noise = times(doubt * max(_SPIN_UP_S / dt, 1.0), plus(outer(rate_change, rate_change), across))
     widen(ekf, RATE, noise)
     # That error grows through the step, so the attitude has already felt half of it.

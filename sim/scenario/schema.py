@@ -38,7 +38,7 @@ class Scenario(Section):
     """A spacecraft, its orbit and its task. It cannot be altered: `changed` gives a new one."""
 
     format_version: Whole = key(FORMAT_VERSION, "Of this file's layout", ge=1)
-    name: str = key("scenario", "Shown in reports", max_length=200)
+    name: str = key("scenario", "Shown in reports", min_length=1, max_length=200)
     seed: Whole = key(0, "Decides all noise", lt=2**63)
     orbits: Positive | None = key(None, "How long to fly; give this or duration_s")
     duration_s: Positive | None = key(None, "With neither, one orbit is flown")
