@@ -21,7 +21,6 @@ from adcs.signals import Commands, Readings
 from adcs_tools.stopwatch import monotonic_ns
 from sim.closed_loop import ClosedLoop
 from sim.scenario.loading import load_scenario
-from sim.scenario.schema import Scenario
 from sim.scenario.software import LAWS
 from sim.setup.config import flight_ephemeris
 from sim.world.plant import Plant, drive_plant, read_plant
@@ -33,9 +32,12 @@ _SLEWS = 20
 def measure_step(orbits: int) -> dict[str, Any]:
     """The default scenario's step, whole and by stage. Each includes one read of the clock."""
     scenario = load_scenario("reflection", {"orbits": orbits})
-    by_stage = np.diff(clock_readings(scenario, time_stages, len(STAGES) + 1))
+    by_stage = np.diff(clock_readings(ClosedLoop(scenario), time_stages, len(STAGES) + 1))
     stages = {name: _percentiles(by_stage[:, i]) for i, name in enumerate(STAGES)}
-    return {**_percentiles(np.diff(clock_readings(scenario, time_steps, 2))), "stages": stages}
+    return {
+        **_percentiles(np.diff(clock_readings(ClosedLoop(scenario), time_steps, 2))),
+        "stages": stages,
+    }
 
 
 def measure_law(law: str) -> dict[str, Any]:
@@ -43,12 +45,14 @@ def measure_law(law: str) -> dict[str, Any]:
     name, duration_s = ("slew", 150) if law in LAWS[:2] else ("microsat-slew", 40)
     base = load_scenario(name, {"control.law": law, "duration_s": duration_s})
     slews = [base.changed({"seed": seed}) for seed in range(_SLEWS)]
-    times_ns = np.vstack([np.diff(clock_readings(slew, time_steps, 2)) for slew in slews])
+    times_ns = np.vstack(
+        [np.diff(clock_readings(ClosedLoop(slew), time_steps, 2)) for slew in slews]
+    )
     return {"scenario": name, **_percentiles(times_ns)}
 
 
-def clock_readings(scenario: Scenario, timed_loop: Any, marks: int) -> NDArray[np.int64]:
-    loop, ephemeris = ClosedLoop(scenario), flight_ephemeris(scenario)
+def clock_readings(loop: ClosedLoop, timed_loop: Any, marks: int) -> NDArray[np.int64]:
+    ephemeris = flight_ephemeris(loop.scenario)
     signals, pieces = (Readings(), Commands()), []
     for plant in loop.simulator.stretches():
         ephemeris.cover(loop.state.window, loop.simulator.time_s)

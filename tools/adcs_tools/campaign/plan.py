@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from adcs_tools import terminal
 from adcs_tools.campaign.worker import FIGURES
 from sim.readers.text import read_toml
 from sim.readers.times import parse_time
@@ -17,6 +18,7 @@ from sim.scenario.layers import flatten, overlay, validate
 from sim.scenario.loading import load_scenario, locate
 from sim.scenario.schema import Scenario
 from sim.scenario.section import Number, Positive, Section, Whole, refuse, suggestion
+from sim.setup.flight import flight_parameters
 from sim.setup.randomness import stream
 
 FORMAT_VERSION = 1
@@ -152,6 +154,8 @@ def load_plan(path: Path) -> Plan:
     swept = ({name: value} for name, values in definition.sweep.items() for value in values[:100])
     for change in itertools.chain([{}], swept):
         plan.scenario(typical | change)
+    with terminal.progress("Checking the campaign", 1):
+        flight_parameters(plan.scenario(typical))  # refuses a model that does not fit
     return plan
 
 
