@@ -11,6 +11,7 @@ A field is a float, int, bool or IntEnum (stored as an int), a tuple of floats o
 another record, or a table or array with its shape. In Python, tuples and arrays are NumPy views.
 """
 
+import functools
 import hashlib
 import typing
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
@@ -81,9 +82,12 @@ class Table(Generic[T]):
 
     def __init__(self, kind: type[T], shape: int | tuple[int, ...] | NDArray[Any]) -> None:
         self._kind = kind
-        dtype, element = _layout(kind)
-        self._data = shape if isinstance(shape, np.ndarray) else np.zeros(shape, dtype)
-        self._numba_type_ = _TableType(element, self._data.ndim - dtype.ndim, "C")
+        self._data = shape if isinstance(shape, np.ndarray) else np.zeros(shape, _layout(kind)[0])
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        dtype, element = _layout(self._kind)
+        return _TableType(element, self._data.ndim - dtype.ndim, "C")
 
     @property
     def array(self) -> NDArray[Any]:
@@ -118,6 +122,7 @@ def _wrap(kind: Any, data: NDArray[Any]) -> Any:
     return kind.over(data) if issubclass(kind, Record) else kind(data.item())
 
 
+@functools.cache
 def _layout(kind: Any) -> tuple[np.dtype[Any], Any]:
     """The NumPy and the Numba type of a field."""
     if typing.get_origin(kind) is Annotated:

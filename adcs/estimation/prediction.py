@@ -170,7 +170,8 @@ def _doubt_inertia(
     if config.gyro_count == 0:
         widen(ekf, ATTITUDE, isotropic(doubt * dot(rate, rate) * dt * max(_SLEW_S, dt)))
         return
-    across = isotropic(0.3 * dot(rate_change, rate_change))
+    steady_turn = dot(rate, rate) * dt  # its gyroscopic torque is misjudged too
+    across = isotropic(0.3 * dot(rate_change, rate_change) + steady_turn**2)
     noise = times(doubt * max(_SPIN_UP_S / dt, 1.0), plus(outer(rate_change, rate_change), across))
     widen(ekf, RATE, noise)
     # That error grows through the step, so the attitude has already felt half of it.
