@@ -3,6 +3,7 @@
 import hashlib
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import NamedTuple
@@ -63,19 +64,7 @@ class Computer:
         self._disk, self._navigator = Worker("checkpoints"), Worker("ephemeris")
         self._saving: Future[None] | None = None
         self._save_at_s = self._save_at_wall_s = 0.0
-        self._warm_up()
-
-    def _warm_up(self) -> None:
-        parameters = self.load.parameters
-        parameters, state, readings = self.load.parameters, self.state, self.readings
-        self._step = entry_point(step, parameters, state, readings, self.commands)
-        self._record_step = entry_point(
-            record_step, parameters.config, state.flight, readings, self.telemetry, 0
-        )
-        self.aim(0)
-        self._step(parameters, self.state, readings, self.commands)
-        self._record_step(parameters.config, state.flight, readings, self.telemetry, 0)
-        self.zero_commands()
+        self._step, self._record_step = rehearse(self.load)
 
     def time_of(self, step_number: int) -> float:
         """Divided as the simulator divides it: multiplying by the period rounds differently."""
@@ -203,6 +192,21 @@ class Computer:
         if self._saving and (error := self._saving.exception()):
             self.journal.note(self.time_s, Notice.CHECKPOINT_FAILED, str(error))
         self._saving = None
+
+
+def rehearse(load: Load) -> tuple[Callable[..., None], Callable[..., None]]:
+    """Compile `step` and `record_step`, run them once on a spare state, and return them."""
+    parameters, readings = load.parameters, Readings()
+    state = new_state(parameters)._replace(window=window_of(load.ephemeris, 0))
+    stepping = parameters, state, readings, Commands()
+    recording = parameters.config, state.flight, readings, new_telemetry(parameters.config, 1), 0
+    compiled_step, compiled_record = (
+        entry_point(step, *stepping),
+        entry_point(record_step, *recording),
+    )
+    compiled_step(*stepping)
+    compiled_record(*recording)
+    return compiled_step, compiled_record
 
 
 def window_of(ephemeris: Ephemeris, index: int) -> Window:

@@ -135,6 +135,7 @@ def test_a_slow_cycle_is_an_overrun_and_the_next_is_on_the_grid(clock, tmp_path)
 
 def test_no_cycle_waits_for_a_stuck_disk_or_ephemeris(tmp_path, monkeypatch):
     flight, release = make_computer(tmp_path, load_scenario()), threading.Event()
+    flight.aim(0)
     window_of, threads = computer.window_of, set()
 
     def stuck(work, *arguments):

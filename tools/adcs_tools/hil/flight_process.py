@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import platformdirs
 
 from adcs.errors import InputError
-from adcs.executive.computer import Checkpoints, Computer
+from adcs.executive.computer import Checkpoints, Computer, rehearse
 from adcs.executive.drivers import Driver
+from adcs.executive.load import Uploads
 from adcs.executive.loop import Executive
 from adcs.executive.system import RealTime, request_real_time
 from adcs.link.packets import read_key
@@ -22,6 +23,7 @@ from adcs.link.sessions import Listener
 from adcs.link.wires import open_wire
 from adcs_tools import terminal
 from adcs_tools.hil.loading import flight_load
+from adcs_tools.hil.precompile import precompile
 from sim.scenario.schema import Scenario
 from sim.scenario.software import PLUG_IN_MARK
 from sim.setup.plug_ins import import_file
@@ -52,8 +54,10 @@ def run_flight_process(scenario: Scenario, setup: Setup) -> dict[str, Any]:
         if setup.url is not None:
             listener = Listener(open_wire(setup.url, has_key=bool(key), listen=True), key)
             cleanup.callback(listener.close)
-        with terminal.progress("Preparing the flight step", 1):
-            computer = Computer(functools.partial(flight_load, scenario), setup.checkpoints)
+        loader = functools.partial(flight_load, scenario)
+        precompile(lambda: rehearse(loader(Uploads())))
+        with terminal.progress("Preparing", 1):
+            computer = Computer(loader, setup.checkpoints)
         cleanup.callback(computer.journal.flush)
         executive = Executive(computer, listener)
         if make_driver:

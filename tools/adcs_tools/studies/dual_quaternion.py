@@ -153,8 +153,8 @@ def _page(flown: dict[str, list[_Flown]]) -> Page:
     page.table(
         ["Observables", "Median cost", "Least", "Most", "Converged", "Paper"],
         [_table_row(variant, flown[law]) for law, variant in _TABLE_I.items()],
-        f"The paper's start, with {len(flown['n0'])} draws of the training samples. The paper's "
-        "cost counts the goal's own unit quaternion on every step, so compare only the order.",
+        f"The paper's start, with {len(flown['n0'])} draws of the training samples. As printed, "
+        "the cost counts the goal's own unit quaternion on every step, so compare only the order.",
     )
     _plot_errors(page, flown)
     _plot_trajectory(page, flown["n5"][0])
@@ -178,7 +178,7 @@ def _plot_errors(page: Page, flown: dict[str, list[_Flown]]) -> None:
         figure = _lines(
             {label: getattr(flown[law][0], field) for law, label in labels.items()}, title
         )
-        figure.update_yaxes(type="log", range=decades)
+        figure.update_yaxes(type="log", range=decades, dtick=1)
         page.plot(figure, "A line ends where its law has diverged.", link="t")
 
 
