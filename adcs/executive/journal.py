@@ -12,6 +12,7 @@ from adcs.events import Event, EventLog
 from adcs.executive.worker import Worker
 from adcs.flight.narration import describe
 from adcs.link.messages import EVENTS_A_PACKET, WireEvent
+from adcs.link.telecommands import Opcode
 
 _KEPT_EVENTS = 1024
 _THROTTLE_S = 10.0
@@ -37,9 +38,10 @@ _WORDS = {
     Notice.CHECKPOINT_FAILED: ("error", "not_writable", "the checkpoint could not be written"),
     Notice.OVERRUN: ("warning", "late", "a cycle ended after the next one was due"),
     Notice.DRIVER_FAILED: ("error", "exception", "the driver failed"),
-    Notice.TELECOMMAND_OBEYED: ("info", "commanded", "a telecommand was obeyed"),
-    Notice.TELECOMMAND_REFUSED: ("warning", "invalid", "a telecommand was refused"),
+    Notice.TELECOMMAND_OBEYED: ("info", "commanded", "telecommand {} was obeyed"),
+    Notice.TELECOMMAND_REFUSED: ("warning", "invalid", "telecommand {} was refused"),
 }
+_OPCODES = {opcode.value: opcode.name.lower() for opcode in Opcode}
 _THROTTLED = (Notice.CHECKPOINT_FAILED, Notice.OVERRUN, Notice.DRIVER_FAILED)
 
 
@@ -49,13 +51,14 @@ def narrate(event: WireEvent, sensor_names: Sequence[str]) -> dict[str, Any]:
         return describe(Event(**event._asdict()), sensor_names)
     notice = Notice(event.code)
     severity, reason, message = _WORDS[notice]
+    subject = _OPCODES.get(event.subject, str(event.subject)) if "{}" in message else None
     return {
         "t_s": event.time_s,
         "severity": severity,
         "event": notice.name.lower(),
-        "subject": None,
+        "subject": subject,
         "reason": reason,
-        "message": message,
+        "message": message.format(subject),
     }
 
 

@@ -1,5 +1,7 @@
 """The dynamics against Newton and Euler, and the LQR in closed loop."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -115,3 +117,9 @@ def test_the_model_is_identified_afresh_on_schedule():
 def test_bad_input_is_refused_by_name(call, named):
     with pytest.raises(InputError, match=named):
         call()
+
+
+def test_the_manuals_example_runs(capsys):
+    page = (Path(__file__).parents[3] / "docs" / "dual-quaternion.md").read_text(encoding="utf-8")
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert capsys.readouterr().out.startswith("600 s")

@@ -18,7 +18,7 @@ from sim import load_run, simulate
 from wires import free_udp_url
 
 EXAMPLE = Path(__file__).parents[3] / "tools" / "pi" / "example_driver.py"
-LAWS = ["quaternion-feedback"]
+LAWS = ["quaternion-feedback", "linear-mpc"]
 
 
 @pytest.fixture
