@@ -19,12 +19,13 @@ from adcs.executive.orders import Orders
 from adcs.executive.system import Watchdog, memory_mb, tame_the_interpreter
 from adcs.link.messages import Digests, Outcome, Start, Started
 from adcs.link.packets import CorruptError, Kind, Packet
-from adcs.link.sessions import LinkCounts, Listener, Session
+from adcs.link.sessions import Listener, Session
 from adcs.link.telecommands import Telecommand, Verdict
 
 WALL_PERIODS_S = (1e-3, 3600.0)
 _MAX_FLIGHT_S = 1e9
 _LAST_LOOKS = 8  # at the link, for readings that came while the loop was behind
+_TAKEN_S = 1.0
 _SETTLED_CYCLES = 1000
 
 
@@ -42,6 +43,8 @@ class Executive:
         self._empty_loop: EmptyLoop | None = None
         self._settled_memory: tuple[float, float] | None = None
         self._last_report: tuple[Session, bytes] | None = None
+        self._next_key_warning = 1
+        self._taken_until = -math.inf  # by a harness that is still being heard
         self._stopping = False
 
     def attach(self, driver: Driver, from_epoch: bool) -> None:
@@ -93,7 +96,7 @@ class Executive:
         self._watchdog.notify("STOPPING=1")
 
     def report(self) -> dict[str, Any]:
-        """Timing, memory and link statistics of the run so far. It ends the empty loop."""
+        """The latest run's timing, and this process's memory and link. It ends the empty loop."""
         empty_loop, self._empty_loop = self._empty_loop, None
         now_mb, peak_mb = memory_mb() or (None, None)
         return {
@@ -152,6 +155,10 @@ class Executive:
                 self._handle(self._listener, *received)
             except CorruptError:
                 self._listener.counts.corrupt += 1
+        elif self._listener.counts.unauthenticated >= self._next_key_warning:
+            count = self._listener.counts.unauthenticated
+            self._next_key_warning = 10 * count
+            self._computer.journal.say(f"Dropped for a wrong or missing key: {count} so far.")
 
     def _handle(self, listener: Listener, session: Session, packet: Packet) -> None:
         harness = self._harness if self._harness and self._harness.session is session else None
@@ -178,6 +185,7 @@ class Executive:
         step, period_s = harness.accept(payload), self._start.wall_period_s
         if self._computer.time_of(step) > _MAX_FLIGHT_S:
             raise CorruptError
+        self._taken_until = time.monotonic() + _TAKEN_S + period_s
         if step < (self._schedule.step if self._schedule else self._computer.next_step):
             if period_s:
                 listener.counts.late += 1
@@ -200,7 +208,7 @@ class Executive:
             return Started(Outcome.CONTINUED, computer.next_step)
 
         self._leave_run()
-        self._timing, self._settled_memory, listener.counts = Timing(), None, LinkCounts()
+        self._timing, self._settled_memory = Timing(), None
         self._start, self._harness = start, Harness(computer, listener, session)
         computer.journal.restart(start.events_heard)
         resumed = computer.begin(start.run, computer.time_of(start.step), start.guess)
@@ -217,6 +225,9 @@ class Executive:
         shortest_s, longest_s = WALL_PERIODS_S
         if self._devices:
             return "this flight process is flying on its own driver"
+        is_another = self._harness and self._start and self._start.run != start.run
+        if is_another and time.monotonic() < self._taken_until:
+            return "another harness is flying it; stop that one first"
         if different:
             return (
                 f"the two ends differ in: {', '.join(different)}. Give `adcs fly` the same "

@@ -16,6 +16,7 @@ from adcs.link.packets import PROTOCOL_VERSION, CorruptError, Kind, Packet, Unau
 from adcs.link.wires import Arrival, Wire
 
 _GREETING = struct.Struct(">HQ")  # version, nonce: the same in every version
+_MAX_BACKLOG = 10_000
 _MAX_OFFERS = 16
 _MAX_SESSIONS = 4
 _REMEMBERED_HELLOS = 256
@@ -117,6 +118,12 @@ class Listener(_End):
 
     def send(self, session: Session, kind: Kind, payload: bytes = b"") -> None:
         self._send(session, kind, payload)
+
+    def discard_backlog(self) -> None:
+        """Whoever called while the process was starting has called again since."""
+        for _ in range(_MAX_BACKLOG):
+            if self._wire.read(0.0) is None:
+                return
 
     def poll(self, deadline: float) -> tuple[Session, Packet] | None:
         """A fresh packet, or None, which may come before the deadline on the monotonic clock."""

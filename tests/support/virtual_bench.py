@@ -53,6 +53,7 @@ class VirtualBench:
         verdicts = []
         self.station.queue(telecommand, verdicts.append)
         self.station.deliver()
+        self.computer.journal.flush()
         return verdicts[0]
 
     def fly(self, actions=None):
@@ -64,6 +65,7 @@ class VirtualBench:
 
         self.flight.join()
         chunks = list(map(self.rig.as_chunk, self.rig.stretches(self.flight, before_step)))
+        self.computer.journal.flush()  # while pytest still captures it
         names = chunks[0].columns
         columns = {name: np.concatenate([c.columns[name] for c in chunks]) for name in names}
         return columns, [event for chunk in chunks for event in chunk.events]

@@ -33,7 +33,7 @@ app.add_typer(train.app, name="train")
 app.command()(study.study)
 app.command()(fly.fly)
 app.command()(hil.hil)
-app.command()(command.command)
+app.command(context_settings={"ignore_unknown_options": True})(command.command)  # for -0.5
 app.command()(replay.replay)
 app.command()(report.report)
 app.command()(campaign.campaign)

@@ -60,11 +60,11 @@ def fly(flight, driver, until_s):
     while flight.time_s < until_s:
         executive.turn()
     executive.shut_down()
+    flight.journal.flush()
     return executive.report()["timing"]
 
 
 def codes(flight):
-    flight.journal.flush()
     return [event.code for event in flight.journal.unheard()[1]]
 
 

@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from adcs.errors import InputError
+from adcs.link.sessions import Caller
 from adcs_tools.hil import display
 from adcs_tools.hil.faults import LinkFaults
+from adcs_tools.hil.station import Station
 from sim import load_scenario, simulate
 from virtual_bench import VirtualBench
 
@@ -138,3 +140,14 @@ def test_the_handshake_names_what_differs(make_bench, change, named):
     bench.start_process(bench.scenario.changed(change))
     with pytest.raises(InputError, match=f"differ in: {named}\\."):
         bench.flight.join()
+
+
+def test_a_second_harness_is_refused_until_the_first_falls_silent(make_bench):
+    bench = make_bench({"duration_s": 10})
+    bench.fly()
+    station = Station(Caller(bench.ground_wire, None), "memory", 3.0, 60.0)
+    with pytest.raises(InputError, match="another harness"):
+        bench.rig.connect(station).join()
+    bench.now += 5.0
+    bench.rig.connect(station).join()
+    assert bench.computer.next_step == 0

@@ -98,7 +98,7 @@ def test_so_is_one_over_udp_with_a_key_and_spoilt_frames(start, tmp_path, law):
 def test_a_process_killed_in_mid_orbit_resumes_from_its_checkpoint(start, tmp_path):
     url = free_udp_url()
     flight = start("fly", "--link", url)
-    harness = hil(start, tmp_path / "run", "--link", url, "--lockstep", "--orbits", 1.5)
+    harness = hil(start, tmp_path / "run", "--link", url, "--lockstep")
     wait_until(lambda: any(checkpoint_step(p) > 1000 for p in tmp_path.glob("*/*.checkpoint")))
     flight.kill()
     flight.wait()
@@ -115,7 +115,8 @@ def test_a_run_by_the_clock_takes_telecommands_and_ctrl_c_leaves_its_statistics(
     harness = hil(start, tmp_path / "run", *link, "--speed", 20, "--send", "1 target nadir")
     wait_until(lambda: checkpoint_step(checkpoint) > 10)
     assert "holding safe mode" in start("command", *link, "mode", "safe").communicate()[0]
-    assert start("command", *link, "disable", "compass").wait() == 2
+    assert start("command", *link, "target", "inertial", 0, -2, 0, 0).wait() == 2
+    assert "length is 2" in (tmp_path / "command.log").read_text()
     harness.send_signal(signal.SIGINT)
     summary = summary_of(harness, status=1)
     assert summary["telecommands"][0]["accepted"]

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,11 +64,15 @@ def run_flight_process(scenario: Scenario, setup: Setup) -> dict[str, Any]:
         if make_driver:
             driver: Driver = make_driver(scenario)
             executive.attach(driver, setup.from_epoch)
+            for warning in (scenario if setup.from_epoch else _as_of_now(scenario)).warnings:
+                terminal.warn(warning)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup
                 signal.signal(number, lambda *_: executive.stop())
         for refusal in request_real_time(setup.real_time):
             computer.journal.say(refusal)
+        if listener:
+            listener.discard_backlog()
         computer.journal.say(
             f"Ready: {scenario.name} at {scenario.rate_hz:g} Hz on {setup.driver or setup.url}\n"
             f"Digests: {b''.join(computer.digests).hex()}\n"
@@ -75,6 +80,13 @@ def run_flight_process(scenario: Scenario, setup: Setup) -> dict[str, Any]:
         )
         executive.fly()
         return executive.report()
+
+
+def _as_of_now(scenario: Scenario) -> Scenario:
+    elements_epoch = scenario.orbit.elements.epoch
+    return scenario.changed(
+        {"orbit.epoch": datetime.now(UTC), "orbit.elements_epoch": elements_epoch}
+    )
 
 
 def _driver_class(spec: str) -> Any:
