@@ -12,8 +12,9 @@ import numpy as np
 from adcs_tools.hil.run import Setup, run_hil
 from sim import load_run, load_scenario, simulate
 
-# The two processors' sines, square roots and fused multiplications differ in their last bits.
-TOLERANCES = {"est_q": 1e-8, "est_w": 1e-9, "torque_": 1e-9, "dipole_": 1e-6}
+# Two processors' maths libraries differ in their last bits.
+TOLERANCE = 1e-10  # in SI units
+COMPARED = ("est_q", "est_w", "torque_", "dipole_")
 
 
 def main(folder: str, name: str = "reflection") -> int:
@@ -27,11 +28,11 @@ def main(folder: str, name: str = "reflection") -> int:
     machine = summary["flight_process"]["machine"]
     print(f"{summary['steps']:,} steps of {scenario.name} flown on {machine}")
     passed = machine == "aarch64" and summary["complete"]
-    for prefix, tolerance in TOLERANCES.items():
+    for prefix in COMPARED:
         names = [name for name in expected if name.startswith(prefix)]
         worst = np.max([np.abs(ours[name] - expected[name]) for name in names])
-        print(f"{', '.join(names)}: differ by {worst:.1e} at most; {tolerance:.0e} is allowed")
-        passed &= bool(worst <= tolerance)
+        print(f"{', '.join(names)}: differ by {worst:.1e} at most; {TOLERANCE:.0e} is allowed")
+        passed &= bool(worst <= TOLERANCE)
     decisions = [name for name, values in expected.items() if values.dtype.kind != "f"]
     different = sum(np.count_nonzero(ours[name] != expected[name]) for name in decisions)
     print(f"modes, targets and flags: {different} differ; none may")
