@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench aarch64
 
 demo: $(VENV)/.installed
 	$(BIN)/adcs simulate
@@ -20,6 +20,13 @@ lint: $(VENV)/.developing
 bench: $(VENV)/.installed
 	$(INSTALL) -e ".[bench]"
 	$(BIN)/adcs bench
+
+# The flight process as aarch64 under qemu-user, against the native harness. Slow, so not in CI.
+aarch64: $(VENV)/.installed build/aarch64/python
+	$(BIN)/python tools/aarch64/check.py build/aarch64
+
+build/aarch64/python: $(VENV)/.installed tools/aarch64/prepare.sh
+	tools/aarch64/prepare.sh build/aarch64 $(BIN)/python
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
