@@ -45,9 +45,11 @@ with open(sys.argv[1], "rb") as file:
     needs = tomllib.load(file)["project"]["dependencies"]
 print(*(n for n in needs if not n.startswith(("plotly", "pyarrow", "scikit-learn"))), sep="\n")
 PYTHON
+# The pinned cobs has no aarch64 wheel. An earlier one, in plain Python, has.
+grep -v '^cobs==' "$project/constraints.txt" >"$folder/constraints.txt"
 "$python" -m pip install --quiet --no-compile --no-warn-conflicts --upgrade --target "$folder/wheels" \
     --only-binary :all: --python-version "$version" --platform manylinux2014_aarch64 \
     --platform manylinux_2_27_aarch64 --platform manylinux_2_28_aarch64 \
-    --constraint "$project/constraints.txt" --requirement "$folder/requirements.txt"
+    --constraint "$folder/constraints.txt" --requirement "$folder/requirements.txt"
 
 mv "$folder/python.partial" "$folder/python"
