@@ -117,7 +117,7 @@ class Mpc(Section):
     objective: Literal["attitude", "rate"] = key(
         "attitude", "attitude, or rate: only stop turning, at whatever attitude"
     )
-    moves: Whole = key(8, "Torques in a plan, each held longer than the last", ge=2, le=12)
+    moves: Whole = key(6, "Torques in a plan, each held longer than the last", ge=2, le=12)
     horizon_s: Positive | None = key(
         None, "How far a plan looks; by default 1.3 times the longest stop", le=600
     )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from adcs.compiled.records import Floats
+from adcs.compiled.records import Floats, memory_of
 from adcs.config import Config
 from adcs.control.mpc.law import Model, Models, MpcLaw, Scratch
 from adcs.control.mpc.lifted import LiftedModel
@@ -118,7 +118,9 @@ def design_law(
     if isinstance(model, KoopmanModel):
         _take_powers(model, periods, models.lifted)
         dynamics = tangent_model(model)
-    return MpcLaw(_tuning(craft, wishes, periods, dynamics), models, Scratch())
+    # Fresh memory gets its pages when it is first written, which must not be in a flight step.
+    scratch = Scratch.over(memory_of(Scratch()).copy())
+    return MpcLaw(_tuning(craft, wishes, periods, dynamics), models, scratch)
 
 
 def move_periods(craft: Craft, wishes: Wishes) -> list[int]:
