@@ -91,10 +91,12 @@ def test_the_last_command_is_zero_even_when_the_loop_dies(clock, tmp_path, monke
 
     monkeypatch.setattr("adcs.executive.loop.tame_the_interpreter", lambda: None)
     driver = Recorder(read)
-    executive = Executive(make_computer(tmp_path, load_scenario("slew")), None)
+    flight = make_computer(tmp_path, load_scenario("slew"))
+    executive = Executive(flight, None)
     executive.attach(driver, from_epoch=True)
     with pytest.raises(SystemExit):
         executive.fly()
+    flight.journal.flush()
     assert any(driver.written[-2])
     assert not any(driver.written[-1])
 
