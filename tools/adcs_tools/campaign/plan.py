@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -171,8 +171,14 @@ def _dotted(table: dict[str, Any], leaf_keys: Any) -> dict[str, Any]:
     return result
 
 
-def as_cell(value: Any) -> Any:
-    """A varied key's value as a table holds it: a number, a truth value or text."""
-    if isinstance(value, datetime):
-        return value.isoformat()
-    return value if isinstance(value, bool | int | float | str) else str(value)
+def as_cells(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Varied keys as a table holds them. A list of numbers gets a column for each element."""
+    cells: dict[str, Any] = {}
+    for name, value in changes.items():
+        if isinstance(value, list) and value and all(type(each) in (int, float) for each in value):
+            cells |= {f"{name}.{i}": each for i, each in enumerate(value)}
+        elif isinstance(value, date):
+            cells[name] = value.isoformat()
+        else:
+            cells[name] = value if isinstance(value, int | float | str) else str(value)
+    return cells

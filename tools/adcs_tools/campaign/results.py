@@ -1,5 +1,6 @@
 """A campaign's summary and report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,13 @@ def campaign_page(plan: Plan, table: Any, summary: dict[str, Any]) -> Page:
         _tabulate_sweep(page, plan, table)
 
     page.heading("Worst cases")
-    shown = ["run", *definition.sweep, *definition.disperse, *names, "passed", "error"]
+    shown = [
+        "run",
+        *_varied(table, [*definition.sweep, *definition.disperse]),
+        *names,
+        "passed",
+        "error",
+    ]
     worst = table.take(_worst(plan, table)).select(list(dict.fromkeys(shown)))
     page.table(worst.column_names, [list(row.values()) for row in worst.to_pylist()])
     page.paragraph("Fly any of them again, with full telemetry and its own report:")
@@ -79,6 +86,12 @@ def campaign_page(plan: Plan, table: Any, summary: dict[str, Any]) -> Page:
 
 def _column(table: Any, name: str) -> Any:
     return table[name].to_numpy()
+
+
+def _varied(table: Any, keys: Iterable[str]) -> list[str]:
+    """The columns that hold some varied keys."""
+    names = table.column_names
+    return [name for key in keys for name in names if key in (name, name.rpartition(".")[0])]
 
 
 def _spread(values: Floats) -> dict[str, float | None]:
@@ -110,7 +123,7 @@ def _plot_distribution(page: Page, plan: Plan, table: Any, name: str) -> None:
     if name != headline_figures(plan)[0]:
         return
     some = slice(None, None, 1 + len(table) // _MAX_POINTS)
-    for key in plan.definition.disperse:
+    for key in _varied(table, plan.definition.disperse):
         points = go.Scatter(
             x=_column(table, key)[some], y=values[some], mode="markers", marker_size=4
         )
@@ -120,7 +133,7 @@ def _plot_distribution(page: Page, plan: Plan, table: Any, name: str) -> None:
 
 def _tabulate_sweep(page: Page, plan: Plan, table: Any) -> None:
     page.heading("Sweep")
-    keys, names = list(plan.definition.sweep), headline_figures(plan)
+    keys, names = _varied(table, plan.definition.sweep), headline_figures(plan)
     means = [(name, "mean") for name in ("passed", *names)]
     groups = table.group_by(keys, use_threads=False).aggregate([("run", "count"), *means])
     columns = [*keys, "run_count", *(f"{name}_mean" for name, _ in means)]

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from adcs.errors import InputError
 from adcs.files import replacing, write_atomically
-from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cell
+from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cells
 from adcs_tools.campaign.worker import FIGURES, attachments
 from sim.results.folder import claim_folder
 
@@ -92,10 +92,10 @@ def _identity(plan: Plan) -> dict[str, Any]:
 def tabulate(plan: Plan, results: dict[int, dict[str, Any]]) -> Any:
     """One row a finished run, in the runs' order."""
     runs, criteria = sorted(results), plan.definition.require
-    changes, rows = [plan.changes(run) for run in runs], [results[run] for run in runs]
+    changes, rows = [as_cells(plan.changes(run)) for run in runs], [results[run] for run in runs]
     columns = {"run": pa.array(runs, pa.int64())}
-    for name in plan.changes(0):
-        cells = [as_cell(each[name]) for each in changes]
+    for name in dict.fromkeys(name for each in changes for name in each):
+        cells = [each.get(name) for each in changes]
         try:
             columns[name] = pa.array(cells)
         except pa.ArrowException:  # a sweep over values of mixed kinds

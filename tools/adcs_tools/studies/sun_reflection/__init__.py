@@ -17,11 +17,14 @@ from sim.scenario.loading import load_scenario
 
 
 def run(quick: bool, seed: int) -> Findings:
-    orbits, training_runs, repeats = (2, 9, 1) if quick else (30, 150, 20)
+    orbits, training_runs, repeats = (1, 9, 1) if quick else (30, 150, 20)
     base = load_scenario("reflection", {"orbits": orbits, "seed": seed})
+    models = {
+        name: train_detector(base, name, training_runs, seed).model for name in ("paper", "full")
+    }
     with tempfile.TemporaryDirectory() as folder:
         paper_model = Path(folder, "paper.npz")
-        save_model(paper_model, KIND, *train_detector(base, "paper", training_runs, seed).model)
+        save_model(paper_model, KIND, *models["paper"])
         cases = _cases(paper_model)
         flown = run_jobs(fly, [base.changed(each) for each in cases.values()], "Flying the cases")
     results = dict(zip(cases, flown, strict=True))
@@ -29,6 +32,7 @@ def run(quick: bool, seed: int) -> Findings:
     page = Page("Sun reflection and FDIR", f"{orbits} orbits for each case, seed {seed}")
     rows = sections.recoveries(page, results)
     rows += sections.detectors(page, results)
+    rows += sections.varied_flights(page, {n: m.record["held_out"] for n, m in models.items()})
     rows += sections.accuracy_sweep(page, results)
     fault_rows, faults = sections.catalogue(page, fly_catalogue(seed, repeats, {}), repeats)
     confusion = {name: results[name].sun_scores for name in sections.DETECTORS}

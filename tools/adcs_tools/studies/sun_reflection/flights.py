@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adcs.compiled.records import Floats
-from adcs_tools.report.thinning import thin
 from sim.results.metrics import OUTCOMES, detection_scores
 from sim.run import simulate
 from sim.scenario.schema import Scenario
@@ -24,15 +23,23 @@ class Flown(NamedTuple):
 
     @property
     def sun_scores(self) -> dict[str, Any]:
-        """Detection on the valid readings of both sun sensors."""
-        scores = [self.summary["detection"]["sensors"][name] for name in ("fine_sun", "coarse_sun")]
-        return detection_scores(np.sum([[each[o] for o in OUTCOMES] for each in scores], axis=0))
+        return sun_scores(self.summary["detection"]["sensors"])
+
+
+def sun_scores(by_sensor: dict[str, Any]) -> dict[str, Any]:
+    """Detection on the readings of both sun sensors together."""
+    counts = [[by_sensor[name][each] for each in OUTCOMES] for name in ("fine_sun", "coarse_sun")]
+    return detection_scores(np.sum(counts, axis=0))
 
 
 def fly(scenario: Scenario) -> Flown:
-    run = simulate(scenario)
-    orbits = run.telemetry["t_s"] / scenario.orbit.elements.period_s
-    error_deg, orbit = run.telemetry["estimation_error_deg"], orbits.astype(int)
-    early = orbits < _TRACED_ORBITS
-    by_orbit = np.bincount(orbit, error_deg) / np.bincount(orbit)
-    return Flown(run.summary, by_orbit, thin(orbits[early], error_deg[early], 1500))
+    run, period_s = simulate(scenario), scenario.orbit.elements.period_s
+    times_s, error_deg = run.telemetry["t_s"], run.telemetry["estimation_error_deg"]
+
+    def means_over(span_s: float) -> Floats:
+        span = (times_s // span_s).astype(int)
+        return np.bincount(span, error_deg) / np.bincount(span)
+
+    by_minute = means_over(60.0)[: round(_TRACED_ORBITS * period_s / 60.0)]
+    orbits = 60.0 * np.arange(len(by_minute)) / period_s
+    return Flown(run.summary, means_over(period_s), (orbits, by_minute))

@@ -8,24 +8,29 @@ import plotly.graph_objects as go
 from adcs_tools.report.page import KeyFigure, Page
 from adcs_tools.studies.findings import Row
 from adcs_tools.studies.sun_reflection.catalogue import DEADLINE_S, Outcome, tally
-from adcs_tools.studies.sun_reflection.flights import Flown
+from adcs_tools.studies.sun_reflection.flights import Flown, sun_scores
+from adcs_tools.training.detector import SHAPES
 
 RECOVERIES = ("ignore", "replace", "backtrack", "backtrack_ignore", "best_two", "unfold")
 DETECTORS = ("tree_paper_features", "forest_paper_features", "tree", "forest", "gate")
 ACCURACIES = (0.8, 0.9, 0.95, 0.99, 0.999, 1.0)
 _PAPER_ACCURACY = {"tree_paper_features": 0.829, "forest_paper_features": 0.870}
-_ERROR_AXIS = {"title": "Estimation error (°)", "type": "log"}
+_ERROR_AXIS = {"title": "Estimation error (°)", "type": "log", "dtick": "D2", "tickformat": "~g"}
 _CONFUSION = {
-    "true_positives": "Reflected, flagged",
-    "false_negatives": "Reflected, missed",
-    "false_positives": "Direct, flagged",
-    "true_negatives": "Direct, passed",
+    "true_positives": "Bad, flagged",
+    "false_negatives": "Bad, missed",
+    "false_positives": "Good, flagged",
+    "true_negatives": "Good, passed",
 }
 _ISOLATION = {"bare": "each flag alone, as in the paper", "persistent": "with isolation"}
 
 
 def _words(name: str) -> str:
-    return name.replace("_paper_features", " on the paper's features").replace("_", " ")
+    return (
+        name.replace("fdir", "FDIR")
+        .replace("_paper_features", " on the paper's features")
+        .replace("_", " ")
+    )
 
 
 def recoveries(page: Page, results: dict[str, Flown]) -> list[Row]:
@@ -44,8 +49,8 @@ def recoveries(page: Page, results: dict[str, Flown]) -> list[Row]:
     traces = go.Figure(layout={"xaxis": {"title": "Orbits"}, "yaxis": _ERROR_AXIS})
     for name in headlines:
         orbits, errors = results[name].trace
-        traces.add_scatter(x=orbits, y=errors, name=_words(name), line={"width": 1})
-    page.plot(traces, "The first orbits.")
+        traces.add_scatter(x=orbits, y=errors, name=_words(name))
+    page.plot(traces, "The first orbits, as means over a minute.")
 
     names += [*(f"forest_{name}" for name in RECOVERIES), "best_two_alone", "unfold_hinge_error"]
     figures = ("estimation_error_deg", "settled_pointing_error_deg", "filter_resets")
@@ -84,6 +89,23 @@ def detectors(page: Page, results: dict[str, Flown]) -> list[Row]:
     return rows
 
 
+def varied_flights(page: Page, held_out: dict[str, dict[str, Any]]) -> list[Row]:
+    """`held_out` holds, for each feature set, the scores in the record of its training."""
+    rows, table = [], []
+    for (features, by_shape), shape in itertools.product(held_out.items(), SHAPES):
+        name = f"{shape}_paper_features" if features == "paper" else shape
+        scores = sun_scores(by_shape[shape])
+        rows.append(Row(f"varied_accuracy_{name}", scores["accuracy"]))
+        table.append((_words(name), *(scores[c] for c in _CONFUSION), f"{scores['accuracy']:.3%}"))
+    page.table(
+        ("Detector", *_CONFUSION.values(), "Accuracy"),
+        table,
+        "A harder test: held-out flights with tumbles, other targets, tilted panels and other "
+        "faults, a third with no reflection. Both feature sets learned from the same flights.",
+    )
+    return rows
+
+
 def accuracy_sweep(page: Page, results: dict[str, Flown]) -> list[Row]:
     page.heading("How accurate a detector must be")
     labels = [f"{accuracy:.1%}" for accuracy in ACCURACIES]
@@ -118,7 +140,7 @@ def catalogue(
     page.table(
         ("Sensor", "Fault", "Size (σ)", *flagging, "Error (°)", "Over the oracle's"),
         table,
-        f"{repeats} of each, 300 s long, at random dates and moments. A drift's size is a second.",
+        f"{repeats} of each, 300 s long, at random moments. A drift's size is per second.",
     )
     abrupt, everything = tally([o for o in outcomes if o.case.kind != "drift"]), tally(outcomes)
     rows = [
