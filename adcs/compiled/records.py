@@ -14,7 +14,7 @@ another record, or a table or array with its shape. In Python, tuples and arrays
 import functools
 import hashlib
 import typing
-from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numba
 import numpy as np
@@ -81,8 +81,9 @@ class Table(Generic[T]):
     """An array of records. `array` is the same memory as a structured NumPy array."""
 
     def __init__(self, kind: type[T], shape: int | tuple[int, ...] | NDArray[Any]) -> None:
-        self._kind = kind
-        self._data = shape if isinstance(shape, np.ndarray) else np.zeros(shape, _layout(kind)[0])
+        self._kind: Any = kind
+        dtype, _ = _layout(cast(Any, kind))
+        self._data = shape if isinstance(shape, np.ndarray) else np.zeros(shape, dtype)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:

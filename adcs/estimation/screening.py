@@ -15,7 +15,7 @@ from adcs.signals import Readings
 from adcs.state import FlightState, SensorStatus
 
 _MISSED_SAMPLES = 2.5
-_VIEW_MARGIN_RAD = math.radians(10.0)
+_VIEW_MARGIN_RAD = math.radians(2.0)
 _FIELD_TOLERANCE = 0.5  # of the modelled strength
 _WILD_SIGMAS = 6.0
 

@@ -1,4 +1,4 @@
-"""Air density by altitude: the piecewise exponential fit to CIRA-72 (Vallado, table 8-4)."""
+"""Air density by altitude: Vallado's piecewise exponential model."""
 
 import numpy as np
 

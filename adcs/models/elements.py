@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from sgp4.api import WGS72, Satrec
 
+from adcs.models.constants import EARTH_MU
+
 _SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=UTC)
 
 
@@ -25,6 +27,10 @@ class Elements:
     @property
     def period_s(self) -> float:
         return 86400.0 / self.mean_motion_rev_day
+
+    @property
+    def semi_major_axis_m(self) -> float:
+        return (EARTH_MU * (self.period_s / math.tau) ** 2) ** (1 / 3)
 
     def propagator(self) -> Satrec:
         satellite = Satrec()

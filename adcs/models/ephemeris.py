@@ -13,7 +13,7 @@ from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs.models import igrf
 from adcs.models.atmosphere import air_density
-from adcs.models.constants import EARTH_MU, EARTH_RADIUS_M, EARTH_RATE_RAD_S
+from adcs.models.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from adcs.models.elements import Elements
 from adcs.models.sky import Sky, almanac_sun, julian_date, sky_over
 from adcs.models.window import KNOT_SPACING_S, KNOTS, WINDOW_S, Window
@@ -104,8 +104,8 @@ class Ephemeris:
         return 1e3 * position_km, 1e3 * velocity_km_s, codes
 
     def _failed(self, position_m: Floats, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        semi_major_m = (EARTH_MU * (self.elements.period_s / math.tau) ** 2) ** (1 / 3)
-        highest_m = _ABSURD_APOGEE_RATIO * semi_major_m * (1.0 + self.elements.eccentricity)
+        apogee_m = self.elements.semi_major_axis_m * (1.0 + self.elements.eccentricity)
+        highest_m = _ABSURD_APOGEE_RATIO * apogee_m
         radius = np.linalg.norm(position_m, axis=1)
         return (codes != 0) | ~((radius > _LOWEST_RADIUS_M) & (radius < highest_m))
 

@@ -36,6 +36,14 @@ def coefficients(when: datetime) -> Floats:
     return table[before] + (place - before) * (table[before + 1] - table[before])
 
 
+def truncation_error_t(when: datetime, degree: int, radius_m: float) -> float:
+    """The root mean square, on each axis, of the field above a degree (by Lowes's spectrum)."""
+    n = np.arange(MAX_DEGREE + 1)
+    power = np.sum(coefficients(when) ** 2, axis=(0, 2))
+    spectrum = (n + 1) * (_REFERENCE_RADIUS_M / radius_m) ** (2 * n + 4) * power
+    return math.sqrt(spectrum[degree + 1 :].sum() / 3.0)
+
+
 @kernel
 def field_at(gauss: Floats, degree: int, position_m: Vec3) -> Vec3:
     """The field in tesla. Position and field are in Earth-fixed axes."""

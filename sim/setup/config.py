@@ -20,6 +20,7 @@ from adcs.config import (
 from adcs.models.atmosphere import air_density
 from adcs.models.constants import EARTH_MU, SOLAR_PRESSURE_PA
 from adcs.models.ephemeris import Ephemeris
+from adcs.models.igrf import truncation_error_t
 from adcs.models.torques import Shape
 from sim.scenario.schema import Scenario
 from sim.setup import hardware
@@ -27,13 +28,13 @@ from sim.setup import hardware
 _TYPICAL_FIELD_T = 4e-5
 _DRAG_MISFIT = 0.04  # what is left once the filter has learned the drag's size
 _STALE_BY_CHANCE = 1e-7
-# The root mean square, an axis, of what IGRF holds above each degree, at 500 km.
-_TRUNCATION_NT = (4000, 2200, 1100, 480, 230, 130, 55, 35, 16, 9, 5, 3, 2)
 
 
 def flight_ephemeris(scenario: Scenario) -> Ephemeris:
     elements, knowledge = scenario.orbit.elements, scenario.knowledge
-    lead_deg = math.degrees(knowledge.along_track_error_m / _semi_major_axis_m(scenario))
+    lead_deg = math.degrees(
+        knowledge.along_track_error_m / scenario.orbit.elements.semi_major_axis_m
+    )
     elements = dataclasses.replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + lead_deg)
     return Ephemeris(
         elements, scenario.orbit.epoch, knowledge.field_degree, knowledge.density_factor
@@ -74,10 +75,6 @@ def flight_config(scenario: Scenario) -> Config:
     return config
 
 
-def _semi_major_axis_m(scenario: Scenario) -> float:
-    return (EARTH_MU * (scenario.orbit.elements.period_s / math.tau) ** 2) ** (1 / 3)
-
-
 def _inertia_errors(scenario: Scenario) -> Floats:
     error = scenario.knowledge.inertia_error
     return np.array(error if isinstance(error, tuple) else (error, -error, error))
@@ -93,11 +90,11 @@ def _stale_repeats(sigma: float, quantum: float) -> int:
 
 def _model_error(scenario: Scenario, config: Config, sensor: Sensor) -> float:
     """How wrong the filter's expectation of a reading is, even with the true state."""
-    track_rad = max(abs(scenario.knowledge.along_track_error_m), 100.0) / _semi_major_axis_m(
-        scenario
-    )
+    radius_m = scenario.orbit.elements.semi_major_axis_m
+    track_rad = max(abs(scenario.knowledge.along_track_error_m), 100.0) / radius_m
     if sensor.kind == SensorKind.MAGNETOMETER:
-        truncation_t = 1e-9 * _TRUNCATION_NT[scenario.knowledge.field_degree - 1]
+        degree = scenario.knowledge.field_degree
+        truncation_t = truncation_error_t(scenario.orbit.epoch, degree, radius_m)
         return math.hypot(truncation_t, 2.0 * track_rad * _TYPICAL_FIELD_T)
     if sensor.kind == SensorKind.GYRO:  # the filter's rate carries the tachometers' noise
         wheels = [config.wheels[i] for i in range(config.wheel_count)]
@@ -125,7 +122,7 @@ def _disturbance_n_m(scenario: Scenario, shape: Shape) -> float:
     plates = shape.plates.array[: shape.plate_count]
     moments = plates["area_m2"][:, None] * plates["centre_m"]
     moment_m3 = np.linalg.norm(np.abs(plates["normal"]).T @ moments, axis=1).max()
-    perigee_m = _semi_major_axis_m(scenario) * (1.0 - scenario.orbit.eccentricity)
+    perigee_m = scenario.orbit.elements.semi_major_axis_m * (1.0 - scenario.orbit.eccentricity)
     density = float(air_density(np.array([perigee_m, 0.0, 0.0])))
     drag_pa = 0.5 * density * shape.drag_coefficient * EARTH_MU / perigee_m
     light_pa = SOLAR_PRESSURE_PA * scenario.disturbances.solar_pressure
