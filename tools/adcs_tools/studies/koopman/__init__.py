@@ -23,9 +23,10 @@ _MODELS = {
 }
 _ANGLES = ("Yaw", "Pitch", "Roll")
 _PAPER_TABLE_1 = np.array([[48, 12, 11], [18, 158, 24], [25, 28, 85]]) * 1e-4
+_PAPER_RATES = np.array([[1, 3, 29], [5, 15, 33], [7, 19, 30]]) * 1e-23
+_PAPER_RATE_MSE = float(_PAPER_RATES.mean())
 # Table 1's mean. For the other two models the paper gives only the worst angle, roll.
 _PAPER_MSE = {"linear": float(_PAPER_TABLE_1.mean().round(4)), "network": 0.47, "lti": 2.04}
-_PAPER_RATE_MSE = 1.6e-22
 _SLEWS = {
     "koopman": "koopman-mpc",
     "koopman_inertia_high": "koopman-mpc, inertia 20% high",
@@ -110,7 +111,7 @@ def _show_table_1(findings: Findings, test: Trajectories, printed: Errors, ours:
     header, rows = ("Trajectory", "Model", *_ANGLES, "ωx", "ωy", "ωz"), []
     for i, paper in enumerate(_PAPER_TABLE_1):
         rows += [
-            (i + 1, "The paper's own", *paper, None, None, None),
+            (i + 1, "The paper's own", *paper, *_PAPER_RATES[i]),
             (i + 1, _MODELS["linear"], *printed.euler[i], *printed.rate[i]),
             (i + 1, _MODELS["bilinear"], *ours.euler[i], *ours.rate[i]),
         ]

@@ -117,24 +117,23 @@ def _compare_losses(
     fits, table = regression.compare_losses(manoeuvres, steps, repeats, seed), []
     curves = go.Figure(layout={"xaxis_title": "Round", "yaxis_title": "Loss in training"})
     for ((kind, physics), fit), colour in zip(fits.items(), PALETTE, strict=False):
-        scores, label = fit.scores.mean(axis=(0, 2)), f"{_DATA[kind]}, {_LOSSES[physics]}"
+        scores, label = fit.scores.mean(axis=(0, 2)), f"{_DATA[kind]}, {'both' if physics else 'data'}"
         paper = _PAPER_TABLE_2[physics] if kind == "clean" else (None, None)
         for (ending, place), theirs in zip(_RELATIVE_ERRORS.items(), paper, strict=True):
             name = f"mre_{kind}_{_LOSSES[physics]}{ending}"
             findings.rows.append(Row(name, scores[place], theirs))
         by_seed = ", ".join(f"{value:.3g}" for value in fit.scores[:, 0].mean(axis=1))
-        table.append(
-            [label, *scores[:2], paper[0], *scores[2:], paper[1], by_seed, fit.losses[-1, 2]]
-        )
-        curves.add_scatter(y=fit.losses[:, 0], name=f"{label}: data", line_color=colour)
+        one, ten = (scores[0], paper[0], scores[1]), (scores[2], paper[1], scores[3])
+        table.append([label, *one, *ten, by_seed, fit.losses[-1, 2]])
+        curves.add_scatter(y=fit.losses[:, 0], name=label, legendgroup=label, line_color=colour)
         dotted = {"color": colour, "dash": "dot"}
-        curves.add_scatter(y=fit.losses[:, 1], name=f"{label}: physics", line=dotted)
+        curves.add_scatter(y=fit.losses[:, 1], name=label, legendgroup=label, showlegend=False, line=dotted)
 
     page, tests = findings.page, []
     page.table(
         (
-            *("Data and loss", "Error, 1 step", "Physics error", "Paper", "Error, 10 steps"),
-            *("Physics error", "Paper", "Error by seed", "Last β"),
+            *("Data and loss", "Error, 1 step", "Paper", "Physics error", "Error, 10 steps"),
+            *("Paper", "Physics error", "Error by seed", "Last β"),
         ),
         table,
         f"The paper's Table II, on unseen clean manoeuvres: mean of {repeats} trainings. Errors "
@@ -157,4 +156,4 @@ def _compare_losses(
         "What the physics loss does, with Wilcoxon's signed-rank test over the unseen runs. The "
         "test speaks of these networks only: set the change beside the spread between seeds.",
     )
-    page.plot(curves.update_yaxes(type="log"), "Both losses, whether or not they were minimised.")
+    page.plot(curves.update_yaxes(type="log"), "The data loss and, dotted, the physics loss.")
