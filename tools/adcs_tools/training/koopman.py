@@ -17,6 +17,7 @@ from adcs.config import Config
 from adcs.control.mpc.design import Craft
 from adcs.errors import InputError
 from adcs.koopman import KoopmanModel
+from adcs_tools import terminal
 from sim.mpc import koopman
 from sim.results import folder as stored
 from sim.scenario.loading import load_scenario
@@ -26,7 +27,9 @@ from sim.setup.config import flight_config
 _MOST_ROWS = 500_000  # later ones are not read
 _HELD_OUT_EVERY = 4
 _LEAST_WINDOWS = 8
-_MOST_DOUBT = 0.05  # a standard error, as a share of the inertia
+# Standard errors of the inertia's worst-known part, as a share of its least moment.
+_WARNED_DOUBT, _MOST_DOUBT = 0.03, 0.15
+_BETTER_RUN = "record slews about several axes, such as two orbits of Sun and nadir pointing"
 _ROWS, _COLUMNS = np.triu_indices(3)
 
 
@@ -58,7 +61,7 @@ def train_from_run(folder: Path, estimated: bool, seed: int) -> KoopmanModel:
     config = flight_config(scenario)
     craft = Craft.of(config)
     windows, source = _read_windows(folder, config, scenario.wheel_names, estimated)
-    held_out = np.arange(len(windows.states)) % _HELD_OUT_EVERY == 1
+    held_out = np.arange(len(windows.states)) % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1
     inertia = _identify_inertia(folder, windows.where(~held_out))
     model = koopman.train(dataclasses.replace(craft, inertia=inertia), seed)
 
@@ -73,6 +76,7 @@ def train_from_run(folder: Path, estimated: bool, seed: int) -> KoopmanModel:
     record = {
         **model.record,
         "source": f"{source} states of a run of {scenario.name}",
+        "inertia_kg_m2": inertia.tolist(),
         "held_out": koopman.held_out_errors(model, states, torques),
     }
     return dataclasses.replace(model, record=record)
@@ -110,23 +114,31 @@ def _read_windows(
 
 
 def _identify_inertia(folder: Path, windows: Windows) -> Floats:
-    """Least squares on the conservation of R (J ω + h) from step to step, which is linear in J."""
-    states = windows.states
+    """Least squares on the conservation of R (J ω + h) across each window, which is linear in J.
+
+    Single steps would not do: feedback answers the tachometers' noise, and biases such a fit.
+    """
+    states, momenta = windows.states[:, [0, -1]], windows.momenta[:, [0, -1]]
     axes = Rotation.from_quat(states[..., [1, 2, 3, 0]].reshape(-1, 4)).as_matrix()
-    axes = axes.reshape(*states.shape[:2], 3, 3)
+    axes = axes.reshape(-1, 2, 3, 3)
     basis = np.zeros((6, 3, 3))
     basis[range(6), _ROWS, _COLUMNS] = basis[range(6), _COLUMNS, _ROWS] = 1.0
     body = np.einsum("nsij,ejk,nsk->nsie", axes, basis, states[..., 4:], optimize=True)
-    wheels = np.einsum("nsij,nsj->nsi", axes, windows.momenta)
+    wheels = np.einsum("nsij,nsj->nsi", axes, momenta)
     regressors, target = np.diff(body, axis=1).reshape(-1, 6), -np.diff(wheels, axis=1).ravel()
 
     elements, _, rank, singular = np.linalg.lstsq(regressors, target)
     inertia = np.tensordot(elements, basis, 1)
     least = np.linalg.eigvalsh(inertia)[0]
     scatter = np.std(target - regressors @ elements)
-    if rank < 6 or not scatter / singular[-1] < _MOST_DOUBT * least:
+    doubt = scatter / singular[-1] / least if rank == 6 and least > 0.0 else np.inf
+    if doubt > _MOST_DOUBT:
         raise InputError(
             f"{folder}: the run does not show how the body answers torque about every axis; "
-            "record one with slews about several, such as two orbits of Sun and nadir pointing"
+            + _BETTER_RUN
+        )
+    if doubt > _WARNED_DOUBT:
+        terminal.warn(
+            f"{folder} fixes the inertia to about {doubt:.0%} (1σ) at best; {_BETTER_RUN}"
         )
     return inertia

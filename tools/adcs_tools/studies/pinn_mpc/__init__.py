@@ -117,7 +117,10 @@ def _compare_losses(
     fits, table = regression.compare_losses(manoeuvres, steps, repeats, seed), []
     curves = go.Figure(layout={"xaxis_title": "Round", "yaxis_title": "Loss in training"})
     for ((kind, physics), fit), colour in zip(fits.items(), PALETTE, strict=False):
-        scores, label = fit.scores.mean(axis=(0, 2)), f"{_DATA[kind]}, {'both' if physics else 'data'}"
+        scores, label = (
+            fit.scores.mean(axis=(0, 2)),
+            f"{_DATA[kind]}, {'both' if physics else 'data'}",
+        )
         paper = _PAPER_TABLE_2[physics] if kind == "clean" else (None, None)
         for (ending, place), theirs in zip(_RELATIVE_ERRORS.items(), paper, strict=True):
             name = f"mre_{kind}_{_LOSSES[physics]}{ending}"
@@ -127,7 +130,9 @@ def _compare_losses(
         table.append([label, *one, *ten, by_seed, fit.losses[-1, 2]])
         curves.add_scatter(y=fit.losses[:, 0], name=label, legendgroup=label, line_color=colour)
         dotted = {"color": colour, "dash": "dot"}
-        curves.add_scatter(y=fit.losses[:, 1], name=label, legendgroup=label, showlegend=False, line=dotted)
+        curves.add_scatter(
+            y=fit.losses[:, 1], name=label, legendgroup=label, showlegend=False, line=dotted
+        )
 
     page, tests = findings.page, []
     page.table(
