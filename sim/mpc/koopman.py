@@ -28,7 +28,7 @@ SAMPLES = 20_000
 HELD_OUT_STEPS = 10
 
 # The lift is not closed: it lacks q·ω² terms, so its error grows with the square of the angle
-# turned. Plans held up to about this turn, at the fastest rate trained on, and failed at 6 rad.
+# turned. A plan may span this turn at the fastest rate trained on. At twice it, slews fail.
 MAX_TURN_RAD = 3.0
 
 _MOST_ANGLE_RAD = 1.1 * math.pi  # a little past the far side, so that 180° is well inside

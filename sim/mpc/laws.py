@@ -33,11 +33,19 @@ def mpc_law(scenario: Scenario, config: Config) -> MpcLaw:
     name, path = scenario.control.law, scenario.control.model
     craft, wishes = Craft.of(config), wishes_of(scenario, config)
     far, _ = MODELS[name]
+    model: KoopmanModel | Network | None = None
     if far == Model.KOOPMAN:
-        return design_law(name, craft, wishes, _koopman_model(path, craft, wishes))
-    if far == Model.NETWORK:
-        return design_law(name, craft, wishes, _network(path, craft))
-    return design_law(name, craft, wishes)
+        model = _koopman_model(path, craft, wishes)
+    elif far == Model.NETWORK:
+        model = _network(path, craft)
+    try:
+        return design_law(name, craft, wishes, model)
+    except (ValueError, ArithmeticError) as error:  # from the Riccati equation
+        raise InputError(
+            f"control.law: no {name} can be designed for these gains and this model ({error}); "
+            "set control.attitude_gain_per_s and control.rate_gain_per_s nearer their defaults, "
+            "or train control.model again"
+        ) from error
 
 
 def wishes_of(scenario: Scenario, config: Config) -> Wishes:

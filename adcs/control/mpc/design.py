@@ -223,18 +223,16 @@ def _take_powers(model: KoopmanModel, periods: list[int], lifted: LiftedModel) -
     lifted.control = _control_at_rest(model).T.ravel()
     lifted.bilinear = np.vstack(list(model.bilinear)).T
 
-    # seen[n] takes the lifted state to the outputs n periods later.
-    seen = [_OUTPUT_SCALE[:, None] * np.eye(len(lifted.origin))[:OUTPUTS]]
-    for _ in range(sum(periods)):
-        seen.append(seen[-1] @ model.transition)
-    ends = np.cumsum(periods)
-    from_start = np.vstack([seen[end] for end in ends])
-    from_input = np.vstack(
-        [
-            np.sum(seen[end - ends[j] :][: periods[j]], axis=0)
-            for k, end in enumerate(ends)
-            for j in range(k + 1)
-        ]
-    )
+    # The power of [[A, I], [0, I]] holds Aⁿ and I + A + ... + Aⁿ⁻¹, at a cost that grows as log n.
+    size = len(model.transition)
+    held = np.block([[model.transition, np.eye(size)], [np.zeros((size, size)), np.eye(size)]])
+    carried, starts, inputs = [np.eye(size)], [], []
+    for length in periods:
+        power, added = np.hsplit(np.linalg.matrix_power(held, length)[:size], 2)
+        carried = [*(power @ each for each in carried), added]
+        start, *moves = (_OUTPUT_SCALE[:, None] * each[:OUTPUTS] for each in carried)
+        starts.append(start)
+        inputs += moves
+    from_start, from_input = np.vstack(starts), np.vstack(inputs)
     lifted.from_start[:, : len(from_start)] = from_start.T
     lifted.from_input[:, : len(from_input)] = from_input.T

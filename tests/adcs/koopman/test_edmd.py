@@ -1,5 +1,7 @@
 """The lift, the fit and the model file."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -100,3 +102,10 @@ def test_a_file_of_other_arrays_is_refused(tmp_path):
 def test_bad_arrays_are_refused(training, spoil, message):
     with pytest.raises(InputError, match=message):
         koopman.fit(*spoil(*training))
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[3] / "docs" / "koopman.md").read_text("utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["turn_rad"] == pytest.approx(0.5, abs=0.01)

@@ -17,6 +17,8 @@ from sim.mpc import koopman
 from sim.setup.config import flight_config
 from sim.setup.flight import flight_parameters
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 ANY_SPACECRAFT = ["koopman-mpc", "linear-mpc", "nonlinear-mpc"]
 

@@ -10,6 +10,8 @@ from adcs_tools.studies.pinn_mpc import slews
 from command_line import adcs
 from sim import load_scenario
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):

@@ -11,6 +11,8 @@ from adcs.koopman import KoopmanModel
 from command_line import adcs
 from sim import load_scenario, simulate
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 TRUE_INERTIA = [[0.46, 0.02, -0.01], [0.02, 0.39, 0.03], [-0.01, 0.03, 0.35]]
 
 

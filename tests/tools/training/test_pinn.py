@@ -15,6 +15,8 @@ jax = pytest.importorskip("jax", reason="needs the pinn extra")
 
 from adcs_tools.pinn import model, training  # noqa: E402
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 
 @pytest.fixture(scope="module")
 def samples():

@@ -11,6 +11,8 @@ from adcs.control.mpc.law import Model
 from adcs.control.wheels import USABLE_SPEED
 from mpc_bench import MPC_LAWS, Bench
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 seeds = st.integers(0, 2**32 - 1)
 
 

@@ -10,6 +10,8 @@ from adcs.control.mpc.design import Craft
 from mpc_bench import Bench
 from sim.mpc.koopman import train_or_recall
 
+pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
+
 TURN, RATE, SPEEDS = [0.5, -0.3, 0.4], [-0.03, 0.02, -0.02], [170.0, -50.0, 140.0]
 SHORT = {"mpc.horizon_s": 4.0}
 
