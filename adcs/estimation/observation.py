@@ -31,6 +31,9 @@ from adcs.maths.vector import (
     subtract,
 )
 
+# Where noise rivals the vector itself, as for a magnetometer far out, arcs are not Gaussian.
+_SWAMPED_VARIANCE = 0.04
+
 
 class Observation(Record):
     """A reading in body axes. A magnetic field is divided by the modelled field's strength."""
@@ -93,7 +96,9 @@ def _innovation(ekf: Filter, seen: Observation) -> tuple[Vec3, Mat3, Mat3]:
     if seen.kind == SensorKind.STAR_TRACKER:
         residual = to_rotation_vector(difference(ekf.attitude, seen.measured_attitude))
     else:
-        residual = _arc(apply(to_body, seen.reference), seen.measured)
+        expected = apply(to_body, seen.reference)
+        swamped = seen.variance > _SWAMPED_VARIANCE
+        residual = subtract(seen.measured, expected) if swamped else _arc(expected, seen.measured)
         sensitivity = product(to_body, skew(seen.reference))
     predicted = product_transposed(product(sensitivity, p[ATTITUDE, ATTITUDE]), sensitivity)
     # What linearising leaves out. It matters only while the attitude is poorly known.

@@ -14,7 +14,7 @@ from adcs.estimation.prediction import Motion, predict
 from adcs.maths.quaternion import rotate_back
 from bench_top import BenchTop
 from drawn import attitudes, directions, seeds, vectors
-from sim import load_scenario
+from sim import load_scenario, simulate
 from sim.setup.config import flight_config
 
 CONFIG = flight_config(load_scenario("cubesat"))
@@ -114,3 +114,9 @@ def test_the_filter_learns_the_gyros_bias():
     top.fly(600)
     bias = top.truth.sensors[0].bias
     assert np.linalg.norm(top.flight.filter.biases_rad_s[0] - bias) < 0.1 * np.linalg.norm(bias)
+
+
+def test_a_magnetometer_is_not_blamed_where_the_field_is_weaker_than_its_noise():
+    changes = {"orbit.altitude_km": 35786, "duration_s": 3000}
+    detection = simulate(load_scenario("cubesat", changes)).summary["detection"]
+    assert detection["false_alarm_rate"] < 0.001
