@@ -2,27 +2,33 @@
 
 from adcs.compiled import Table, kernel
 from adcs.config import Config
-from adcs.estimation.observation import compare, is_direction
+from adcs.estimation.observation import is_direction
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState
 from fdir.backtrack import History, refilter, strike_out
 from fdir.persistence import Standing
-from fdir.reflection import is_reflection
+from fdir.reflection import is_reflection, unfold
 from fdir.settings import Assessment, Recovery
+from fdir.tilt import Tilt
 
 
 @kernel
 def withhold(
-    recovery: int, config: Config, state: FlightState, i: int, found: Assessment, standing: Standing
+    recovery: int,
+    config: Config,
+    state: FlightState,
+    i: int,
+    found: Assessment,
+    standing: Standing,
+    tilts: Table[Tilt],
 ) -> None:
     """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
     status, seen = state.sensors[i], state.observations[i]
     reflected = is_reflection(seen, found)
     status.convicted |= reflected and status.isolated
     if recovery == Recovery.UNFOLD and reflected and status.flagged:
-        seen.measured, seen.doubt = found.unfolded, found.unfolded_doubt
-        compare(config, state.filter, seen)
+        unfold(config, state, i, found, tilts[found.panel])
         if not standing.unfolding:
             standing.unfolding = True
             report(state.log, Code.SENSOR_UNFOLDED, i, Reason.REFLECTION)

@@ -2,20 +2,30 @@
 
 import math
 
-from adcs.compiled import kernel
+from adcs.compiled import Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
+from adcs.estimation.ekf import ATTITUDE, spread
 from adcs.estimation.observation import Observation, compare
 from adcs.maths.quaternion import rotate_back
-from adcs.maths.vector import Vec3, add_scaled, cross, dot, scale, unit
+from adcs.maths.vector import dot, scale
 from adcs.state import FlightState
-from fdir.mirrors import Rectangle, faces, mirror_image, reflecting_panel
+from fdir.mirrors import faces, mirror_image, reflecting_panel
 from fdir.settings import Assessment, Settings
+from fdir.tilt import (
+    Tilt,
+    correlated_readings,
+    image_per_tilt,
+    learn_tilt,
+    tilt_doubt,
+    tilted_normal,
+)
 
 
 @kernel
 def assess_reflection(
     settings: Settings,
+    tilts: Table[Tilt],
     config: Config,
     state: FlightState,
     index: int,
@@ -33,22 +43,24 @@ def assess_reflection(
         if toward <= 0.0 or not faces(aperture, panel):
             continue
         copy_record(trial, seen)
-        trial.measured = mirror_image(seen.measured, panel.normal)
-        trial.doubt = scale(settings.hinge_doubt_rad, _per_hinge_angle(panel, seen.measured))
+        normal = tilted_normal(panel, tilts[i])
+        per_tilt = image_per_tilt(panel, normal, seen.measured)
+        trial.measured = mirror_image(seen.measured, normal)
+        trial.doubt = scale(tilt_doubt(tilts[i], 1.0), per_tilt)
         compare(config, state.filter, trial)
         if trial.test_ratio < found.unfolded_ratio:
-            found.unfolded, found.unfolded_doubt = trial.measured, trial.doubt
+            found.panel, found.unfolded, found.per_tilt = i, trial.measured, per_tilt
             found.unfolded_ratio, found.toward_panel = trial.test_ratio, toward
 
 
 @kernel
-def _per_hinge_angle(panel: Rectangle, direction: Vec3) -> Vec3:
-    """How a direction's mirror image moves as the panel turns about its hinge."""
-    normal = panel.normal
-    lean = cross(unit(panel.half_v_m), normal)
-    return scale(
-        -2.0, add_scaled(scale(dot(direction, lean), normal), dot(direction, normal), lean)
-    )
+def unfold(config: Config, state: FlightState, index: int, found: Assessment, tilt: Tilt) -> None:
+    """Put the mirrored reading in the observation's place, and learn from how well it fits."""
+    seen, period_s = state.observations[index], config.sensors[index].period_s
+    seen.measured = found.unfolded
+    seen.doubt = scale(tilt_doubt(tilt, correlated_readings(period_s)), found.per_tilt)
+    compare(config, state.filter, seen)
+    learn_tilt(tilt, seen, found.per_tilt, spread(state.filter, ATTITUDE) ** 2 / 3.0, period_s)
 
 
 @kernel

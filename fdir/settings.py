@@ -40,7 +40,8 @@ class Assessment(Record):
     reflection_expected: bool  # by the estimate and the geometry
     toward_panel: float  # cosine between the reading and the inward normal of its panel
     unfolded: Vec3  # the reading, mirrored back
-    unfolded_doubt: Vec3
+    panel: int  # in which it was mirrored
+    per_tilt: Vec3  # how it moves with that panel's tilt
     unfolded_ratio: float  # its test ratio; `NO_MIRROR` if it cannot be a reflection
 
 

@@ -70,6 +70,7 @@ class Metrics:
         changed = np.append(self._target not in (None, target[0]), target[1:] != target[:-1])
         since_s = np.maximum.accumulate(np.where(changed, times_s, self._target_since_s))
         self._target, self._target_since_s = target[-1], since_s[-1]
+        steps_before = self._pointing.count
         self._pointing.add(error)
         self._settled.add(error[times_s - since_s >= SETTLING_S])
         self._final_error_deg = float(error[-1])
@@ -77,7 +78,7 @@ class Metrics:
         first_leg = np.flatnonzero(since_s == 0.0)
         outside = first_leg[~(error[first_leg] < SETTLED_DEG)]
         if len(outside):
-            self._settling_time_s = times_s[outside[-1]] + 1.0 / self._scenario.rate_hz
+            self._settling_time_s = (steps_before + outside[-1] + 1) / self._scenario.rate_hz
         if len(first_leg):
             self._has_settled = bool(error[first_leg[-1]] < SETTLED_DEG)
 

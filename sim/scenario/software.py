@@ -154,7 +154,9 @@ class Fdir(Section):
     )
     readmit_after: Whole = key(5, "Good readings in a row before it is used again", ge=1, le=10**6)
     backtrack_steps: Whole = key(20, "How far a backtrack rewinds", ge=1, le=MAX_BACKTRACK_STEPS)
-    hinge_doubt_deg: NotNegative = key(0.4, "What unfold allows for the panels' tilt, 1σ", le=20)
+    hinge_doubt_deg: NotNegative = key(
+        0.3, "Of the panels' tilt, 1σ, until unfold learns it", le=20
+    )
     oracle_accuracy: NotNegative = key(1.0, "The chance that the oracle's label is right", le=1)
 
     @field_validator("detector")

@@ -66,3 +66,10 @@ def test_unfold_is_nearly_as_good_as_no_reflection(date):
 def test_every_recovery_beats_no_fdir(date, recovery):
     unprotected = flown(date, "none", "none", orbits=8)["estimation_error_deg"]
     assert flown(date, recovery=recovery, orbits=8)["estimation_error_deg"] < unprotected
+
+
+@each_date
+def test_unfold_learns_a_tilt_that_would_otherwise_lock_healthy_sensors_out(date):
+    summary = flown(date, recovery="unfold", hinge_deg=2.0, orbits=8)
+    assert summary["estimation_error_deg"] < 0.4
+    assert summary["detection"]["false_alarm_rate"] < 0.001
