@@ -49,16 +49,17 @@ def observe_innovation(model: Floats, observer: Observer, signals: Floats, input
     count = model.shape[1]
     predicted, following = observer.predicted, observer.following
     squares = observer.squares[observer.steps % WINDOW_STEPS]
-    for j in range(INPUTS):
-        for i in range(count):
-            following[i] += model[count + j, i] * inputs[j]
     for i in range(count):
-        predicted[i] = following[i] if observer.steps > 0 else signals[i]
+        expected = following[i]
+        for j in range(INPUTS):
+            expected += model[count + j, i] * inputs[j]
+        predicted[i] = expected if observer.steps > 0 else signals[i]
+    for i in range(count):
         error = signals[i] - predicted[i]
         observer.variance[i] += (error * error - squares[i]) / WINDOW_STEPS
         squares[i] = error * error
-        following[i] = OBSERVER_GAIN * error
-    for j in range(count):
-        for i in range(count):
-            following[i] += model[j, i] * predicted[j]
+        carried = OBSERVER_GAIN * error
+        for j in range(count):
+            carried += model[j, i] * predicted[j]
+        following[i] = carried  # all of the next prediction but the commands' part
     observer.steps += 1

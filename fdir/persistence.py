@@ -3,14 +3,16 @@
 import math
 
 from adcs.compiled import Record, kernel
-from adcs.config import Config
+from adcs.config import Config, SensorKind
 from adcs.estimation.ekf import FIRST_BIAS, decouple
+from adcs.estimation.observation import Observation
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import Vec3, norm, subtract
 from adcs.state import FlightState
 from fdir.settings import Settings
 
 _READMISSION_RATIO = 0.64  # four fifths of the gate
+_WEAK_PASS = 1.0 / 32.0
 _QUIET_S = 60.0  # between reports of single flagged readings
 _STEADY_SIGMAS = 8.0
 _RECALIBRATE_AFTER_S = 600.0
@@ -20,7 +22,7 @@ class Standing(Record):
     """One sensor's recent conduct."""
 
     strikes: int
-    passes: int
+    passes: float
     quiet_until_s: float
     newly_isolated: bool
     unfolding: bool
@@ -36,7 +38,7 @@ def keep_score(
     standing.newly_isolated = False
     if status.flagged:
         standing.strikes = min(standing.strikes + 1, settings.isolate_after)
-        standing.passes = 0
+        standing.passes = 0.0
         if status.isolated:
             return
         if standing.strikes >= settings.isolate_after > 0:
@@ -48,10 +50,17 @@ def keep_score(
     elif status.usable:
         standing.strikes = max(standing.strikes - 1, 0)
         good = state.observations[index].test_ratio < _READMISSION_RATIO and not reflected
-        standing.passes = standing.passes + 1 if good else 0
+        standing.passes = standing.passes + _worth(state.observations[index]) if good else 0.0
         if status.isolated and standing.passes >= settings.readmit_after:
             status.isolated = standing.unfolding = False
             report(state.log, Code.SENSOR_READMITTED, index, Reason.CONSISTENT)
+
+
+@kernel
+def _worth(seen: Observation) -> float:
+    """A gyro that passes while the filter doubts the rate, as in a slew, has proved little."""
+    is_weak = seen.kind == SensorKind.GYRO and seen.residual_variance > 3.0 * seen.variance
+    return _WEAK_PASS if is_weak else 1.0
 
 
 @kernel
