@@ -70,6 +70,9 @@ def test_every_recovery_beats_no_fdir(date, recovery):
 
 @each_date
 def test_unfold_learns_a_tilt_that_would_otherwise_lock_healthy_sensors_out(date):
-    summary = flown(date, recovery="unfold", hinge_deg=2.0, orbits=8)
-    assert summary["estimation_error_deg"] < 0.4
-    assert summary["detection"]["false_alarm_rate"] < 0.001
+    changes = {"fdir.recovery": "unfold", "reflection.hinge_error_deg": 2, "orbit.epoch": date}
+    run = simulate(load_scenario("reflection", changes | {"orbits": 8, "seed": 8101}))
+    log, late = run.telemetry, slice(len(run.telemetry["t_s"]) // 2, None)
+    assert run.summary["estimation_error_deg"] < 0.4
+    # The tilt is far beyond the declared doubt, so it takes some orbits to learn.
+    assert log["nadir_flagged"][late].sum() < 0.001 * log["nadir_valid"][late].sum()

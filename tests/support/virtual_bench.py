@@ -81,6 +81,9 @@ class VirtualBench:
         return self._take(0.0)
 
     def _flight_waits(self, timeout_s):
+        # An upload is checked on a real thread, which this clock would otherwise race.
+        if upload := self.executive and self.executive._orders._upload:
+            upload[2].exception()
         if not self.flight_wire.inbox:
             self.now = min(self.now + timeout_s, max(self._horizon, self.now)) + 1e-7
         return self._give(0.0)
