@@ -2,6 +2,8 @@
 
 from adcs_tools.commands import options
 
+_LONG_RUN_STEPS = 200_000
+
 
 def simulate(
     scenario: options.ScenarioName = "reflection",
@@ -25,9 +27,12 @@ def simulate(
         orbit=orbit,
         satellite=satellite,
     )
+    from adcs_tools.precompile import precompile
     from adcs_tools.recording import finish_run, record_run
     from sim.closed_loop import ClosedLoop
 
+    if chosen.steps > _LONG_RUN_STEPS:  # which would hold the compiler's memory throughout
+        precompile(lambda: ClosedLoop(chosen).compile())
     folder = options.results_folder(out, chosen.name)
     summary = record_run(chosen, ClosedLoop(chosen).chunks(), folder)
     finish_run(folder, summary, as_json=as_json, report=not no_report)

@@ -3,7 +3,7 @@
 import os
 
 from adcs.compiled import kernel
-from adcs_tools.hil.precompile import precompile
+from adcs_tools.precompile import precompile
 
 
 @kernel
