@@ -13,7 +13,7 @@ from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
 from adcs.model_file import ModelFile
 from adcs_tools import terminal
-from adcs_tools.jobs import local_cores, run_jobs
+from adcs_tools.jobs import local_cores
 from adcs_tools.training.flights import Flight, fly, varied
 from fdir.detectors import Detector, Method
 from fdir.features import Cue, cue_start, paper_width
@@ -46,8 +46,11 @@ def train_detector(scenario: Scenario, feature_set: str, runs: int, seed: int) -
     names = scenario.sensor_names
     dmdc = _fit_innovation_model(scenario, seed)
     observer = Detector(int(Method.ORACLE), dmdc)
-    jobs = [(varied(scenario, seed, index), observer) for index in range(runs + runs // 3)]
-    flights = run_jobs(fly, jobs, "Flying training runs", workers=1)
+    flights = []
+    with terminal.progress("Flying training runs", runs + runs // 3) as advance:
+        for index in range(runs + runs // 3):
+            flights.append(fly(varied(scenario, seed, index), observer))
+            advance(1)
 
     estimators: dict[str, list[Any]] = {shape: [] for shape in SHAPES}
     with terminal.progress("Growing trees", len(names)) as advance:
@@ -131,13 +134,9 @@ def _fit_innovation_model(scenario: Scenario, seed: int) -> Floats:
     count = len(scenario.sensor_names)
     signals, commands = slice(3 * count), slice(paper_width(count), paper_width(count) + INPUTS)
     recorder = Detector(int(Method.ORACLE), np.zeros((3 * count + INPUTS, 3 * count)))
-    healthy = {"reflection.enabled": False, "faults": []}
-    jobs = [
-        (varied(scenario, seed, -1 - i).changed(healthy), recorder) for i in range(_DMDC_FLIGHTS)
-    ]
-    logs = [
-        flight.features for flight in run_jobs(fly, jobs, "Fitting the linear model", workers=1)
-    ]
+    with terminal.progress("Fitting the linear model", 1):
+        flights = [varied(scenario, seed, -2 * (i + 1)) for i in range(_DMDC_FLIGHTS)]  # no faults
+        logs = [fly(f.changed({"reflection.enabled": False}), recorder).features for f in flights]
     return fit_dmdc(
         np.vstack([log[:-1, signals] for log in logs]),
         np.vstack([log[1:, commands] for log in logs]),

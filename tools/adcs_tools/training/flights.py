@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from adcs.compiled.records import Floats
 from fdir.detectors import Detector
 from sim.closed_loop import ClosedLoop
+from sim.run import simulate
 from sim.scenario.schema import Scenario
 from sim.setup.randomness import stream
 
@@ -28,7 +29,7 @@ class Flight(NamedTuple):
 
 
 def varied(base: Scenario, seed: int, index: int) -> Scenario:
-    """Another date, orbit plane, start and task, with or without reflection and other faults.
+    """Another date, orbit plane, start and task, with or without reflection. Odd ones have faults.
 
     While a satellite follows the Sun nearly all its sun readings are reflected, so on that alone
     "flag them all" would look perfect.
@@ -53,20 +54,23 @@ def varied(base: Scenario, seed: int, index: int) -> Scenario:
         "fdir.oracle_accuracy": 1.0,
         "fdir.passive": False,
         "fdir.recovery": str(rng.choice(["ignore", "unfold"])),
-        "faults": _faults(base, rng) if index % 2 else [],
+        "faults": [],
     }
     if rng.random() < 0.4:
         changes["mission.sunlit"] = str(rng.choice(["nadir", "inertial"]))
         changes["mission.inertial_quaternion"] = rng.normal(size=4)
-    return base.changed(changes)
+    healthy = base.changed(changes)
+    return healthy.changed({"faults": _faults(healthy, rng)}) if index % 2 else healthy
 
 
 def _faults(base: Scenario, rng: np.random.Generator) -> list[dict[str, Any]]:
-    faults = []
+    """Each strikes a sensor that has something to see, so that seldom-lit ones get their share."""
+    log, faults = simulate(base).telemetry, []
     for start in range(_FAULT_SPACING_STEPS, STEPS, _FAULT_SPACING_STEPS):
+        seeing = [name for name in base.sensor_names if log[f"{name}_valid"][start:][:10].any()]
         kind = str(rng.choice(_FAULT_KINDS))
         fault = {
-            "target": str(rng.choice(base.sensor_names)),
+            "target": str(rng.choice(seeing or base.sensor_names)),
             "kind": kind,
             "start_s": start / base.rate_hz,
             "duration_s": rng.uniform(10, 120) / base.rate_hz,
@@ -79,9 +83,8 @@ def _faults(base: Scenario, rng: np.random.Generator) -> list[dict[str, Any]]:
     return faults
 
 
-def fly(job: tuple[Scenario, Detector]) -> Flight:
+def fly(scenario: Scenario, detector: Detector) -> Flight:
     """Fly with a detector, keeping the features that it was shown."""
-    scenario, detector = job
     loop = ClosedLoop(scenario, detector=detector._replace(feature_rows=scenario.steps))
     chunks = [chunk.columns for chunk in loop.chunks()]
 
