@@ -101,6 +101,8 @@ def summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 name,
                 f"{caught:,} of {faulty:,} bad readings flagged, {false_alarms:,} false alarms",
             )
+    if failures := summary["events"].get("wheel_failed"):
+        yield "Wheel failures", f"{failures:,} detected"
     modes = (f"{mode} {part:.1%}" for mode, part in summary["mode_fractions"].items() if part)
     yield "Modes", ", ".join(modes)
     yield (
