@@ -28,6 +28,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     table = Table(*header, title=title, title_justify="left", box=None, show_header=any(header))
     for row in rows:
         table.add_row(*map(_cell, row))
+    for column in table.columns:
+        column.overflow = "fold"  # a name that is cut short cannot be typed
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
