@@ -3,7 +3,6 @@
 import contextlib
 import multiprocessing
 import os
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from numba.core import event
 
 from adcs.files import cache_folder
 from adcs_tools import terminal
+from adcs_tools.jobs import end_with_parent
 
 
 class _NotCached(BaseException):
@@ -46,12 +46,6 @@ def _cache_is_writable() -> bool:
 
 def _compile(work: Callable[[], object]) -> None:
     """Any error is left for the parent to meet and report."""
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
     with contextlib.suppress(Exception, KeyboardInterrupt), terminal.progress("Preparing", 1):
         work()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
