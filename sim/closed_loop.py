@@ -8,7 +8,7 @@ from adcs.compiled import Table
 from adcs.events import Event
 from adcs.flight.narration import describe
 from adcs.flight.step import new_state
-from adcs.flight.telemetry import Telemetry, new_telemetry
+from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.signals import Commands, Readings
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
@@ -17,8 +17,6 @@ from sim.setup.flight import flight_parameters
 from sim.simulator import MAX_STRETCH, Simulator
 from sim.world.loop import fly
 from sim.world.plant import Plant
-
-_EVENT_ROOM = 1024
 
 
 class ClosedLoop:
@@ -31,7 +29,7 @@ class ClosedLoop:
         self.state = new_state(self.parameters, self.simulator.guess)
         self._ephemeris = flight_ephemeris(scenario)
         self._signals = (Readings(), Commands())
-        self._events = Table(Event, _EVENT_ROOM)
+        self._events = Table(Event, EVENT_ROOM)
 
     def compile(self) -> None:
         """Compile the loop, or load it from the cache, by flying no steps."""

@@ -4,13 +4,17 @@ import math
 from typing import NamedTuple
 
 from adcs.compiled import Record, Table, kernel
+from adcs.compiled.records import copy_record
 from adcs.config import Config, Target
 from adcs.estimation.ekf import ATTITUDE
+from adcs.events import MAX_EVENTS, Event, EventLog
 from adcs.maths.matrix import product, product_transposed, transpose
 from adcs.maths.quaternion import Quat, to_matrix
 from adcs.maths.vector import Vec3
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode
+
+EVENT_ROOM = 16 * MAX_EVENTS  # what a compiled loop gathers before it hands its events over
 
 
 class FlightRow(Record):
@@ -87,3 +91,11 @@ def record_step(
         wheel = telemetry.wheels[row, i]
         wheel.speed_rad_s = readings.wheel_speeds_rad_s[i]
         wheel.command_n_m, wheel.failed = state.wheels[i].command_n_m, state.wheels[i].failed
+
+
+@kernel
+def record_events(log: EventLog, events: Table[Event], count: int) -> int:
+    """Put the latest step's events after the first `count`, and return the new count."""
+    for i in range(log.count):
+        copy_record(events[count + i], log.events[i])
+    return count + log.count

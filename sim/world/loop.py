@@ -1,10 +1,9 @@
 """The compiled closed loop."""
 
 from adcs.compiled import Table, kernel
-from adcs.compiled.records import copy_record
 from adcs.events import MAX_EVENTS, Event
 from adcs.flight.step import Parameters, State, step
-from adcs.flight.telemetry import Telemetry, record_step
+from adcs.flight.telemetry import Telemetry, record_events, record_step
 from adcs.signals import Commands, Readings
 from sim.world.plant import Plant, drive_plant, read_plant
 
@@ -26,9 +25,7 @@ def fly(
         read_plant(plant, row, readings)
         step(parameters, state, readings, commands)
         record_step(parameters.config, state.flight, readings, telemetry, row)
-        for i in range(log.count):
-            copy_record(events[event_count + i], log.events[i])
-        event_count += log.count
+        event_count = record_events(log, events, event_count)
         drive_plant(plant, commands)
         row += 1
     return row, event_count

@@ -12,7 +12,7 @@ from adcs.config import Config
 from adcs.control.wheels import friction
 from adcs.events import MAX_EVENTS, Event
 from adcs.flight.step import Parameters, State, step
-from adcs.flight.telemetry import Telemetry, record_step
+from adcs.flight.telemetry import Telemetry, record_events, record_step
 from adcs.maths.vector import Vec3, norm
 from adcs.signals import Commands, Reading, Readings
 from adcs.state import FlightState
@@ -68,9 +68,7 @@ def replay_rows(
         record_step(config, flight, readings, telemetry, row)
         _note(config, flight, recording, row)
         _apply_what_was_flown(config, flight, recording, row)
-        for i in range(flight.log.count):
-            copy_record(events[event_count + i], flight.log.events[i])
-        event_count += flight.log.count
+        event_count = record_events(flight.log, events, event_count)
         row += 1
     return row, event_count
 

@@ -10,13 +10,11 @@ from adcs.compiled.plain import restore, snapshot
 from adcs.events import Event
 from adcs.flight.narration import describe
 from adcs.flight.step import Parameters, State
-from adcs.flight.telemetry import Telemetry, new_telemetry
+from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.models.ephemeris import Ephemeris
 from adcs.models.window import WINDOW_S
 from adcs.signals import Commands, Readings
 from adcs_tools.replay.loop import Recording, new_recording, replay_rows
-
-_EVENT_ROOM = 1024
 
 
 class Player:
@@ -33,7 +31,7 @@ class Player:
         self._memory = (state.flight, state.law, state.supervisor)
         self._cold = snapshot(self._memory)
         self._signals = (Readings(), Commands())
-        self._events = Table(Event, _EVENT_ROOM)
+        self._events = Table(Event, EVENT_ROOM)
 
     def compile(self) -> None:
         empty = new_recording(self.config, 0)
