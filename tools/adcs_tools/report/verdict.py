@@ -68,6 +68,8 @@ def _tone(error_deg: float | None) -> Tone:
 
 def _pointing(summary: Summary) -> tuple[float | None, str]:
     """A run too short to have a settled part is judged by where it ended."""
+    if summary["pointing_error_deg"] is None:  # then the settled figure is missing for that reason
+        return None, "mean"
     if summary["settled_pointing_error_deg"] is None:
         return summary["final_pointing_error_deg"], "at the end"
     return summary["settled_pointing_error_deg"], "mean, once settled"
