@@ -30,7 +30,7 @@ class Spacecraft(Section):
     centre_of_pressure_m: Triple = key((0.0, 0.0, 0.0), "The box's middle, from the centre of mass")
     drag_coefficient: NotNegative = key(2.2, "Of every surface")
     reflectivity: NotNegative = key(0.3, "The part of sunlight that surfaces mirror", le=1)
-    residual_dipole_a_m2: Triple = key((0.0, 0.0, 0.0), "Unknown to flight code")
+    residual_dipole_a_m2: Triple = key((0.0, 0.0, 0.0), "Flight code is told only its size")
 
     @field_validator("inertia_kg_m2", mode="before")
     @classmethod
