@@ -10,10 +10,10 @@ from adcs.flight.narration import describe
 from adcs.flight.step import new_state
 from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.signals import Commands, Readings
+from sim.onboard.config import flight_ephemeris
+from sim.onboard.parameters import flight_parameters
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_ephemeris
-from sim.setup.flight import flight_parameters
 from sim.simulator import MAX_STRETCH, Simulator
 from sim.world.loop import fly
 from sim.world.plant import Plant

@@ -12,12 +12,12 @@ from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, quat
 from adcs.maths.vector import vec3
 from adcs.models.ephemeris import Ephemeris
 from adcs.models.window import KNOT_SPACING_S, WINDOW_S, Window, illumination, look_up
+from sim.onboard.config import flight_config
+from sim.randomness import NoiseTable, random_axis, stream
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
-from sim.setup.randomness import NoiseTable, random_axis, stream
-from sim.setup.sun import de421_sun
-from sim.setup.world import true_world
+from sim.world.building import true_world
 from sim.world.plant import Plant, TruthRow
+from sim.world.sun import de421_sun
 from sim.world.truth import Truth
 
 MAX_STRETCH = 8192

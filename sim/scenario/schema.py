@@ -12,6 +12,7 @@ from adcs.config import MAX_GYROS, MAX_SENSORS
 from adcs.flight.narration import wheel_name
 from adcs.models import igrf
 from adcs.models.torques import MAX_PANELS
+from sim.limits import MAX_FAULTS
 from sim.scenario.circumstances import (
     SENSOR_FAULTS,
     WHEEL_FAULTS,
@@ -25,7 +26,6 @@ from sim.scenario.hardware import SENSOR_KINDS, AnySensor, Panel, Spacecraft, To
 from sim.scenario.layers import overlay, validate
 from sim.scenario.section import Positive, Section, Whole, key, refuse, suggestion
 from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Mission, Modes, Mpc
-from sim.world.truth import MAX_FAULTS
 
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000

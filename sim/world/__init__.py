@@ -1,1 +1,1 @@
-"""The true spacecraft: its motion, its sensors and its faults, in compiled code."""
+"""The true side of a scenario: the spacecraft as it was built, its surroundings and its faults."""

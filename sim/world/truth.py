@@ -12,8 +12,7 @@ from adcs.models.rigid_body import Body
 from adcs.models.torques import Shape
 from adcs.models.window import Place
 from fdir.mirrors import Mirrors, Rectangle
-
-MAX_FAULTS = 64
+from sim.limits import MAX_FAULTS
 
 
 class FaultKind(IntEnum):

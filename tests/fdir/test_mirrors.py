@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from drawn import seeds
 from fdir.mirrors import Mirrors, Rectangle, reflecting_panel
 from sim import load_scenario
-from sim.setup.hardware import aperture, mirrors
+from sim.design import aperture, mirrors
 
 
 def random_rectangle(rng, size):

@@ -9,8 +9,8 @@ from adcs.models.window import KNOT_SPACING_S, KNOTS, WINDOW_S, Window, look_up
 from adcs.signals import Commands
 from reference_cases import cases, vectors
 from sim import load_scenario
-from sim.setup.randomness import NoiseTable
-from sim.setup.world import true_world
+from sim.randomness import NoiseTable
+from sim.world.building import true_world
 from sim.world.dynamics import advance
 from sim.world.truth import Truth
 

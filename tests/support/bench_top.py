@@ -8,7 +8,7 @@ from adcs.maths.quaternion import difference, quat, rotation_angle
 from adcs.signals import Commands, Readings
 from sim import load_scenario
 from sim.closed_loop import ClosedLoop
-from sim.setup.config import flight_ephemeris
+from sim.onboard.config import flight_ephemeris
 from sim.world.plant import drive_plant, read_plant
 
 

@@ -8,8 +8,8 @@ from adcs.control.mpc.law import mpc_torque
 from adcs.control.wheels import survey_wheels
 from adcs.state import FlightState
 from sim import load_scenario
+from sim.onboard.parameters import flight_parameters
 from sim.scenario.software import LAWS
-from sim.setup.flight import flight_parameters
 
 MPC_LAWS = [law for law in LAWS if law.endswith("-mpc")]
 

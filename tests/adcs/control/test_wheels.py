@@ -9,7 +9,7 @@ from adcs.signals import Commands
 from adcs.state import FlightState
 from drawn import vectors
 from sim import load_scenario
-from sim.setup.config import flight_config
+from sim.onboard.config import flight_config
 
 CONFIG = flight_config(load_scenario("cubesat", {"knowledge.friction_factor": 0}))
 WHEELS = CONFIG.wheels.array[:4]

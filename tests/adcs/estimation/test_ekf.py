@@ -15,7 +15,7 @@ from adcs.maths.quaternion import rotate_back
 from bench_top import BenchTop
 from drawn import attitudes, directions, seeds, vectors
 from sim import load_scenario, simulate
-from sim.setup.config import flight_config
+from sim.onboard.config import flight_config
 
 CONFIG = flight_config(load_scenario("cubesat"))
 ORBIT = {"position_m": (6.9e6, 0, 0), "airspeed_m_s": (0, 7600, 0), "air_density_kg_m3": 1e-12}

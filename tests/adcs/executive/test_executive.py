@@ -20,7 +20,7 @@ from adcs.executive.loop import Executive
 from adcs.models.window import WINDOW_S
 from adcs_tools.hil.loading import flight_load
 from sim import load_scenario
-from sim.setup.plug_ins import import_file
+from sim.onboard.plug_ins import import_file
 
 ROOT = Path(__file__).parents[3]
 FIXTURE = ROOT / "tests" / "fixtures" / "v1.checkpoint"

@@ -20,8 +20,8 @@ from adcs.models.torques import aerodynamic_torque, solar_pressure_torque
 from adcs.models.window import Place, illumination
 from drawn import directions
 from sim import load_scenario
-from sim.setup.hardware import shape
-from sim.setup.sun import de421_sun
+from sim.design import shape
+from sim.world.sun import de421_sun
 
 EPOCH = datetime(2026, 1, 15, tzinfo=UTC)
 LOW = Elements(EPOCH, 16.2, 1e-3, 51.6, 0, 0, 0, bstar=1e-3)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from adcs.control.mpc import network as net
-from adcs_tools.pinn import data
+from adcs_tools.training.pinn import data
 from command_line import adcs
 from sim import load_scenario, simulate
 
 jax = pytest.importorskip("jax", reason="needs the pinn extra")
 
-from adcs_tools.pinn import model, training  # noqa: E402
+from adcs_tools.training.pinn import fitting, model  # noqa: E402
 
 pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
 
@@ -75,7 +75,7 @@ def test_true_motion_has_almost_no_physics_loss_and_each_term_sees_its_own_error
 
 
 def test_the_physics_weight_rises_only_when_asked_and_both_losses_fall(samples):
-    plain, informed = (training.train(samples, 500, 0, physics) for physics in (False, True))
+    plain, informed = (fitting.train(samples, 500, 0, physics) for physics in (False, True))
     assert plain.physics_weight == 0.0
     assert 0.0 == informed.losses[0, 2] < informed.losses[10, 2] <= informed.physics_weight <= 1.0
     assert (informed.losses[-1, :2] < 0.2 * informed.losses[0, :2]).all()

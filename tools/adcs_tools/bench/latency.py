@@ -18,11 +18,11 @@ from adcs.flight.step import (
 )
 from adcs.ports import supervise
 from adcs.signals import Commands, Readings
-from adcs_tools.stopwatch import monotonic_ns
+from adcs_tools.bench.stopwatch import monotonic_ns
 from sim.closed_loop import ClosedLoop
+from sim.onboard.config import flight_ephemeris
 from sim.scenario.loading import load_scenario
 from sim.scenario.software import LAWS
-from sim.setup.config import flight_ephemeris
 from sim.world.plant import Plant, drive_plant, read_plant
 
 STAGES = ("predict", "observe", "supervise", "fuse", "plan", "steer")

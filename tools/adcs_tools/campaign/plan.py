@@ -12,14 +12,14 @@ from pydantic import Field, model_validator
 
 from adcs_tools import terminal
 from adcs_tools.campaign.worker import FIGURES
+from sim.onboard.parameters import flight_parameters
+from sim.randomness import stream
 from sim.readers.text import read_toml
 from sim.readers.times import parse_time
 from sim.scenario.layers import flatten, overlay, validate
 from sim.scenario.loading import load_scenario, locate
 from sim.scenario.schema import Scenario
 from sim.scenario.section import Number, Positive, Section, Whole, refuse, suggestion
-from sim.setup.flight import flight_parameters
-from sim.setup.randomness import stream
 
 FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000

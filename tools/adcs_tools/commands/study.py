@@ -10,7 +10,7 @@ from adcs_tools.commands import options
 
 
 class Study(StrEnum):
-    """Each has a module in `adcs_tools.studies` with a function `run(quick, seed) -> Findings`."""
+    """Each is a folder of `adcs_tools.studies`, where `study.run(quick, seed)` gives findings."""
 
     SUN_REFLECTION = "sun-reflection"
     KOOPMAN = "koopman"
@@ -33,6 +33,6 @@ def study(
 
     folder = options.results_folder(out, f"study-{name.value}")
     claim_folder(folder)
-    module = importlib.import_module(f"adcs_tools.studies.{name.name.lower()}")
+    module = importlib.import_module(f"adcs_tools.studies.{name.name.lower()}.study")
     findings = module.run(quick=quick, seed=seed)
     publish(findings, {"study": name.value, "quick": quick, "seed": seed}, folder, as_json)

@@ -112,7 +112,7 @@ def pinn(
     options.claim_file(out, force)
     from adcs.control.mpc.network_file import save_network
     from adcs_tools import terminal
-    from adcs_tools.training.pinn import error_table, train_network
+    from adcs_tools.training.pinn.network import error_table, train_network
 
     trained = train_network(chosen, manoeuvres, steps, stored_momentum, seed)
     save_network(out, trained)

@@ -25,9 +25,9 @@ from adcs.link.wires import open_wire
 from adcs_tools import terminal
 from adcs_tools.hil.loading import flight_load
 from adcs_tools.precompile import precompile
+from sim.onboard.plug_ins import import_file
 from sim.scenario.schema import Scenario
 from sim.scenario.software import PLUG_IN_MARK
-from sim.setup.plug_ins import import_file
 
 
 class Setup(NamedTuple):

@@ -5,11 +5,11 @@ import dataclasses
 from adcs.errors import InputError
 from adcs.executive.load import Load, Uploads
 from adcs.models.elements import Elements
+from sim.onboard.config import flight_ephemeris
+from sim.onboard.parameters import flight_parameters
 from sim.readers.tle import read_tle
 from sim.scenario.layers import parse_setting
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_ephemeris
-from sim.setup.flight import flight_parameters
 
 _UPLOADABLE = (
     "control",

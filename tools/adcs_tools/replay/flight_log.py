@@ -25,11 +25,11 @@ from adcs_tools.replay.loop import Recording, new_recording
 from adcs_tools.replay.player import Player
 from adcs_tools.replay.scores import LogScores
 from adcs_tools.replay.spacecraft import Designer, mapped_channels
+from sim.onboard.parameters import flight_parameters
 from sim.readers.orbits import read_history
 from sim.results.columns import Chunk, Columns, flight_columns
 from sim.scenario.loading import BUILT_IN, load_scenario
 from sim.scenario.schema import STALE_AFTER, Scenario
-from sim.setup.flight import flight_parameters
 
 _CHUNK_ROWS = 8192
 _LEARNABLE_TURN_RAD = 0.3

@@ -13,12 +13,12 @@ from adcs.flight.step import new_state
 from adcs_tools.replay.channels import angles_between
 from adcs_tools.replay.loop import Recording, new_recording
 from adcs_tools.replay.player import Player
+from sim.onboard.config import flight_ephemeris
+from sim.onboard.parameters import flight_parameters
 from sim.results import folder as stored
 from sim.results.columns import Chunk, Columns, error_columns, flight_columns, reading_columns
 from sim.results.metrics import Metrics, strict
 from sim.scenario.loading import load_scenario
-from sim.setup.config import flight_ephemeris
-from sim.setup.flight import flight_parameters
 from sim.simulator import Simulator
 from sim.world.plant import TruthRow
 

@@ -14,10 +14,10 @@ from adcs.models.elements import Elements
 from adcs_tools.replay.channels import ATTITUDE, check_channel
 from adcs_tools.replay.log import Log
 from adcs_tools.replay.log_map import Channel, LogMap
+from sim.onboard.config import flight_config
 from sim.scenario.hardware import SENSOR_KINDS
 from sim.scenario.layers import element_keys, overlay, validate
 from sim.scenario.schema import MAX_DURATION_S, MAX_STEPS, Scenario
-from sim.setup.config import flight_config
 
 # A sphere keeps its rate, and so says nothing of a body that is not known. With a unit inertia the
 # filter's disturbance is an angular acceleration.

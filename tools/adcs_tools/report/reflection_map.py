@@ -14,8 +14,8 @@ from adcs_tools.report.charts import RED, packed
 from adcs_tools.report.page import Page
 from adcs_tools.report.verdict import percent
 from fdir.mirrors import Mirrors, Rectangle, reflecting_panel
+from sim import design
 from sim.scenario.schema import Scenario
-from sim.setup import hardware
 
 _GRID_DEG = np.arange(-179.25, 180.0, 1.5)  # no cell is centred on an axis, where edges often lie
 _MAPS_A_ROW = 2
@@ -53,8 +53,8 @@ def sky_map(scenario: Scenario, sensor: str) -> SkyMap:
     half_angle = math.radians(getattr(scenario.sensors[sensor], "field_of_view_deg", 0.0)) / 2
     views = np.empty(x.shape, np.uint8)
     _classify(
-        hardware.mirrors(scenario, scenario.reflection.hinge_error_deg),
-        hardware.aperture(scenario, sensor),
+        design.mirrors(scenario, scenario.reflection.hinge_error_deg),
+        design.aperture(scenario, sensor),
         math.cos(half_angle),
         directions.reshape(-1, 3),
         views.reshape(-1),
@@ -103,9 +103,9 @@ def _classify(
 
 def _frame(scenario: Scenario) -> Floats:
     """Rows: the map's right, its up, and its centre, in body axes."""
-    centre = hardware.normalised(scenario.mission.sun_axis)
+    centre = design.normalised(scenario.mission.sun_axis)
     nearest_to_square = np.eye(3)[np.abs(centre).argmin()]
-    right = hardware.normalised(nearest_to_square - centre * (nearest_to_square @ centre))
+    right = design.normalised(nearest_to_square - centre * (nearest_to_square @ centre))
     return np.array([right, np.cross(centre, right), centre])
 
 

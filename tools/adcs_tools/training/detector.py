@@ -20,9 +20,9 @@ from fdir.features import Cue, cue_start, paper_width
 from fdir.innovation import INPUTS, fit_dmdc, observer_radius
 from fdir.model import describe_sensors, unpack
 from fdir.trees import LEAF, Node, vote
+from sim.onboard.config import flight_config
 from sim.results.metrics import detection_scores
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
 
 SHAPES = ("tree", "forest")
 DEPTH = 10

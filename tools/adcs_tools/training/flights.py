@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from adcs.compiled.records import Floats
 from fdir.detectors import Detector
 from sim.closed_loop import ClosedLoop
+from sim.randomness import stream
 from sim.run import simulate
 from sim.scenario.schema import Scenario
-from sim.setup.randomness import stream
 
 STEPS = 4000
 _FAULT_KINDS = ("bias", "noise", "spike", "sign-flip", "drift")  # the rest need no detector

@@ -18,11 +18,11 @@ from adcs.control.mpc.design import Craft
 from adcs.errors import InputError
 from adcs.koopman import KoopmanModel
 from adcs_tools import terminal
-from sim.mpc import koopman
+from sim.onboard.config import flight_config
+from sim.onboard.mpc import koopman
 from sim.results import folder as stored
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
 
 _MOST_ROWS = 500_000  # later ones are not read
 _HELD_OUT_EVERY = 4

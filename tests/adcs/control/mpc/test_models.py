@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from adcs import koopman
 from adcs.control.mpc.design import Craft
 from mpc_bench import Bench
-from sim.mpc.koopman import train_or_recall
+from sim.onboard.mpc.koopman import train_or_recall
 
 pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
 

@@ -13,17 +13,17 @@ from adcs import koopman
 from adcs.compiled.records import Floats
 from adcs.control.mpc.design import Craft, design_law
 from adcs.control.mpc.law import MpcLaw
-from adcs_tools.direct_flight import fly_directly
 from adcs_tools.jobs import run_jobs
+from adcs_tools.studies.direct_flight import fly_directly
 from adcs_tools.studies.koopman import prediction
-from sim.mpc.koopman import SAMPLES, sample_motion, top_rate_rad_s
-from sim.mpc.laws import wishes_of
+from sim.onboard.config import flight_config
+from sim.onboard.mpc.koopman import SAMPLES, sample_motion, top_rate_rad_s
+from sim.onboard.mpc.laws import wishes_of
+from sim.onboard.parameters import flight_parameters
+from sim.randomness import stream
 from sim.run import simulate, summarise
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
-from sim.setup.flight import flight_parameters
-from sim.setup.randomness import stream
 
 TRACE_STEPS = 80
 

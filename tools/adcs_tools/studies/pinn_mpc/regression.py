@@ -7,11 +7,11 @@ import numpy as np
 from adcs.compiled.records import Floats
 from adcs.control.mpc import network as net
 from adcs_tools import terminal
-from adcs_tools.pinn import data, training
-from adcs_tools.pinn.data import Samples
-from adcs_tools.training.pinn import simulate_samples
+from adcs_tools.training.pinn import data, fitting
+from adcs_tools.training.pinn.data import Samples
+from adcs_tools.training.pinn.network import simulate_samples
+from sim.randomness import stream
 from sim.scenario.loading import load_scenario
-from sim.setup.randomness import stream
 
 SCARCE_SAMPLES = 300
 RATE_NOISE = 0.3  # on each reading, as a share of the standard deviation of a period's change
@@ -20,7 +20,7 @@ RATE_NOISE = 0.3  # on each reading, as a share of the standard deviation of a p
 class Fits(NamedTuple):
     """Networks trained in one way from several seeds."""
 
-    scores: Floats  # (seeds, the fields of `training.Scores`, unseen runs)
+    scores: Floats  # (seeds, the fields of `fitting.Scores`, unseen runs)
     losses: Floats  # those of the first seed
 
 
@@ -32,14 +32,14 @@ def compare_losses(
     seen, unseen = data.split(simulate_samples(runs))
     rng, fits = stream(seed, "scarce samples"), {}
     kinds = {"clean": [seen] * repeats, "noisy": [_spoilt(seen, rng) for _ in range(repeats)]}
-    with terminal.progress("Training", 4 * repeats * training.ROUNDS) as advance:
+    with terminal.progress("Training", 4 * repeats * fitting.ROUNDS) as advance:
         for kind, sets in kinds.items():
             for physics in (False, True):
                 trained = [
-                    training.train(samples, steps, seed + i, physics, lambda: advance(1))
+                    fitting.train(samples, steps, seed + i, physics, lambda: advance(1))
                     for i, samples in enumerate(sets)
                 ]
-                scores = np.array([training.score(each, unseen) for each in trained])
+                scores = np.array([fitting.score(each, unseen) for each in trained])
                 fits[kind, physics] = Fits(scores, trained[0].losses)
     return fits
 

@@ -9,14 +9,14 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs.config import Config
-from adcs_tools.direct_flight import error_deg, fly_directly
-from adcs_tools.pinn import data
+from adcs_tools.studies.direct_flight import error_deg, fly_directly
+from adcs_tools.training.pinn import data
+from sim.onboard.parameters import flight_parameters
+from sim.randomness import stream
 from sim.results.metrics import SETTLED_DEG
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 from sim.scenario.software import LAWS
-from sim.setup.flight import flight_parameters
-from sim.setup.randomness import stream
 
 STATE_NOISE = 0.03
 INERTIA_ERROR = 0.1

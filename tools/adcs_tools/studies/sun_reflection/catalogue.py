@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adcs_tools.jobs import run_jobs
+from sim.randomness import stream
 from sim.run import simulate
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
-from sim.setup.randomness import stream
 
 TARGETS = ("gyro", "magnetometer", "nadir", "sun_minus_z")  # the sun sensor that faces the Sun
 FAULTS = (

@@ -9,9 +9,9 @@ from adcs.control.mpc.design import Craft
 from adcs.control.mpc.network_file import TrainedNetwork
 from adcs.errors import InputError
 from adcs_tools import terminal
-from adcs_tools.pinn import data
+from adcs_tools.training.pinn import data
+from sim.onboard.config import flight_config
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
 
 NEEDS_JAX = 'needs JAX and optax: pip install ".[pinn]"'
 
@@ -30,20 +30,20 @@ def train_network(
 ) -> TrainedNetwork:
     if not has_jax():
         raise InputError(f"adcs train pinn {NEEDS_JAX}")
-    from adcs_tools.pinn import model, training
+    from adcs_tools.training.pinn import fitting, model
 
     craft = Craft.of(flight_config(scenario))
     runs = data.manoeuvres(scenario, manoeuvres, seed, stored_momentum)
     seen, unseen = data.split(simulate_samples(runs))
-    with terminal.progress("Training", training.ROUNDS) as advance:
-        trained = training.train(seen, steps, seed, on_round=lambda: advance(1))
+    with terminal.progress("Training", fitting.ROUNDS) as advance:
+        trained = fitting.train(seen, steps, seed, on_round=lambda: advance(1))
 
     network = model.compiled(trained.layers, trained.scaling)
     network.max_rate_rad_s, network.max_acceleration_rad_s2 = (
         float(np.linalg.norm(seen.inputs[..., start : start + 3], axis=-1).max())
         for start in (net.RATE, net.ACCELERATION)
     )
-    scores, nominal = training.score(trained, unseen)._asdict(), manoeuvres // 3
+    scores, nominal = fitting.score(trained, unseen)._asdict(), manoeuvres // 3
     record = {
         "scenario": scenario.name,
         "manoeuvres": manoeuvres,

@@ -11,9 +11,9 @@ import optax
 
 from adcs.compiled.records import Floats
 from adcs.control.mpc import network as net
-from adcs_tools.pinn import model
-from adcs_tools.pinn.data import Samples
-from adcs_tools.pinn.model import Array, Layers, Scaling
+from adcs_tools.training.pinn import model
+from adcs_tools.training.pinn.data import Samples
+from adcs_tools.training.pinn.model import Array, Layers, Scaling
 
 ROUNDS = 100  # the physics weight is updated once a round
 

@@ -22,7 +22,7 @@ from adcs.control.mpc.law import Model, MpcLaw
 from adcs.control.mpc.network import Network
 from adcs.errors import InputError
 from adcs.koopman import KoopmanModel
-from sim.mpc import koopman
+from sim.onboard.mpc import koopman
 from sim.scenario.schema import Scenario
 
 _INERTIA_FACTOR = 2.0  # beyond this, a Koopman model is taken to be another spacecraft's

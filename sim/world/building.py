@@ -8,10 +8,10 @@ import numpy as np
 from adcs.config import Wheel
 from adcs.maths.vector import perpendicular, vec3
 from adcs.models.constants import SOLAR_PRESSURE_PA
+from sim import design
+from sim.randomness import NoiseTable, random_axis
 from sim.scenario import circumstances
 from sim.scenario.schema import Scenario
-from sim.setup import hardware
-from sim.setup.randomness import NoiseTable, random_axis
 from sim.world.truth import Fault, FaultKind, TrueSensor, TrueWheel, World
 
 _DEFAULT_SIZES_SIGMA = {"bias": 20.0, "drift": 0.2, "noise": 20.0, "spike": 50.0}
@@ -21,15 +21,15 @@ _DEFAULT_FRICTION = 0.2  # of the motor's top torque
 def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     """Also adds the world's sources to `noise`."""
     inertia = np.array(scenario.spacecraft.inertia_kg_m2)
-    wheels, torquers = hardware.wheels(scenario), hardware.torquers(scenario)
+    wheels, torquers = design.wheels(scenario), design.torquers(scenario)
     spin_inertia = sum(wheel.inertia_kg_m2 * np.outer(wheel.axis, wheel.axis) for wheel in wheels)
     accuracy = scenario.fdir.oracle_accuracy
     world = World(
         rate_hz=scenario.rate_hz,
         substeps=max(math.ceil(scenario.dynamics_hz / scenario.rate_hz - 1e-9), 1),
-        body=hardware.rigid_body(inertia - spin_inertia),
+        body=design.rigid_body(inertia - spin_inertia),
         gradient_inertia=inertia * scenario.disturbances.gravity_gradient,
-        shape=hardware.shape(scenario),
+        shape=design.shape(scenario),
         solar_pressure_pa=SOLAR_PRESSURE_PA * scenario.disturbances.solar_pressure,
         residual_dipole_a_m2=scenario.spacecraft.residual_dipole_a_m2,
         oracle=scenario.fdir.detector == "oracle",
@@ -40,15 +40,15 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
         fault_count=len(scenario.faults),
     )
     if scenario.reflection.enabled:
-        world.mirrors = hardware.mirrors(scenario, scenario.reflection.hinge_error_deg)
-    for i, sensor in enumerate(hardware.sensors(scenario)):
+        world.mirrors = design.mirrors(scenario, scenario.reflection.hinge_error_deg)
+    for i, sensor in enumerate(design.sensors(scenario)):
         name = scenario.sensor_names[i]
         spec = scenario.sensors[name]
         world.sensors[i] = TrueSensor(
             sensor=sensor,
-            aperture=hardware.aperture(scenario, name),
+            aperture=design.aperture(scenario, name),
             quantum=spec.si("quantum"),
-            every=hardware.steps_between_samples(scenario, spec),
+            every=design.steps_between_samples(scenario, spec),
             stream=noise.add(f"sensor {name}"),
             bias_stream=noise.add(f"bias walk {name}") if spec.kind == "gyro" else 0,
             oracle_stream=noise.add(f"oracle {name}", 1) if world.oracle else 0,

@@ -22,8 +22,8 @@ from adcs.models.constants import EARTH_MU, SOLAR_PRESSURE_PA
 from adcs.models.ephemeris import Ephemeris
 from adcs.models.igrf import truncation_error_t
 from adcs.models.torques import Shape
+from sim import design
 from sim.scenario.schema import Scenario
-from sim.setup import hardware
 
 _TYPICAL_FIELD_T = 4e-5
 _DRAG_MISFIT = 0.04  # what is left once the filter has learned the drag's size
@@ -44,12 +44,12 @@ def flight_ephemeris(scenario: Scenario) -> Ephemeris:
 def flight_config(scenario: Scenario) -> Config:
     stretch = np.sqrt(1.0 + _inertia_errors(scenario))
     inertia = np.outer(stretch, stretch) * scenario.spacecraft.inertia_kg_m2
-    sensors, shape = hardware.sensors(scenario), hardware.shape(scenario)
-    wheels = hardware.wheels(scenario, scenario.knowledge.friction_factor)
-    torquers = hardware.torquers(scenario)
+    sensors, shape = design.sensors(scenario), design.shape(scenario)
+    wheels = design.wheels(scenario, scenario.knowledge.friction_factor)
+    torquers = design.torquers(scenario)
     config = Config(
         period_s=1.0 / scenario.rate_hz,
-        body=hardware.rigid_body(inertia),
+        body=design.rigid_body(inertia),
         shape=shape,
         gradient_inertia=inertia * scenario.disturbances.gravity_gradient,
         tuning=_tuning(scenario, shape),
@@ -136,8 +136,8 @@ def _mission(scenario: Scenario) -> Mission:
     return Mission(
         sunlit=Target[mission.sunlit.upper()],
         eclipse=Target[mission.eclipse.upper()],
-        sun_axis_body=hardware.normalised(mission.sun_axis),
-        inertial_attitude=hardware.normalised(mission.inertial_quaternion),
+        sun_axis_body=design.normalised(mission.sun_axis),
+        inertial_attitude=design.normalised(mission.inertial_quaternion),
         max_slew_rad_s=math.radians(mission.max_slew_deg_s),
         dumping=Dumping[mission.dumping.upper()],
         dumping_gain_per_s=1.0 / mission.dumping_time_s,

@@ -21,8 +21,8 @@ from adcs.maths.matrix import apply
 from adcs.maths.quaternion import quat
 from adcs.maths.vector import ZERO, scale, vec3
 from adcs.models.rigid_body import Body, propagate
-from sim.setup.hardware import rigid_body
-from sim.setup.randomness import stream
+from sim.design import rigid_body
+from sim.randomness import stream
 
 SAMPLES = 20_000
 HELD_OUT_STEPS = 10

@@ -10,7 +10,7 @@ from adcs.dual_quaternion import RigidBody, Tuning, algebra, dynamics, lqr
 from adcs.dual_quaternion.dynamics import Motion, Policy
 from adcs_tools.jobs import run_jobs
 from adcs_tools.report.page import KeyFigure, Page
-from adcs_tools.studies import dual_quaternion_baselines as baselines
+from adcs_tools.studies.dual_quaternion import baselines
 from adcs_tools.studies.findings import Findings, Row
 
 BODY = RigidBody(1.0, [[1.0, 0.1, 0.15], [0.1, 0.63, 0.05], [0.15, 0.05, 0.85]])

@@ -15,10 +15,10 @@ from adcs.control.wheels import allocate
 from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, scale, subtract, vec3
 from adcs.signals import Commands
 from adcs.state import FlightState
-from adcs_tools.direct_flight import BODY_STATES, Pilot, observe
+from adcs_tools.studies.direct_flight import BODY_STATES, Pilot, observe
+from sim.onboard.config import flight_config
+from sim.randomness import stream
 from sim.scenario.schema import Scenario
-from sim.setup.config import flight_config
-from sim.setup.randomness import stream
 from sim.simulator import Simulator
 from sim.world.dynamics import advance
 from sim.world.plant import Plant

@@ -11,11 +11,11 @@ from fdir.detectors import Detector, Method, detect
 from fdir.model import load_detector
 from fdir.settings import Recovery, Settings
 from fdir.supervisor import Supervisor
+from sim import design
+from sim.onboard.config import flight_config
+from sim.onboard.plug_ins import load_plug_in
 from sim.scenario.schema import Scenario
 from sim.scenario.software import PLUG_IN_MARK
-from sim.setup import hardware
-from sim.setup.config import flight_config
-from sim.setup.plug_ins import load_plug_in
 
 
 def flight_parameters(scenario: Scenario, law: Any = None, detector: Any = None) -> Parameters:
@@ -33,7 +33,7 @@ def _law(scenario: Scenario, config: Config) -> Any:
         return load_plug_in("control.law", control.law, control.options, command_torque)
     if control.law == "quaternion-feedback":
         return QuaternionFeedback()
-    from sim.mpc.laws import mpc_law  # runs with other laws neither import nor compile it
+    from sim.onboard.mpc.laws import mpc_law  # runs with other laws neither import nor compile it
 
     return mpc_law(scenario, config)
 
@@ -56,8 +56,8 @@ def _settings(scenario: Scenario) -> Settings:
         readmit_after=fdir.readmit_after,
         backtrack_steps=fdir.backtrack_steps,
         hinge_doubt_rad=math.radians(fdir.hinge_doubt_deg),
-        mirrors=hardware.mirrors(scenario),
+        mirrors=design.mirrors(scenario),
     )
     for i, name in enumerate(scenario.sensor_names):
-        settings.apertures[i] = hardware.aperture(scenario, name)
+        settings.apertures[i] = design.aperture(scenario, name)
     return settings

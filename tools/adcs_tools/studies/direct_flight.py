@@ -16,9 +16,9 @@ from adcs.models.window import illumination, look_up
 from adcs.ports import command_torque, memory_for
 from adcs.signals import Commands
 from adcs.state import FlightState
-from adcs_tools.stopwatch import thread_time_ns
+from adcs_tools.bench.stopwatch import thread_time_ns
+from sim.randomness import stream
 from sim.scenario.schema import Scenario
-from sim.setup.randomness import stream
 from sim.simulator import Simulator
 from sim.world.dynamics import advance
 from sim.world.plant import Plant

@@ -13,9 +13,9 @@ from adcs.errors import InputError
 from mpc_bench import MPC_LAWS
 from sim import load_scenario, simulate
 from sim.closed_loop import ClosedLoop
-from sim.mpc import koopman
-from sim.setup.config import flight_config
-from sim.setup.flight import flight_parameters
+from sim.onboard.config import flight_config
+from sim.onboard.mpc import koopman
+from sim.onboard.parameters import flight_parameters
 
 pytestmark = pytest.mark.xdist_group("mpc")  # one worker compiles the laws
 
@@ -127,7 +127,7 @@ def test_other_laws_import_none_of_this_and_the_network_needs_no_jax():
     script = """
 import sys
 import sim.run
-from sim.setup.flight import flight_parameters
+from sim.onboard.parameters import flight_parameters
 flight_parameters(sim.load_scenario("slew"))
 assert not [name for name in sys.modules if ".mpc" in name or "koopman" in name or ".qp" in name]
 flight_parameters(sim.load_scenario("microsat-slew", {"control.law": "pinn-mpc"}))

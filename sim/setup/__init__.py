@@ -1,1 +1,0 @@
-"""Turn a scenario into the records of flight code and of the true world."""

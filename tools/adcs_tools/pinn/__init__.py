@@ -1,1 +1,0 @@
-"""Training of the physics-informed network. All but `data` needs JAX."""

@@ -1,0 +1,1 @@
+"""The study of the dual-quaternion Koopman LQR."""

@@ -1,0 +1,1 @@
+"""Training of the physics-informed network. `model` and `fitting` need JAX."""
