@@ -56,7 +56,12 @@ def read_bytes(path: str | os.PathLike[str], limit_bytes: int) -> bytes:
 
 def read_text(path: str | os.PathLike[str], limit_bytes: int = 100 * MEGABYTE) -> str:
     """A file's text with plain line ends and spaces. Lines keep their numbers."""
-    text = _decode(read_bytes(path, limit_bytes), path)
+    return as_text(read_bytes(path, limit_bytes), path)
+
+
+def as_text(content: bytes, path: str | os.PathLike[str]) -> str:
+    """`read_text`, for content that has been read or unpacked already."""
+    text = _decode(content, path)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     for invisible, plain in _INVISIBLE.items():
         text = text.replace(invisible, plain)
