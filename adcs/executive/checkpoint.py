@@ -27,6 +27,7 @@ class Checkpoint(NamedTuple):
     origin_unix_s: float  # when step 0 was due, for a run on drivers
     uploads: Uploads
     state: bytes
+    boot_unix_s: float = 0.0  # the system's clock less the monotonic one, for a run on drivers
 
 
 def prepare_path(path: Path) -> None:
@@ -75,6 +76,5 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
         )
     settings, tle = header["uploads"]
     uploads = Uploads(tuple(settings), tle)
-    return Checkpoint(
-        header["identity"], header["next_step"], header["origin_unix_s"], uploads, state
-    )
+    run = header["identity"], header["next_step"], header["origin_unix_s"]
+    return Checkpoint(*run, uploads, state, header.get("boot_unix_s", 0.0))

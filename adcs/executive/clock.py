@@ -12,6 +12,7 @@ import time
 from typing import Any, NamedTuple
 
 _LONGEST_WAIT_S = 0.05
+_SLEW = 0.01  # the part by which a period is stretched to correct the time
 _SHORTEST_S = 1e-7
 _BINS_A_DECADE = 100
 _BINS = 10 * _BINS_A_DECADE
@@ -79,9 +80,18 @@ class Schedule:
     """
 
     def __init__(self, period_s: float, first_step: int, first_deadline: float) -> None:
-        self.step = first_step
         self._period_s = period_s
-        self._start = first_deadline - first_step * period_s
+        self.jump(first_step, first_deadline)
+
+    def jump(self, step: int, deadline: float) -> None:
+        self.step, self._start, self._owed_s = step, deadline - step * self._period_s, 0.0
+
+    def slew(self, gain_s: float) -> None:
+        """Gain so much time, or lose it, a little in each cycle."""
+        self._owed_s = gain_s
+
+    def time_s(self, now: float) -> float:
+        return now - self._start
 
     @property
     def deadline(self) -> float:
@@ -90,6 +100,8 @@ class Schedule:
     def advance(self, now: float, timing: Timing) -> None:
         """Move on, after a cycle that ended at `now`."""
         self.step += 1
+        gain_s = math.copysign(min(abs(self._owed_s), _SLEW * self._period_s), self._owed_s)
+        self._start, self._owed_s = self._start - gain_s, self._owed_s - gain_s
         if now > self.deadline:
             skipped = int((now - self.deadline) / self._period_s)
             self.step += skipped

@@ -59,7 +59,8 @@ class Computer:
         self.telemetry = new_telemetry(self.load.parameters.config, rows=1)
         self.state = new_state(self.load.parameters)
         self.layout = layout_of(self.load.parameters, self.state)
-        self.uploads, self.next_step, self.origin_unix_s = Uploads(), 0, 0.0
+        self.uploads, self.next_step = Uploads(), 0
+        self.origin_unix_s = self.boot_unix_s = 0.0
         self._identity, self._just_resumed = "", False
         self._disk, self._navigator = Worker("checkpoints"), Worker("ephemeris")
         self._saving: Future[None] | None = None
@@ -88,9 +89,12 @@ class Computer:
         notice, detail = Notice.COLD_START, ""
         try:
             checkpoint = read_checkpoint(self._checkpoints.path)
-            if checkpoint and self._can_resume(checkpoint, time_s):
+            if checkpoint and checkpoint.identity == self._identity:
                 self._resume(checkpoint)
                 notice, detail = Notice.WARM_RESTART, f"of {self.state.flight.time_s:g} s"
+                if time_s is not None and self.is_past(time_s):
+                    self.start_afresh(round(time_s * self.load.rate_hz), guess)
+                    detail += ", which is still to come: only its telecommands are kept"
         except (DamagedError, InputError) as error:
             notice, detail = Notice.CHECKPOINT_DAMAGED, str(error)
             set_aside(self._checkpoints.path)
@@ -98,16 +102,24 @@ class Computer:
         self._just_resumed = notice == Notice.WARM_RESTART
         return self._just_resumed
 
-    def _can_resume(self, checkpoint: Checkpoint, time_s: float | None) -> bool:
-        """One from the future would stop the step's clock, which never runs backwards."""
-        is_past = time_s is None or self.time_of(checkpoint.next_step - 1) <= time_s
-        return is_past and checkpoint.identity == self._identity
+    def is_past(self, time_s: float) -> bool:
+        """The state has seen a later time, and the step's clock never runs backwards."""
+        return time_s < self.time_of(self.next_step - 1)
+
+    def start_afresh(self, next_step: int, guess: Guess) -> None:
+        """Forget all but what the ground has sent. The caller must `aim` before the next cycle."""
+        old, self.state = self.state.flight, new_state(self.load.parameters, guess)
+        memory_of(self.state.flight.orders)[...] = memory_of(old.orders)
+        self.state.flight.sensors.array["disabled"] = old.sensors.array["disabled"]
+        self.next_step = next_step
+        self.save_soon()
 
     def _resume(self, checkpoint: Checkpoint) -> None:
         if checkpoint.uploads != self.uploads:
             self.load, self.uploads = self.loader(checkpoint.uploads), checkpoint.uploads
         restore(_remembered(self.state), checkpoint.state)
         self.next_step, self.origin_unix_s = checkpoint.next_step, checkpoint.origin_unix_s
+        self.boot_unix_s = checkpoint.boot_unix_s
 
     def aim(self, step_number: int) -> None:
         """Fill the ephemeris for a step now, and wait for it. Not for use between timed cycles."""
@@ -179,7 +191,8 @@ class Computer:
         self._save_at_s = time_s + self._checkpoints.every_s
         self._save_at_wall_s = time.monotonic() + _LEAST_WALL_S_BETWEEN_CHECKPOINTS
         state = snapshot(_remembered(self.state))
-        saved = Checkpoint(self._identity, self.next_step, self.origin_unix_s, self.uploads, state)
+        run = self._identity, self.next_step, self.origin_unix_s
+        saved = Checkpoint(*run, self.uploads, state, self.boot_unix_s)
         self._saving = self._disk.submit(lambda: write_checkpoint(self._checkpoints.path, saved))
 
     def save_and_wait(self) -> None:

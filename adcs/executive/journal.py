@@ -1,6 +1,7 @@
 """The flight step's events and the executive's: logged, and kept until the ground has them."""
 
 import itertools
+import math
 import sys
 from collections import deque
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ class Notice(IntEnum):
     DRIVER_FAILED = auto()
     TELECOMMAND_OBEYED = auto()
     TELECOMMAND_REFUSED = auto()
+    CLOCK_BEHIND = auto()
+    CLOCK_STEPPED = auto()
 
 
 _WORDS = {
@@ -40,6 +43,13 @@ _WORDS = {
     Notice.DRIVER_FAILED: ("error", "exception", "the driver failed"),
     Notice.TELECOMMAND_OBEYED: ("info", "commanded", "telecommand {} was obeyed"),
     Notice.TELECOMMAND_REFUSED: ("warning", "invalid", "telecommand {} was refused"),
+    Notice.CLOCK_BEHIND: (
+        "error",
+        "clock",
+        "the system's clock is behind the checkpoint: flying on from the checkpoint's time, "
+        "which is wrong until the time is set",
+    ),
+    Notice.CLOCK_STEPPED: ("warning", "clock", "the system's clock was stepped"),
 }
 _OPCODES = {opcode.value: opcode.name.lower() for opcode in Opcode}
 _THROTTLED = (Notice.CHECKPOINT_FAILED, Notice.OVERRUN, Notice.DRIVER_FAILED)
@@ -71,7 +81,7 @@ class Journal:
     def restart(self, next_number: int) -> None:
         self._unheard: deque[WireEvent] = deque(maxlen=_KEPT_EVENTS)
         self._next_number = next_number
-        self._muted_until_s: dict[Notice, float] = {}
+        self._last_noted_s: dict[Notice, float] = {}
 
     def say(self, message: str) -> None:
         self._printer.submit(lambda: print(message, file=sys.stderr, flush=True))
@@ -81,9 +91,9 @@ class Journal:
 
     def note(self, time_s: float, notice: Notice, detail: str = "", subject: int = 0) -> None:
         if notice in _THROTTLED:
-            if time_s < self._muted_until_s.get(notice, time_s):
+            if abs(time_s - self._last_noted_s.get(notice, math.inf)) < _THROTTLE_S:
                 return
-            self._muted_until_s[notice] = time_s + _THROTTLE_S
+            self._last_noted_s[notice] = time_s
         self._add(WireEvent(time_s, notice, subject, 0), detail)
 
     def copy(self, log: EventLog) -> None:

@@ -8,7 +8,6 @@ import platform
 import time
 from typing import Any
 
-from adcs.estimation.ekf import Guess
 from adcs.executive.clock import EmptyLoop, Schedule, Timing, wait_s
 from adcs.executive.computer import Computer
 from adcs.executive.devices import Devices
@@ -17,13 +16,13 @@ from adcs.executive.harness import Harness
 from adcs.executive.journal import Notice
 from adcs.executive.orders import Orders
 from adcs.executive.system import Watchdog, memory_mb, tame_the_interpreter
+from adcs.executive.timekeeper import MAX_FLIGHT_S, Timekeeper
 from adcs.link.messages import Digests, Outcome, Start, Started
 from adcs.link.packets import CorruptError, Kind, Packet
 from adcs.link.sessions import Listener, Session
 from adcs.link.telecommands import Telecommand, Verdict
 
 WALL_PERIODS_S = (1e-3, 3600.0)
-_MAX_FLIGHT_S = 1e9
 _LAST_LOOKS = 8  # at the link, for readings that came while the loop was behind
 _TAKEN_S = 1.0
 _SETTLED_CYCLES = 1000
@@ -49,17 +48,8 @@ class Executive:
 
     def attach(self, driver: Driver, from_epoch: bool) -> None:
         """Fly on a user's devices, by the system's clock or as if the scenario's epoch were now."""
-        computer, now_s = self._computer, time.time()
-        epoch_s = computer.load.ephemeris.start.timestamp()
-        if computer.begin(int(from_epoch), None if from_epoch else now_s - epoch_s, Guess()):
-            # A board with no clock battery may come up earlier than it went down.
-            latest_s = now_s - computer.time_s
-            computer.origin_unix_s = min(computer.origin_unix_s, latest_s)
-        else:
-            computer.origin_unix_s = now_s if from_epoch else epoch_s
-        computer.load.ephemeris.check(now_s - computer.origin_unix_s)
-        computer.aim(math.ceil((now_s - computer.origin_unix_s) / computer.period_s))
-        self._devices = Devices(driver, computer)
+        self._orders.timekeeper = Timekeeper(self._computer, from_epoch)
+        self._devices = Devices(driver, self._computer)
 
     def stop(self) -> None:
         """Safe to call from a signal handler or another thread."""
@@ -79,8 +69,9 @@ class Executive:
 
     def turn(self) -> None:
         """Wait for one packet or a little while, and run a cycle if one is due."""
-        if self._devices and not self._schedule:
-            self._schedule = self._schedule_by_system_clock()
+        if timekeeper := self._orders.timekeeper:
+            timekeeper.watch()
+            self._schedule = timekeeper.schedule
         self._listen(wait_s(self._schedule))
         if self._schedule and time.monotonic() >= self._schedule.deadline:
             self._timed_cycle(self._schedule)
@@ -110,14 +101,6 @@ class Executive:
             },
             "link": dataclasses.asdict(self._listener.counts) if self._listener else None,
         }
-
-    def _schedule_by_system_clock(self) -> Schedule:
-        """The system's clock is read once, so that a later correction of it moves no deadline."""
-        computer = self._computer
-        elapsed_s = time.time() - computer.origin_unix_s
-        step = math.ceil(elapsed_s / computer.period_s)
-        delay_s = computer.time_of(step) - elapsed_s
-        return Schedule(computer.period_s, step, time.monotonic() + delay_s)
 
     def _timed_cycle(self, schedule: Schedule) -> None:
         for _ in range(_LAST_LOOKS):
@@ -183,7 +166,7 @@ class Executive:
     def _take_readings(self, listener: Listener, harness: Harness, payload: bytes) -> None:
         assert self._start
         step, period_s = harness.accept(payload), self._start.wall_period_s
-        if self._computer.time_of(step) > _MAX_FLIGHT_S:
+        if self._computer.time_of(step) > MAX_FLIGHT_S:
             raise CorruptError
         self._taken_until = time.monotonic() + _TAKEN_S + period_s
         if step < (self._schedule.step if self._schedule else self._computer.next_step):
@@ -235,8 +218,8 @@ class Executive:
             )
         if start.wall_period_s and not shortest_s <= start.wall_period_s <= longest_s:
             return f"a cycle must last from {shortest_s:g} to {longest_s:g} s of wall time"
-        if self._computer.time_of(start.step) > _MAX_FLIGHT_S:
-            return f"a run cannot be more than {_MAX_FLIGHT_S:g} s old"
+        if self._computer.time_of(start.step) > MAX_FLIGHT_S:
+            return f"a run cannot be more than {MAX_FLIGHT_S:g} s old"
         return ""
 
     def _end(self, listener: Listener, session: Session, is_harness: bool) -> None:

@@ -10,9 +10,10 @@ from adcs.errors import InputError
 from adcs.executive.computer import Computer, window_of
 from adcs.executive.journal import Notice
 from adcs.executive.load import Load, Uploads, layout_of
+from adcs.executive.timekeeper import Timekeeper
 from adcs.executive.worker import Worker
 from adcs.flight.step import new_state
-from adcs.link.telecommands import AUTOMATIC, TARGET, Opcode, Telecommand, Verdict
+from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Opcode, Telecommand, Verdict
 from adcs.models.ephemeris import window_index
 from adcs.models.window import WINDOW_S, Window
 from adcs.state import Mode
@@ -34,6 +35,7 @@ class Orders:
 
     def __init__(self, computer: Computer) -> None:
         self._computer = computer
+        self.timekeeper: Timekeeper | None = None  # on drivers
         self._worker = Worker("uploads")
         self._verdicts: dict[int, Verdict] = {}
         self._upload: tuple[Telecommand, Reply, Future[_Prepared]] | None = None
@@ -68,6 +70,8 @@ class Orders:
                 done = self._set_target(command.argument)
             case Opcode.ENABLE_SENSOR | Opcode.DISABLE_SENSOR:
                 done = self._switch_sensor(_text(command), command.opcode == Opcode.DISABLE_SENSOR)
+            case Opcode.SET_TIME:
+                done = self._set_time(command.argument)
             case Opcode.UPLOAD_TLE | Opcode.UPLOAD_PARAMETERS:
                 self._begin_upload(command, reply)
                 return
@@ -114,6 +118,15 @@ class Orders:
             orders.inertial_attitude = (w / size, x / size, y / size, z / size)
         orders.hold_target, orders.target = True, Target(number)
         return f"holding the {Target(number).name.lower()} target"
+
+    def _set_time(self, argument: bytes) -> str:
+        if self.timekeeper is None:
+            raise InputError("over a link, the harness sets the time")
+        if len(argument) != TIME.size:
+            raise InputError(f"a time has {TIME.size} bytes, not {len(argument)}")
+        if self._upload:
+            raise InputError("an upload is being checked; set the time after it")
+        return self.timekeeper.set_time(*TIME.unpack(argument))
 
     def _switch_sensor(self, name: str, disabled: bool) -> str:
         names, sensors = self._computer.load.sensor_names, self._computer.state.flight.sensors

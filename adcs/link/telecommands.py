@@ -10,16 +10,18 @@ AUTOMATIC = 255
 """As a mode or a target: leave the choice to the flight step again."""
 
 TARGET = struct.Struct(">B4d")
+TIME = struct.Struct(">d")  # UTC, in seconds from 1970 as POSIX counts them
 _HEAD = struct.Struct(">QB")
 
 
 class Opcode(IntEnum):
     SET_MODE = 1  # the mode, in one byte
     SET_TARGET = 2  # TARGET
-    ENABLE_SENSOR = 3  # the rest take UTF-8 text
+    ENABLE_SENSOR = 3  # these four take UTF-8 text
     DISABLE_SENSOR = 4
     UPLOAD_TLE = 5
     UPLOAD_PARAMETERS = 6
+    SET_TIME = 7  # TIME
 
 
 class Telecommand(NamedTuple):

@@ -27,6 +27,7 @@ def command(
     disable SENSOR
     tle FILE
     set KEY=VALUE...
+    time now|2026-01-15T06:00:00Z
     """
     from adcs.link.packets import read_key
     from adcs.link.sessions import Caller

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,15 +10,16 @@ from typing import NamedTuple
 from adcs.config import Target
 from adcs.errors import InputError
 from adcs.link.packets import MAX_PAYLOAD_BYTES
-from adcs.link.telecommands import AUTOMATIC, TARGET, Opcode, Telecommand
+from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Opcode, Telecommand
 from adcs.state import Mode
 from sim.readers.text import excerpt, read_text
+from sim.readers.times import parse_time
 
 _MODES = {mode.name.lower(): int(mode) for mode in Mode} | {"auto": AUTOMATIC}
 _TARGETS = {"sun": int(Target.SUN), "nadir": int(Target.NADIR), "auto": AUTOMATIC}
 FORMS = (
     f"mode {'|'.join(_MODES)}; target {'|'.join(_TARGETS)}; target inertial W X Y Z; "
-    "enable SENSOR; disable SENSOR; tle FILE; set KEY=VALUE..."
+    "enable SENSOR; disable SENSOR; tle FILE; set KEY=VALUE...; time now|UTC"
 )
 
 
@@ -46,6 +48,9 @@ def parse_telecommand(words: Sequence[str]) -> Telecommand:
             opcode, argument = Opcode.UPLOAD_TLE, read_text(Path(path)).encode()
         case ["set", *settings] if settings and all("=" in setting for setting in settings):
             opcode, argument = Opcode.UPLOAD_PARAMETERS, "\n".join(settings).encode()
+        case ["time", *when] if when:
+            unix_s = time.time() if when == ["now"] else parse_time(" ".join(when)).timestamp()
+            opcode, argument = Opcode.SET_TIME, TIME.pack(unix_s)
         case _:
             raise InputError(f"{excerpt(' '.join(words))} is not a telecommand; write: {FORMS}")
     command = Telecommand(secrets.randbits(64), opcode, argument)
