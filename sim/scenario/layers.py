@@ -15,11 +15,13 @@ from adcs.models.constants import EARTH_MU, EARTH_RADIUS_M
 from adcs.models.elements import Elements
 from sim.readers.orbits import read_orbit
 from sim.readers.text import excerpt
+from sim.scenario.section import suggestion
 from sim.scenario.software import PLUG_IN_MARK
 
 M = TypeVar("M", bound=BaseModel)
 
 _MAX_MESSAGES = 5
+_SHORTHANDS = {"orbit": ("altitude_km", "file", "satellite")}  # which `_expand` takes out
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -102,6 +104,8 @@ def _put(table: dict[str, Any], name: str, value: Any) -> None:
         index: Any = part
         if isinstance(here, list) and part.isdecimal() and int(part) < len(here):
             index = int(part)
+        elif isinstance(here, list) and part.isdecimal():
+            raise InputError(f"{name}: {_no_element('.'.join(parts[:depth]), len(here))}")
         elif not isinstance(here, dict):
             raise InputError(f"{name}: {'.'.join(parts[:depth])} has no part called {part}")
         if depth < len(parts) - 1:
@@ -112,6 +116,11 @@ def _put(table: dict[str, Any], name: str, value: Any) -> None:
             here.pop(index, None)
         else:
             here[index] = value
+
+
+def _no_element(name: str, count: int) -> str:
+    held = f"has only {count}, numbered from 0" if count else "is empty"
+    return f"the list {name} {held}. To add to it, give the whole list: {name} = [...]"
 
 
 def validate(model: type[M], table: Mapping[str, Any], source: str) -> M:
@@ -130,12 +139,12 @@ def validate(model: type[M], table: Mapping[str, Any], source: str) -> M:
 
 def _explain(problem: Any, table: Any) -> tuple[str, str]:
     # pydantic's location also names the branches of unions, which are no part of the key.
-    parts, here = [], table
+    parts, here, outer = [], table, {}
     for depth, part in enumerate(problem["loc"], 1):
         is_index = isinstance(here, list | tuple) and isinstance(part, int) and part < len(here)
         if is_index or (isinstance(here, dict) and part in here):
             parts.append(str(part))
-            here = here[part]
+            outer, here = here, here[part]
         elif problem["type"] == "missing" and depth == len(problem["loc"]):
             if isinstance(part, int):
                 return ".".join(parts), f"has too few values ({len(here)})"
@@ -143,15 +152,33 @@ def _explain(problem: Any, table: Any) -> tuple[str, str]:
             return ".".join([*parts, str(part)]), f"is missing. {cure}"
 
     message = problem["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
-    message = message.replace("a valid tuple", "a list").replace("Tuple should", "should")
+    message = message.replace("a valid tuple", "a list")
     if problem["type"] == "at_key":
         parts.append(problem["ctx"]["key"])
+    elif problem["type"] == "unknown_key":
+        known = [*problem["ctx"]["known"], *_SHORTHANDS.get(".".join(parts), ())]
+        parts.append(problem["ctx"]["key"])
+        message += f". {suggestion(parts[-1], known)}"
     elif problem["type"] == "union_tag_not_found":
-        return ".".join([*parts, "kind"]), "is missing. A new sensor needs a kind"
+        others = [name for name, each in outer.items() if isinstance(each, dict) and "kind" in each]
+        cure = f", and no sensor is named {parts[-1]}. {suggestion(parts[-1], others)}"
+        return ".".join(
+            [*parts, "kind"]
+        ), f"is missing. A new sensor needs a kind{cure * bool(others)}"
     elif problem["type"] == "union_tag_invalid":
         return ".".join([*parts, "kind"]), f"must be one of {problem['ctx']['expected_tags']}"
-    elif problem["type"] == "model_type":
+    elif problem["type"] in ("model_type", "dict_type", "model_attributes_type"):
         message = "must be a table of keys"
+    elif problem["type"] == "too_long":
+        message = f"has {len(here)} entries, and at most {problem['ctx']['max_length']} are allowed"
+    elif problem["type"] == "too_short":
+        message = f"has {len(here)} entries, and needs at least {problem['ctx']['min_length']}"
+    elif problem["type"] == "tuple_type" and isinstance(here, dict) and "".join(here).isdecimal():
+        message = _no_element(".".join(parts), 0)
+    elif problem["type"] == "bool_type":
+        word = str(here).lower()
+        cure = f"Did you mean {word}?" if word in ("true", "false") else "Write true or false"
+        message = f"cannot be {excerpt(here)}. {cure}"
     elif problem["type"] != "value_error" and not isinstance(here, dict | list | tuple):
         message += f", not {excerpt(str(here))}"
     return ".".join(parts), message

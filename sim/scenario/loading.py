@@ -25,6 +25,8 @@ def locate(source: str | Path, folder: Path) -> Path:
     if isinstance(source, str) and source in BUILT_IN:
         return BUILT_IN[source]
     path = folder / source
+    if (path / "scenario.toml").is_file():
+        raise InputError(f"{source} is a run's folder. Did you mean {path / 'scenario.toml'}?")
     if not path.suffix and not path.exists():
         cure = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: neither a built-in scenario nor a file. {cure}")

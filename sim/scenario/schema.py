@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from datetime import timedelta
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,6 @@ from pydantic import model_validator
 
 from adcs.config import MAX_GYROS, MAX_SENSORS
 from adcs.flight.narration import wheel_name
-from adcs.models import igrf
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS
 from sim.scenario.circumstances import (
@@ -24,13 +22,13 @@ from sim.scenario.circumstances import (
 )
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor, Panel, Spacecraft, Torquers, Wheels
 from sim.scenario.layers import overlay, validate
+from sim.scenario.plausibility import doubts
 from sim.scenario.section import Positive, Section, Whole, key, refuse, suggestion
 from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Mission, Modes, Mpc
 
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
 MAX_DURATION_S = 366 * 86400.0
-STALE_AFTER = timedelta(days=14)
 _SENSOR_NAME = re.compile(r"(?!wheel\d+$|(true|est|ref)$)[A-Za-z][A-Za-z0-9_-]{0,39}")
 
 
@@ -89,19 +87,7 @@ class Scenario(Section):
     @property
     def warnings(self) -> list[str]:
         """What is allowed but makes the result less trustworthy."""
-        start, found = self.orbit.epoch, []
-        end = start + timedelta(seconds=self.steps / self.rate_hz)
-        age = abs(start - self.orbit.elements.epoch)
-        if age > STALE_AFTER:
-            found.append(
-                f"the orbit's elements are stale: their epoch is {age.days} days from the start"
-            )
-        if end.year >= igrf.LAST_YEAR:
-            found.append(
-                f"the date is outside IGRF-14's span ({igrf.FIRST_YEAR} to {igrf.LAST_YEAR}): "
-                f"the field of {igrf.LAST_YEAR} is used"
-            )
-        return found
+        return list(doubts(self))
 
     @model_validator(mode="after")
     def _have_a_sane_length(self) -> Self:

@@ -6,14 +6,32 @@ from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic_core import PydanticCustomError, PydanticKnownError
 
 T = TypeVar("T")
 
-Number = Annotated[float, Strict(), Field(ge=-1e12, le=1e12)]
-Positive = Annotated[float, Strict(), Field(gt=0, le=1e12)]
-NotNegative = Annotated[float, Strict(), Field(ge=0, le=1e12)]
-Whole = Annotated[int, Strict(), Field(ge=0)]
+_HUGE = 1e12
+
+
+def _within(least: float, most: float, *, exclusive: bool = False) -> AfterValidator:
+    """The range of a kind of value. As a `Field` it would replace the bounds of the key itself."""
+
+    def check(value: float) -> float:
+        if exclusive and value <= least:
+            raise PydanticKnownError("greater_than", {"gt": least})
+        if value < least:
+            raise PydanticKnownError("greater_than_equal", {"ge": least})
+        if value > most:
+            raise PydanticKnownError("less_than_equal", {"le": most})
+        return value
+
+    return AfterValidator(check)
+
+
+Number = Annotated[float, Strict(), _within(-_HUGE, _HUGE)]
+Positive = Annotated[float, Strict(), _within(0, _HUGE, exclusive=True)]
+NotNegative = Annotated[float, Strict(), _within(0, _HUGE)]
+Whole = Annotated[int, Strict(), _within(0, math.inf)]
 Switch = Annotated[bool, Strict()]
 Triple = tuple[Number, Number, Number]
 
@@ -55,5 +73,6 @@ class Section(BaseModel):
     def _know_every_key(cls, data: Any) -> Any:
         for name in data if isinstance(data, dict) else ():
             if name not in cls.model_fields:
-                raise refuse(str(name), f"no such key. {suggestion(str(name), cls.model_fields)}")
+                known = {"key": str(name), "known": list(cls.model_fields)}
+                raise PydanticCustomError("unknown_key", "no such key", known)
         return data

@@ -69,6 +69,14 @@ def test_a_file_extends_another_and_finds_its_paths_beside_itself(tmp_path):
         ('faults=[{target="magnetomter", kind="nan"}]', "faults.0.target: there is no"),
         ('faults=[{target="nadir", kind="dead"}]', "faults.0.kind: nadir can have"),
         ("faults=[{target=nadir}]", "not TOML"),
+        ("sensors.magnetomter.noise_nt=3", "Did you mean magnetometer?"),
+        ("orbit.altitude=500", "orbit.altitude: no such key. Did you mean altitude_km?"),
+        ("fdir.passive=True", "fdir.passive: cannot be 'True'. Did you mean true?"),
+        ("fdir.passive=1", "Write true or false"),
+        ("faults.0.start_s=5", "the list faults is empty. To add to it, give the whole list"),
+        ("panels.7.width_m=1", "the list panels has only"),
+        ("initial.rate_deg_s=[1, 2, 3, 4]", "has 4 entries, and at most 3 are allowed"),
+        ("sensors=3", "sensors: must be a table of keys"),
         ("seed.x=1", "seed"),
         ("seed", "KEY=VALUE"),
     ],
@@ -105,3 +113,14 @@ def test_stale_elements_and_dates_beyond_igrf_bring_warnings():
     stale, beyond = load_scenario("reflection", late).warnings
     assert "59 days" in stale
     assert "IGRF" in beyond
+
+
+def test_too_many_sensors_are_counted():
+    spares = {f"sensors.spare{i}": {"kind": "nadir", "noise_rad": 0.01} for i in range(40)}
+    with pytest.raises(InputError, match=r"sensors: has 49 entries, and at most \d+ are allowed"):
+        load_scenario("cubesat", spares)
+
+
+def test_a_runs_folder_points_to_its_scenario():
+    with pytest.raises(InputError, match=r"Did you mean .*run-v1.scenario\.toml"):
+        load_scenario(STORED.with_name("run-v1"))

@@ -29,7 +29,8 @@ from sim.onboard.parameters import flight_parameters
 from sim.readers.orbits import read_history
 from sim.results.columns import Chunk, Columns, flight_columns
 from sim.scenario.loading import BUILT_IN, load_scenario
-from sim.scenario.schema import STALE_AFTER, Scenario
+from sim.scenario.plausibility import STALE_AFTER
+from sim.scenario.schema import Scenario
 
 _CHUNK_ROWS = 8192
 _LEARNABLE_TURN_RAD = 0.3
