@@ -18,6 +18,13 @@ _SPELLING = {
     mark: re.compile(rf"[+-]?(?:(?:{_GROUPED % other}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
     for mark, other in ((".", ","), (",", "."))
 }
+_WITH_UNIT = re.compile(r"(.*?\d\.?)\s*(?![eEdD][+-]?\d)((?:[^\W\d]|[°%])[\w°/·*^ -]{0,11})")
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """'-0.03 °/s' gives '-0.03' and '°/s'. The second is empty if the cell ends in no unit."""
+    parts = _WITH_UNIT.fullmatch(cell) if len(cell) < 80 else None
+    return (parts[1], parts[2]) if parts else (cell, "")
 
 
 def parse_number(text: str, mark: DecimalMark = ".") -> float:

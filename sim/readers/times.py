@@ -1,5 +1,6 @@
 """Read dates and times in the usual spellings, and refuse those that could mean two things."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -14,6 +15,9 @@ DateOrder = Literal["day-first", "month-first"]
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)[ ,T]*(.*)")
 _DAY_OF_YEAR = re.compile(r"(\d{4})[-:/](\d{3})(?:[T :/-](.*))?")
 _LEAP_SECOND = re.compile(r"(?<=:59:)60")
+_PLAIN_CLOCK = re.compile(
+    r"([^:]+)[ T]([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d{1,6})?))?(?: ?(?:Z|UTC))?", re.ASCII
+)
 _NAMED_OFFSET = re.compile(r"\s*(?:UTC|GMT)\s*([+-])(\d{1,2})(?::?(\d\d))?$")
 _CURE = "Write it as 2026-01-15T12:30:00Z."
 
@@ -24,6 +28,8 @@ class AmbiguousTime(InputError):
 
 def parse_time(text: str, order: DateOrder | None = None) -> datetime:
     """The instant in UTC. A time with no zone is taken to be in UTC."""
+    if (parts := _PLAIN_CLOCK.fullmatch(text)) and (day := _midnight(parts[1], order)):
+        return day + timedelta(0, 3600 * int(parts[2]) + 60 * int(parts[3]) + float(parts[4] or 0))
     plain = unicodedata.normalize("NFKC", text).strip()
     # POSIX time has no 23:59:60, and gives that second the number of the next.
     plain, leap_seconds = _LEAP_SECOND.subn("59", plain)
@@ -36,14 +42,29 @@ def parse_time(text: str, order: DateOrder | None = None) -> datetime:
         raise InputError(f"{excerpt(text)} is not a complete date and time. {_CURE}") from None
 
 
+def is_leap_second(text: str) -> bool:
+    return ":59:60" in text
+
+
 def date_order(texts: Iterable[str]) -> DateOrder | None:
     """The order of day and month that a file's dates reveal: one 31/01/2026 settles them all."""
-    dates = [found for text in texts if (found := _YEAR_LAST.match(text.strip()))]
+    beginnings = {text.strip()[:11] for text in texts}
+    dates = [found for text in beginnings if (found := _YEAR_LAST.match(text))]
     day_first = any(int(date[1]) > 12 for date in dates)
     month_first = any(int(date[3]) > 12 for date in dates)
     if day_first == month_first:
         return None
     return "day-first" if day_first else "month-first"
+
+
+@functools.lru_cache(maxsize=1024)
+def _midnight(date: str, order: DateOrder | None) -> datetime | None:
+    """A log has few days and many times, so each day's spelling is worked out once."""
+    try:
+        day = _parse(f"{date} 00:00:00", order)
+    except (InputError, ValueError, OverflowError):
+        return None
+    return None if day.tzinfo or day.hour or day.minute else day.replace(tzinfo=UTC)
 
 
 def _parse(text: str, order: DateOrder | None) -> datetime:

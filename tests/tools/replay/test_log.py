@@ -12,7 +12,7 @@ from adcs.errors import InputError
 from adcs_tools.replay.clock import lone_jumps
 from adcs_tools.replay.log import read_log
 from adcs_tools.replay.log_map import load_map
-from adcs_tools.replay.spacecraft import mapped_channels
+from adcs_tools.replay.opening import mapped_channels
 
 START = datetime(2026, 1, 15, 6, tzinfo=UTC)
 T0 = int(START.timestamp())
@@ -29,7 +29,7 @@ def read(folder, log, map_text=UNIX + FIELD):
         path.write_bytes(log if isinstance(log, bytes) else log.encode())
     map_path.write_text(map_text)
     log_map = load_map(map_path)
-    return read_log(path, log_map, mapped_channels(map_path, log_map, None), [START])
+    return read_log([path], log_map, mapped_channels(map_path, log_map, None), [START])
 
 
 def rows(*lines):

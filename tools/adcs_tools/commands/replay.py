@@ -9,8 +9,9 @@ from adcs_tools.commands import options
 
 
 def replay(
-    log: Annotated[
-        Path, typer.Argument(metavar="LOG", help="A run's folder, or a CSV or Parquet log.")
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="A run's folder, or a log's files or folder."),
     ],
     map_file: Annotated[
         Path | None,
@@ -30,12 +31,12 @@ def replay(
     For a log with no --map, a draft of one is printed.
     """
     from adcs_tools.recording import finish_run
-    from adcs_tools.replay.flight_log import OrbitChoice
+    from adcs_tools.replay.opening import OrbitChoice
     from adcs_tools.replay.session import open_replay, record_replay, terminal_rows
     from sim.scenario.layers import parse_setting
 
     changes = dict(map(parse_setting, settings or []))
-    opened = open_replay(log, map_file, OrbitChoice(orbit, satellite), changes)
+    opened = open_replay(logs, map_file, OrbitChoice(orbit, satellite), changes)
     folder = options.results_folder(out, f"replay-{opened.scenario.name}")
     summary = record_replay(opened, folder)
     rows = list(terminal_rows(summary))

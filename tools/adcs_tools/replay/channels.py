@@ -1,12 +1,12 @@
 """Turn a channel's cells into values in SI units, with NaN where there is no reading."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adcs.compiled.records import Floats
-from adcs_tools.replay.log_map import AttitudeChannel, Channel
+from adcs_tools.replay.log_map import AttitudeChannel, Channel, Rotates, Source
 from adcs_tools.replay.tally import Tally
 
 ATTITUDE = "star-tracker"
@@ -31,19 +31,19 @@ def check_channel(channel: Channel, quantity: str, count: int | None = None) -> 
         if channel.order is None:
             raise ValueError('order: is missing. Give "scalar-first" or "scalar-last"')
         if channel.rotates is None:
-            raise ValueError('rotates: is missing. Give "body-to-inertial" or "inertial-to-body"')
+            raise ValueError(f"rotates: is missing. Choose from: {', '.join(get_args(Rotates))}")
 
 
 def read_channel(
     name: str,
     channel: Channel,
     quantity: str,
-    cells: dict[str, Floats],
+    cells: dict[Source, Floats],
     places: NDArray[np.int64],
     tally: Tally,
 ) -> Floats:
-    """[row, part]. An attitude comes scalar first, from body to inertial, with no sign flips."""
-    raw = np.column_stack([cells[column] for column in channel.columns])
+    """[row, part]. An attitude comes scalar first, from the body, with no sign flips."""
+    raw = np.column_stack([cells[source] for source in channel.sources])
     kept = np.ones(len(raw), bool)
     for reason, unusable in _reasons_to_set_aside(channel, quantity, raw, cells):
         tally.drop(name, reason, places[kept & unusable])
@@ -65,12 +65,12 @@ def _has_unit(channel: Channel, quantity: str) -> bool:
 
 
 def _reasons_to_set_aside(
-    channel: Channel, quantity: str, raw: Floats, cells: dict[str, Floats]
+    channel: Channel, quantity: str, raw: Floats, cells: dict[Source, Floats]
 ) -> list[tuple[str, Any]]:
     empty = np.isnan(raw)
     reasons = [("no reading: its cells are empty", empty.all(axis=1))]
     if channel.valid_column:
-        valid = cells[channel.valid_column]
+        valid = cells[channel.source(channel.valid_column)]
         reasons.append(("the log marks it invalid", ~np.isfinite(valid) | (valid == 0.0)))
     reasons += [
         ("a cell is empty", empty.any(axis=1)),
@@ -99,7 +99,7 @@ def _as_attitudes(
 ) -> Floats:
     if channel.order == "scalar-last":
         values = np.roll(values, 1, axis=1)
-    if channel.rotates == "inertial-to-body":
+    if channel.rotates and channel.rotates.endswith("-to-body"):
         values[:, 1:] *= -1.0
     norms = np.linalg.norm(values, axis=1)
     not_unit = np.abs(norms - 1.0) > _NORM_TOLERANCE
@@ -108,8 +108,15 @@ def _as_attitudes(
     rows = np.flatnonzero(~np.isnan(values[:, 0]))
     flipped = np.sum(values[rows[1:]] * values[rows[:-1]], axis=1) < 0.0
     tally.mend(name, "the quaternion's sign flipped", places[rows[1:][flipped]])
-    values[rows[1:]] *= np.cumprod(np.where(flipped, -1.0, 1.0))[:, None]
+    values[rows] = continuous(values[rows])
     return values / norms[:, None]
+
+
+def continuous(quaternions: Floats) -> Floats:
+    """The same rotations, each with the sign that is nearer the one before."""
+    flipped = np.sum(quaternions[1:] * quaternions[:-1], axis=1) < 0.0
+    signs = np.cumprod(np.where(flipped, -1.0, 1.0))
+    return np.vstack([quaternions[:1], quaternions[1:] * signs[:, None]])
 
 
 def angles_between(first: Floats, second: Floats) -> Floats:

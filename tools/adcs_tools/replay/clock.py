@@ -12,9 +12,10 @@ from skyfield.api import load
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.replay.columns import Columns
-from adcs_tools.replay.log_map import SECONDS, Clock
+from adcs_tools.replay.log_map import Clock
+from adcs_tools.replay.units import SECONDS
 from sim.readers.text import excerpt
-from sim.readers.times import AmbiguousTime, date_order, parse_time
+from sim.readers.times import AmbiguousTime, date_order, is_leap_second, parse_time
 
 PLAUSIBLE_DAYS = 180  # from the orbit's elements, which are long useless by then
 
@@ -23,34 +24,52 @@ _UNIX_EPOCH_JD = 2440587.5
 _DAY_COUNTS = {"julian": _UNIX_EPOCH_JD, "modified-julian": 40587.0}
 _GPS_EPOCH_S = datetime(1980, 1, 6, tzinfo=UTC).timestamp()
 _TAI_MINUS_GPS_S = 19.0
+_BELIEVABLE_S = (365 * _DAY_S, datetime(2052, 1, 1, tzinfo=UTC).timestamp())
 _IN_ORDER = 0.9
 _JUMP_S = 3600.0
 _ATTEMPTS = 200  # so many unreadable times at the start mean that the format is wrong
 
 
-def unix_times(source: str, clock: Clock, columns: Columns) -> Floats:
+def unix_times(clock: Clock, columns: Columns) -> Floats:
     """One for each row. It is not finite where the time cannot be read."""
-    name = clock.column[0]
-    if name in columns.instants:
-        times_s = columns.instants[name]
-    elif clock.is_count:
-        times_s = _from_counts(clock, columns.numbers[name])
-    else:
-        parts = zip(*(columns.texts[name] for name in clock.column), strict=True)
-        times_s = _from_dates(source, clock, [" ".join(each).strip() for each in parts], columns)
+    times_s, texts = columns.time_counts, columns.time_texts
+    if texts and columns.has_instants:  # a column of days, and one of times of day
+        times_s = times_s + _from_dates(clock, [f"1970-01-01 {text}" for text in texts], columns)
+    elif texts:
+        times_s = times_s + _from_dates(clock, texts, columns)
+    elif clock.is_count and not columns.has_instants:
+        times_s = _from_counts(clock, times_s)
+    elif not columns.has_instants:
+        raise InputError(
+            f"{columns.path}: column {clock.column[0]!r} holds durations. Put format = "
+            '"elapsed" and an epoch under [time] in the map.'
+        )
     if not np.isfinite(times_s).any():
         raise InputError(
-            f"{source}: no time in column {name!r} reads as {clock.format!r}. "
+            f"{columns.path}: no time in column {clock.column[0]!r} reads as {clock.format!r}. "
             "Correct time.column or time.format in the map."
         )
     return times_s + clock.offset_s
 
 
-def plausible_span(clock: Clock, orbit_epochs: Sequence[datetime]) -> tuple[float, float]:
+def leap_seconds(columns: Columns) -> NDArray[np.bool_]:
+    if not columns.time_texts:
+        return np.zeros(len(columns.places), bool)
+    return np.array([is_leap_second(text) for text in columns.time_texts])
+
+
+def plausible_span(
+    clock: Clock, orbit_epochs: Sequence[datetime], times_s: Floats
+) -> tuple[float, float]:
+    """Around the orbit's elements. With none, around the times of clocks that were set."""
+    known_s = [each.timestamp() for each in orbit_epochs]
+    if not known_s:
+        believable = times_s[(times_s > _BELIEVABLE_S[0]) & (times_s < _BELIEVABLE_S[1])]
+        known_s = [float(np.quantile(believable, 0.5, method="higher")) if len(believable) else 0.0]
     margin_s = PLAUSIBLE_DAYS * _DAY_S
     return (
-        clock.earliest.timestamp() if clock.earliest else min(orbit_epochs).timestamp() - margin_s,
-        clock.latest.timestamp() if clock.latest else max(orbit_epochs).timestamp() + margin_s,
+        clock.earliest.timestamp() if clock.earliest else min(known_s) - margin_s,
+        clock.latest.timestamp() if clock.latest else max(known_s) + margin_s,
     )
 
 
@@ -95,7 +114,8 @@ def _without_leap_seconds(gps_s: Floats) -> Floats:
     return gps_s - ahead_s[np.maximum(np.searchsorted(from_s, gps_s, "right") - 1, 0)]
 
 
-def _from_dates(source: str, clock: Clock, texts: list[str], columns: Columns) -> Floats:
+def _from_dates(clock: Clock, texts: list[str], columns: Columns) -> Floats:
+    source = columns.path
     order = clock.date_order or date_order(texts)
     times_s = np.full(len(texts), math.nan)
     failures, any_read = 0, False

@@ -1,185 +1,157 @@
-"""Pull named columns out of a CSV or Parquet log."""
+"""Pull the map's columns out of one file of a log."""
 
 import difflib
+import functools
 import itertools
-import math
-from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from adcs.compiled.records import Floats
 from adcs.errors import InputError
-from sim.readers.numbers import DecimalMark, decimal_mark, parse_number
-from sim.readers.table import Table, column_key, find_table
-from sim.readers.text import MEGABYTE, read_text
-
-CSV_LIMIT_BYTES = 250 * MEGABYTE
-ROW_LIMIT = 5_000_000
+from adcs_tools.replay.cells import NumberReader
+from adcs_tools.replay.log_map import LogMap
+from sim.readers.batches import DURATION, INSTANT, Batch, Cells, check_length, read_batches
+from sim.readers.numbers import DecimalMark, decimal_mark, split_unit
+from sim.readers.table import column_key, position
 
 _CELLS_TO_JUDGE_BY = 2000
-_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
-_SWITCHES = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-_TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+Rows = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
 class Columns:
-    """In `numbers`, NaN is an empty cell and infinity is one that holds no usable number.
+    """`units` has each wanted column's name, with the unit to read it in if the map gives one.
 
-    `instants` are Parquet's own timestamps, in Unix seconds. `places` has each row's line in a CSV
-    file, or its row number in a Parquet file, and `place_name` says which.
+    A row's time is what `time_texts` spells, if anything, plus `time_counts`. The counts are in the
+    map's unit for its formats that count, and else in seconds: Unix seconds if `has_instants`.
+    `seen` has every name in the file, and `places` each row's number.
     """
 
-    numbers: dict[str, NDArray[np.float64]]
-    texts: dict[str, list[str]]
-    instants: dict[str, NDArray[np.float64]]
-    places: NDArray[np.int64]
-    place_name: str
+    def __init__(self, path: Path, log_map: LogMap, units: Mapping[str, str | None]) -> None:
+        self.path, self._map = path, log_map
+        self._mark: DecimalMark | None = log_map.decimal_mark
+        self.readers = {n: NumberReader(f"{path}: column {n!r}", unit) for n, unit in units.items()}
+        clock, long = log_map.time, log_map.long
+        self._counter = NumberReader(f"{path}: column {clock.column[0]!r}", clock.unit)
+        self.time_texts: list[str] = []
+        self.has_instants = False
+        self.seen: dict[str, None] = {}
+        self.found: set[str] = set()
+        self.place_name = "line"
+        self._name_of = functools.cache(self._wanted_name)
 
+        names = [*clock.column, *((long.name_column, long.value_column) if long else units)]
+        pieces, rows = [], 0
+        for batch in read_batches(path, names, log_map.sheet):
+            pieces.append(self._read(batch))
+            check_length(path, rows := rows + len(batch.places))
+        if not rows:
+            raise InputError(f"{path} has a header but no rows. Export the log again.")
+        self.places, self.time_counts, self.numbers = map(np.concatenate, zip(*pieces, strict=True))
 
-def is_parquet(path: Path) -> bool:
-    try:
-        if not path.is_file():  # looking into a pipe would use it up
-            return False
-        with path.open("rb") as file:
-            return file.read(4) == b"PAR1"
-    except OSError:
-        return False
-
-
-def open_parquet(path: Path) -> Any:
-    try:
-        return pq.ParquetFile(path)
-    except (pa.ArrowException, OSError) as error:
-        raise _damaged(path, error) from None
-
-
-def read_columns(
-    path: Path, numbers: Sequence[str], texts: Sequence[str], mark: DecimalMark | None = None
-) -> Columns:
-    numbers = list(dict.fromkeys(numbers))
-    if is_parquet(path):
-        columns = _from_parquet(path, numbers, texts, mark or ".")
-    else:
-        columns = _from_csv(path, numbers, texts, mark)
-    if not len(columns.places):
-        raise InputError(f"{path} has a header but no rows. Export the log again.")
-    return columns
-
-
-def _from_csv(
-    path: Path, numbers: Sequence[str], texts: Sequence[str], mark: DecimalMark | None
-) -> Columns:
-    names = [*texts, *numbers]
-    table = find_table(str(path), read_text(path, CSV_LIMIT_BYTES), names)
-    if table is None:
-        raise InputError(
-            f"{path} has no header with any of the map's columns, such as {names[0]!r}. "
-            "Check that the map was written for this log."
+    def _read(self, batch: Batch) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """Places, counts of time, and numbers [row, column]."""
+        self.place_name = batch.place_name
+        wanted = dict(self._pivoted(batch) if self._map.long else self._as_they_are(batch))
+        clock = [self._cells(batch, name) for name in self._map.time.column]
+        counted = clock if self._map.time.is_count else []
+        self._judge_mark(
+            [*(cells for _, cells, _ in wanted.values()), *(c for c, _ in counted)], batch
         )
-    positions = {name: _position(table, name) for name in names}
-    mark = mark or _judge_mark(table, [positions[name] for name in numbers])
-    values = {name: array("d") for name in numbers}
-    words: dict[str, list[str]] = {name: [] for name in texts}
-    lines = array("q")
-    width = len(table.header)
-    for line, cells in table.rows():
-        if any(cells[width:]):
-            # With a separator too many, every cell after it would land in the wrong column.
-            cells = ["?"] * width
-        cells += [""] * (width - len(cells))
-        lines.append(line)
-        for name, column in values.items():
-            column.append(_number(cells[positions[name]], mark))
-        for name, written in words.items():
-            written.append(cells[positions[name]])
-        _check_length(path, len(lines))
-    as_arrays = {name: np.array(column) for name, column in values.items()}
-    return Columns(as_arrays, words, {}, np.array(lines), "line")
+        numbers = np.full((len(batch.places), len(self.readers)), np.nan)
+        used = np.full(len(numbers), self._map.long is None)
+        for index, (name, reader) in enumerate(self.readers.items()):
+            if name in wanted:
+                rows, cells, unit = wanted[name]
+                numbers[rows, index], used[rows] = reader.read(cells, unit, self._mark or "."), True
+        self.found.update(wanted)
+        return batch.places[used], self._read_time(clock, used), numbers[used]
 
+    def _as_they_are(self, batch: Batch) -> Iterable[tuple[str, tuple[Rows, Cells, str]]]:
+        self.seen |= dict.fromkeys(batch.header)
+        for name in self.readers:
+            if (index := position(batch.header, name, str(self.path))) is not None:
+                yield name, (np.arange(len(batch.places)), batch.cells(index), batch.units[index])
 
-def _judge_mark(table: Table, positions: list[int]) -> DecimalMark:
-    cells = (row[index] for _, row in table.rows() for index in positions if index < len(row))
-    marked = (cell for cell in cells if "." in cell or "," in cell)
-    try:
-        return decimal_mark(itertools.islice(marked, _CELLS_TO_JUDGE_BY), table.separator)
-    except InputError as error:
-        raise InputError(
-            f'{table.source}: {error} Or put decimal_mark = "," or "." in the map.'
-        ) from None
+    def _pivoted(self, batch: Batch) -> Iterable[tuple[str, tuple[Rows, Cells, str]]]:
+        """From a log of one value a row. Rows of other names are passed over."""
+        assert self._map.long is not None
+        long = self._map.long
+        labels = as_texts(self._cells(batch, long.name_column)[0])
+        values, unit = self._cells(batch, long.value_column)
+        if long.unit_column:
+            units = as_texts(self._cells(batch, long.unit_column)[0])
+            values = [
+                f"{value} {unit}" if value and split_unit(f"1 {unit}")[1] else value
+                for value, unit in zip(as_texts(values), units, strict=True)
+            ]
+        self.seen |= dict.fromkeys(labels)
+        names = np.array([self._name_of(label) for label in labels])
+        for name in self.readers:
+            if len(rows := np.flatnonzero(names == name)):
+                chosen = [values[row] for row in rows] if isinstance(values, list) else values[rows]
+                yield name, (rows, chosen, unit)
 
+    def _wanted_name(self, label: str) -> str:
+        loosely = (name for name in self.readers if column_key(name) == column_key(label))
+        return label if label in self.readers else next(loosely, "")
 
-def _from_parquet(
-    path: Path, numbers: Sequence[str], texts: Sequence[str], mark: DecimalMark
-) -> Columns:
-    file = open_parquet(path)
-    rows = file.metadata.num_rows
-    _check_length(path, rows)
-    header = Table(str(path), "", "", 1, file.schema_arrow.names)
-    columns = Columns({}, {}, {}, np.arange(1, rows + 1), "row")
-    for name in dict.fromkeys([*texts, *numbers]):
-        try:
-            column = file.read([header.header[_position(header, name)]]).column(0)
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged(path, error) from None
-        try:
-            if pa.types.is_timestamp(column.type) and name in texts:
-                ticks = column.cast(pa.int64()).to_numpy()
-                columns.instants[name] = ticks / _TICKS_PER_SECOND[column.type.unit]
-            elif name in texts:
-                columns.texts[name] = _as_texts(column)
-            elif pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
-                columns.numbers[name] = column.cast(pa.float64(), safe=False).to_numpy()
+    def _read_time(self, parts: list[tuple[Cells, str]], used: NDArray[np.bool_]) -> Floats:
+        counts, texts = np.zeros(len(used)), []
+        for cells, unit in parts:
+            is_typed = unit == INSTANT or (unit == DURATION and not self._map.time.is_count)
+            if is_typed and not isinstance(cells, list):
+                counts += cells
+                self.has_instants |= unit == INSTANT
+            elif self._map.time.is_count:
+                counts += self._counter.read(cells, unit, self._mark or ".")
             else:
-                columns.numbers[name] = np.array([_number(c, mark) for c in _as_texts(column)])
-        except pa.ArrowException:
+                texts.append(as_texts(cells))
+        rows = itertools.compress(zip(*texts, strict=True), used)
+        self.time_texts += (" ".join(each).strip() for each in rows)
+        return counts[used]
+
+    def _cells(self, batch: Batch, name: str) -> tuple[Cells, str]:
+        index = position(batch.header, name, str(self.path))
+        if index is None:
+            raise no_such_column(str(self.path), name, batch.header)
+        return batch.cells(index), batch.units[index]
+
+    def _judge_mark(self, columns: list[Cells], batch: Batch) -> None:
+        """By the first numbers that have one."""
+        if self._mark is not None:
+            return
+        marked = [
+            split_unit(cell)[0]
+            for cells in columns
+            if isinstance(cells, list)
+            for cell in itertools.islice(
+                (c for c in cells if "." in c or "," in c), _CELLS_TO_JUDGE_BY
+            )
+        ]
+        try:
+            mark = decimal_mark(marked, batch.separator)
+        except InputError as error:
             raise InputError(
-                f"{path}: column {name!r} holds {column.type}. Give each number its own column."
+                f'{self.path}: {error} Or put decimal_mark = "," or "." in the map.'
             ) from None
-    return columns
+        self._mark = mark if marked else None
 
 
-def _as_texts(column: Any) -> list[str]:
-    return pc.fill_null(column.cast(pa.string()), "").to_pylist()
+def as_texts(cells: Cells) -> list[str]:
+    if isinstance(cells, list):
+        return cells
+    return ["" if np.isnan(value) else repr(value).removesuffix(".0") for value in cells.tolist()]
 
 
-def _position(table: Table, name: str) -> int:
-    position = table.position(name)
-    if position is None:
-        known = {column_key(cell): cell for cell in table.header}
-        close = [known[key] for key in difflib.get_close_matches(column_key(name), known)]
-        listed = ", ".join(repr(cell) for cell in close or table.header[:30])
-        raise InputError(
-            f"{table.source} has no column {name!r}. "
-            f"{'The nearest are' if close else 'It has'} {listed}. Correct the map."
-        )
-    return position
-
-
-def _number(cell: str, mark: DecimalMark) -> float:
-    try:
-        return float(cell) if mark == "." and "_" not in cell else parse_number(cell, mark)
-    except ValueError:
-        word = cell.strip().casefold()
-    if word in _MISSING:
-        return math.nan
-    try:
-        return parse_number(cell, mark)
-    except ValueError:
-        return _SWITCHES.get(word, math.inf)
-
-
-def _check_length(path: Path, rows: int) -> None:
-    if rows > ROW_LIMIT:
-        raise InputError(f"{path} has more than {ROW_LIMIT:,} rows. Replay it in parts.")
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged or cut short ({error}). Copy or export it again.")
+def no_such_column(source: str, name: str, names: Iterable[str]) -> InputError:
+    known = {column_key(each): each for each in names}
+    close = [known[key] for key in difflib.get_close_matches(column_key(name), known)]
+    listed = ", ".join(repr(each) for each in close or list(known.values())[:30])
+    return InputError(
+        f"{source} has no column {name!r}. {'The nearest are' if close else 'It has'} {listed}. "
+        "Correct the map."
+    )

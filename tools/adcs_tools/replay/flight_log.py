@@ -1,36 +1,27 @@
 """Replay a user's flight log, for which there is no truth."""
 
-import dataclasses
 import time
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adcs.compiled.records import Floats
 from adcs.config import SensorKind
-from adcs.errors import InputError
 from adcs.estimation.ekf import UNKNOWN_RATE_RAD_S, Guess
 from adcs.events import Reason
 from adcs.flight.step import new_state
-from adcs.models.elements import Elements
-from adcs.models.ephemeris import Ephemeris, window_index
-from adcs.models.window import WINDOW_S
+from adcs.models.ephemeris import Ephemeris
 from adcs_tools.replay.channels import angles_between
-from adcs_tools.replay.log import read_log
-from adcs_tools.replay.log_map import LogMap, load_map
 from adcs_tools.replay.loop import Recording, new_recording
+from adcs_tools.replay.opening import OpenLog
 from adcs_tools.replay.player import Player
 from adcs_tools.replay.scores import LogScores
-from adcs_tools.replay.spacecraft import Designer, mapped_channels
+from adcs_tools.replay.spacecraft import Designer
 from sim.onboard.parameters import flight_parameters
-from sim.readers.orbits import read_history
 from sim.results.columns import Chunk, Columns, flight_columns
-from sim.scenario.loading import BUILT_IN, load_scenario
 from sim.scenario.plausibility import STALE_AFTER
-from sim.scenario.schema import Scenario
 
 _CHUNK_ROWS = 8192
 _LEARNABLE_TURN_RAD = 0.3
@@ -39,31 +30,17 @@ _REASON_NAMES = np.array(["" if each == Reason.NONE else each.name.lower() for e
 _EVENTS_KEPT = ("filter_", "sensor_", "wheel_failed", "ephemeris_")
 
 
-@dataclasses.dataclass(frozen=True)
-class OrbitChoice:
-    """From the command line. It takes the place of the map's."""
-
-    file: Path | None = None
-    satellite: str | None = None
-
-
 class LogReplay:
-    def __init__(
-        self, path: Path, map_path: Path, orbit: OrbitChoice, changes: Mapping[str, Any]
-    ) -> None:
-        log_map = load_map(map_path)
-        base = _base_scenario(map_path, log_map)
-        channels = mapped_channels(map_path, log_map, base)
-        self._sets = _element_sets(map_path, log_map, orbit, base)
-        self._log = log = read_log(path, log_map, channels, [each.epoch for each in self._sets])
-        self._set_times_s = np.array([each.epoch.timestamp() for each in self._sets])
+    def __init__(self, opened: OpenLog, changes: Mapping[str, Any]) -> None:
+        log_map, log = opened.map, opened.log
+        self._opened, self._log = opened, log
         self._times_s = log.times_s - log.times_s[0]
         self.steps = len(log.times_s)
 
-        designer = Designer(map_path, log_map, base, log)
-        self.scenario = scenario = designer.scenario(self._elements_at(0.0), changes)
+        designer = Designer(opened)
+        self.scenario = scenario = designer.scenario(changes)
         others = [text for text in scenario.warnings if "stale" not in text]
-        self.warnings = [*self._check_orbit(), *others, *designer.assumptions]
+        self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
         parameters = flight_parameters(scenario)
         state = new_state(parameters, self._guess())
         for i, name in enumerate(scenario.sensor_names):
@@ -102,34 +79,10 @@ class LogReplay:
         learnable_rad_s = _LEARNABLE_TURN_RAD / self._log.spacing_s
         return Guess(rate_sigma_rad_s=min(UNKNOWN_RATE_RAD_S, learnable_rad_s))
 
-    def _elements_at(self, time_s: float) -> Elements:
-        """The set nearest in time. It changes only between windows of the ephemeris."""
-        middle_s = self._log.times_s[0] + (window_index(time_s) + 0.5) * WINDOW_S
-        return self._sets[int(np.abs(self._set_times_s - middle_s).argmin())]
-
     def _ephemeris_at(self, time_s: float) -> Ephemeris:
         knowledge, start = self.scenario.knowledge, self.scenario.orbit.epoch
-        elements = self._elements_at(time_s)
+        elements = self._opened.track.elements_at(time_s)
         return Ephemeris(elements, start, knowledge.field_degree, knowledge.density_factor)
-
-    def _check_orbit(self) -> list[str]:
-        """Refuse an orbit that fails while it is needed, and warn of stale elements."""
-        start = self.scenario.orbit.epoch
-        served: dict[Elements, tuple[float, float]] = {}
-        for window_s in WINDOW_S * np.unique(self._times_s // WINDOW_S):
-            elements = self._elements_at(window_s)
-            first_s, _ = served.get(elements, (window_s, 0.0))
-            served[elements] = first_s, min(window_s + WINDOW_S, self._times_s[-1])
-        age = timedelta(0)
-        for elements, span_s in served.items():
-            first, last = (start + timedelta(seconds=each) for each in span_s)
-            Ephemeris(elements, first).check(span_s[1] - span_s[0])
-            age = max(age, abs(first - elements.epoch), abs(last - elements.epoch))
-        stale = (
-            f"the orbit's elements are stale: parts of the log are {age.days} days from their "
-            "epoch. Give --orbit a file with several sets, and the nearest is used"
-        )
-        return [stale] if age > STALE_AFTER else []
 
     def _wheel_speeds(self) -> Floats:
         """Interpolated over empty cells, since a wheel's momentum never goes away."""
@@ -158,7 +111,9 @@ class LogReplay:
 
     def _log_columns(self, recording: Recording, rows: slice, attitudes: Floats) -> Columns:
         moments = recording.moments.array
-        columns = {"unix_s": self._log.times_s[rows], "model_sunlit": moments["sunlight"] > 0.5}
+        columns: Columns = {"unix_s": self._log.times_s[rows]}
+        if self._opened.orbit_age is not None:
+            columns["model_sunlit"] = moments["sunlight"] > 0.5
         for i, name in enumerate(self.scenario.sensor_names):
             columns[f"{name}_reason"] = _REASON_NAMES[recording.reasons[:, i]]
             if self._player.config.sensors[i].kind == SensorKind.MAGNETOMETER:
@@ -171,22 +126,10 @@ class LogReplay:
         return columns
 
 
-def _base_scenario(map_path: Path, log_map: LogMap) -> Scenario | None:
-    name = log_map.scenario
-    if name is None:
-        return None
-    return load_scenario(name if name in BUILT_IN else map_path.parent / name)
-
-
-def _element_sets(
-    map_path: Path, log_map: LogMap, orbit: OrbitChoice, base: Scenario | None
-) -> list[Elements]:
-    file = orbit.file or (log_map.orbit and map_path.parent / log_map.orbit)
-    if file:
-        return [each.elements for each in read_history(file, orbit.satellite or log_map.satellite)]
-    if base is None or orbit.satellite:
-        raise InputError(
-            "the Sun and the field cannot be modelled without an orbit: give --orbit a TLE or an "
-            f'OMM from the time of the log, or put orbit = "FILE" in {map_path}'
-        )
-    return [base.orbit.elements]
+def _staleness(age: timedelta | None) -> list[str]:
+    if age is None or age <= STALE_AFTER:
+        return []
+    return [
+        f"the orbit's elements are stale: parts of the log are {age.days} days from their "
+        "epoch. Give --orbit a file with several sets, and the nearest is used"
+    ]

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
-from adcs_tools.replay import clock
+from adcs_tools.replay import clock, merging
 from adcs_tools.replay.channels import read_channel
-from adcs_tools.replay.columns import Columns, read_columns
-from adcs_tools.replay.log_map import Channel, LogMap
-from adcs_tools.replay.tally import Tally
+from adcs_tools.replay.files import RawRows, log_files, read_files
+from adcs_tools.replay.log_map import Channel, LogMap, SensorChannel
+from adcs_tools.replay.tally import PLACES_A_FILE, Tally
 
 WRONG_CLOCK = "wrong clock"
 
@@ -26,10 +26,12 @@ _GAP_SPACINGS = 5.0
 class Log:
     """`times_s` are Unix seconds and rise strictly. Each channel's values are [row, part]."""
 
-    path: Path
+    path: Path  # of its folder, or its first file
+    name: str
     rows_in_file: int
     times_s: Floats
     channels: dict[str, Floats]
+    temperatures: dict[str, Floats]  # of the channels that have one
     spacing_s: float  # the median
     max_gap_s: float
     tally: Tally
@@ -40,77 +42,79 @@ class Log:
 
 
 def read_log(
-    path: Path,
+    paths: Sequence[Path],
     log_map: LogMap,
     channels: Mapping[str, tuple[Channel, str]],
     orbit_epochs: Sequence[datetime],
 ) -> Log:
     """`channels` gives each one's name, with its entry in the map and the quantity it measures."""
-    time = log_map.time
-    names = [name for each, _ in channels.values() for name in (*each.columns, each.valid_column)]
-    measured = list(dict.fromkeys(name for name in names if name))
-    numbers, texts = ([*time.column, *measured], ()) if time.is_count else (measured, time.column)
-    columns = read_columns(path, numbers, texts, log_map.decimal_mark)
-    tally = Tally(columns.place_name)
-    times_s = clock.unix_times(str(path), time, columns)
-    rows = _trusted_rows(path, times_s, clock.plausible_span(time, orbit_epochs), columns, tally)
-    rows = _in_order(rows, times_s, columns, tally)
-    table = np.column_stack([columns.numbers[name][rows] for name in measured])
-    firsts = _merge_repeats(table, times_s[rows], columns.places[rows], tally)
-    cells, rows = dict(zip(measured, table[firsts].T, strict=True)), rows[firsts]
+    name = paths[0].name + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    raw = read_files(log_files(paths), log_map, {key: each for key, (each, _) in channels.items()})
+    span_s = clock.plausible_span(log_map.time, orbit_epochs, raw.times_s)
+    axes = [[raw.sources.index(source) for source in each.sources] for each, _ in channels.values()]
+    times_s, numbers, places = _one_row_a_time(raw, _trusted_rows(name, raw, span_s), axes)
 
+    cells = dict(zip(raw.sources, numbers.T, strict=True))
     values = {
-        name: read_channel(name, channel, quantity, cells, columns.places[rows], tally)
-        for name, (channel, quantity) in channels.items()
+        key: read_channel(key, channel, quantity, cells, places, raw.tally)
+        for key, (channel, quantity) in channels.items()
     }
-    spacing_s = float(np.median(np.diff(times_s[rows]))) if len(rows) > 1 else 1.0
-    max_gap_s = time.max_gap_s or max(_LEAST_GAP_S, _GAP_SPACINGS * spacing_s)
-    return Log(path, len(times_s), times_s[rows], values, spacing_s, max_gap_s, tally)
+    if all(np.isnan(values[f"sensors.{sensor}"]).all() for sensor in log_map.sensors):
+        reasons = "; ".join(f"{each.subject}: {each.reason}" for each in raw.tally.set_aside)
+        raise InputError(f"{name} has no usable reading ({reasons}). Check the map's columns.")
+    temperatures = {
+        key: _interpolated(times_s, cells[channel.source(channel.temperature_column)])
+        for key, (channel, _) in channels.items()
+        if isinstance(channel, SensorChannel) and channel.temperature_column
+    }
+    spacing_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 1.0
+    max_gap_s = log_map.time.max_gap_s or max(_LEAST_GAP_S, _GAP_SPACINGS * spacing_s)
+    rows = len(raw.times_s)
+    return Log(paths[0], name, rows, times_s, values, temperatures, spacing_s, max_gap_s, raw.tally)
 
 
-def _trusted_rows(
-    path: Path, times_s: Floats, span_s: tuple[float, float], columns: Columns, tally: Tally
-) -> NDArray[np.intp]:
+def _trusted_rows(name: str, raw: RawRows, span_s: tuple[float, float]) -> NDArray[np.intp]:
+    times_s, places, tally = raw.times_s, raw.places, raw.tally
     readable = np.isfinite(times_s)
-    tally.drop("rows", "the time is missing, or the row cannot be read", columns.places[~readable])
+    tally.drop("rows", "the time is missing, or the row cannot be read", places[~readable])
+    leap = readable & raw.in_leap_second
+    tally.drop("rows", "in a leap second, for which Unix time has no number", places[leap])
     first, last = map(clock.as_date, span_s)
     early, late = readable & (times_s < span_s[0]), readable & (times_s > span_s[1])
-    tally.drop("rows", f"{WRONG_CLOCK}: before {first}", columns.places[early])
-    tally.drop("rows", f"{WRONG_CLOCK}: after {last}", columns.places[late])
-    rows = np.flatnonzero(readable & ~early & ~late)
+    tally.drop("rows", f"{WRONG_CLOCK}: before {first}", places[early])
+    tally.drop("rows", f"{WRONG_CLOCK}: after {last}", places[late])
+    rows = np.flatnonzero(readable & ~early & ~late & ~leap)
     if not len(rows):
         raise InputError(
-            f"{path}: its times lie around {clock.as_date(float(np.median(times_s[readable])))}, "
+            f"{name}: its times lie around {clock.as_date(float(np.median(times_s[readable])))}, "
             f"and none is from {first} to {last}. Check time.format and time.unit in the map, and "
             f"that the orbit's elements are within {clock.PLAUSIBLE_DAYS} days of the log."
         )
     jumped = clock.lone_jumps(times_s[rows])
-    tally.drop("rows", f"{WRONG_CLOCK}: it jumps and comes back", columns.places[rows[jumped]])
+    tally.drop("rows", f"{WRONG_CLOCK}: it jumps and comes back", places[rows[jumped]])
     return rows[~jumped]
 
 
-def _in_order(
-    rows: NDArray[np.intp], times_s: Floats, columns: Columns, tally: Tally
-) -> NDArray[np.intp]:
-    backwards = rows[1:][np.diff(times_s[rows]) < 0.0]
-    tally.mend("rows", "earlier than the row before, and sorted", columns.places[backwards])
-    return rows[np.argsort(times_s[rows], kind="stable")]
+def _one_row_a_time(
+    raw: RawRows, rows: NDArray[np.intp], axes: Sequence[Sequence[int]]
+) -> tuple[Floats, Floats, NDArray[np.int64]]:
+    """Times, numbers and places."""
+    same_file = np.diff(raw.places[rows] // PLACES_A_FILE) == 0
+    backwards = rows[1:][same_file & (np.diff(raw.times_s[rows]) < 0.0)]
+    raw.tally.mend("rows", "earlier than the row before, and sorted", raw.places[backwards])
+    rows = rows[np.argsort(raw.times_s[rows], kind="stable")]
+    times_s = raw.times_s[rows]
+    if not len(backwards) and same_file.all():
+        times_s = merging.spread_through_seconds(raw.numbers[rows], times_s)
+        moved = raw.places[rows[times_s != raw.times_s[rows]]]
+        raw.tally.mend("rows", "stamped in whole seconds, and spread through its second", moved)
+    times_s = merging.shared_times(raw.numbers[rows], times_s, axes)
+    order = np.argsort(times_s, kind="stable")
+    times_s, numbers, places = times_s[order], raw.numbers[rows[order]], raw.places[rows[order]]
+    firsts = merging.merge_repeats(numbers, times_s, places, raw.tally)
+    return times_s[firsts], numbers[firsts], places[firsts]
 
 
-def _merge_repeats(
-    table: Floats, times_s: Floats, places: NDArray[np.int64], tally: Tally
-) -> NDArray[np.bool_]:
-    """Fold rows of one time into the first, as when each sensor has a row. Marks those firsts."""
-    is_first = np.append(True, np.diff(times_s) > 0.0)
-    first_of = np.maximum.accumulate(np.where(is_first, np.arange(len(table)), 0))
-    conflicts, merged = np.zeros((2, len(table)), bool)
-    for row in np.flatnonzero(~is_first):
-        kept, again = table[first_of[row]], table[row]
-        conflicts[row] = np.any((kept != again) & np.isfinite(kept) & np.isfinite(again))
-        new = ~np.isfinite(kept) & np.isfinite(again)
-        if new.any() and not conflicts[row]:
-            kept[new], merged[row] = again[new], True
-    tally.drop("rows", "duplicate of an earlier row", places[~is_first & ~conflicts & ~merged])
-    tally.drop("rows", "same time as an earlier row, with other values", places[conflicts])
-    tally.mend("rows", "merged into an earlier row of the same time", places[merged])
-    return is_first
+def _interpolated(times_s: Floats, values: Floats) -> Floats:
+    known = np.isfinite(values)
+    return np.interp(times_s, times_s[known], values[known]) if known.any() else values

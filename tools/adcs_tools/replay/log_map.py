@@ -1,14 +1,15 @@
 """The map: a TOML file that says what the columns of a log hold."""
 
-import math
 import typing
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import BeforeValidator, ConfigDict, field_validator, model_validator
 
 from adcs.errors import InputError
+from adcs_tools.replay.units import UNITS, conversion, spelt_in
 from sim.readers.text import read_toml
 from sim.readers.times import DateOrder, parse_time
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor
@@ -17,21 +18,7 @@ from sim.scenario.section import Number, Positive, Section, Switch, Whole, key, 
 
 FORMAT_VERSION = 1
 TIME_FORMATS = ("date", "unix", "gps", "elapsed", "julian", "modified-julian")
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
 
-_RATES = {"rad/s": 1.0, "deg/s": math.pi / 180, "deg/h": math.pi / 648_000, "rpm": math.tau / 60}
-_ANGLES = {"deg": math.pi / 180, "rad": 1.0}
-# Each in SI units. Case matters: mT is not MT.
-UNITS = {
-    "magnetometer": {"nT": 1e-9, "uT": 1e-6, "mT": 1e-3, "T": 1.0, "mG": 1e-7, "G": 1e-4},
-    "gyro": _RATES,
-    "sun": _ANGLES,
-    "nadir": _ANGLES,
-    "wheel_speeds": _RATES,
-    "wheel_torques": {"N m": 1.0, "mN m": 1e-3},
-    "dipoles": {"A m2": 1.0},
-}
-_UNIT_SPELLINGS = {"µ": "u", "μ": "u", "°": "deg", "²": "2", "gauss": "G", "RPM": "rpm"}
 _HARDWARE_KEYS = {
     name for kind in typing.get_args(typing.get_args(AnySensor)[0]) for name in kind.model_fields
 }
@@ -41,6 +28,14 @@ def _instant(value: Any) -> datetime:
     return parse_time(value.isoformat() if isinstance(value, date) else str(value))
 
 
+Rotates = Literal[
+    "body-to-inertial",
+    "inertial-to-body",
+    "body-to-orbit",
+    "orbit-to-body",
+    "body-to-earth",
+    "earth-to-body",
+]
 _Time = Annotated[datetime, BeforeValidator(_instant)]
 _Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -79,10 +74,26 @@ class Clock(Section):
         return self.format in TIME_FORMATS[1:]
 
 
+class Long(Section):
+    """For a log of one value a row. A channel's `columns` are then names in `name_column`."""
+
+    name_column: str = key(..., "Says what each row's value is")
+    value_column: str = key(..., "Holds the value")
+    unit_column: str | None = key(None, "Holds its unit")
+
+
+class Source(NamedTuple):
+    """A column, and the pattern of the files that it is read from."""
+
+    name: str
+    file: str | None
+
+
 class Channel(Section):
     """Some columns that are read together: (value − offset) × scale, in `unit`."""
 
     columns: _Names = key(..., "In the order of the axes, or of the wheels", min_length=1)
+    file: str | tuple[str, ...] | None = key(None, "A pattern for its files, or one a column")
     unit: str | None = key(None, "Of the values")
     scale: Number | tuple[Number, ...] = key(1.0, "One factor, or one a column")
     offset: Number | tuple[Number, ...] = key(0.0, "One value, or one a column")
@@ -93,22 +104,36 @@ class Channel(Section):
 
     @model_validator(mode="after")
     def _give_one_value_each(self) -> Self:
-        for name in ("scale", "offset"):
+        for name in ("scale", "offset", "file"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != len(self.columns):
                 raise refuse(name, "give one value, or one for each column")
-        if len(set(self.columns)) < len(self.columns):
+        if len(set(self.sources)) < len(self.columns):
             raise refuse("columns", "names a column twice")
         return self
 
+    @property
+    def sources(self) -> list[Source]:
+        files = self.file if isinstance(self.file, tuple) else (self.file,) * len(self.columns)
+        return list(map(Source, self.columns, files))
+
+    @property
+    def other_sources(self) -> list[Source]:
+        return [self.source(self.valid_column)] if self.valid_column else []
+
+    def source(self, name: str) -> Source:
+        """Of a column that goes with the channel."""
+        return Source(name, self.sources[0].file)
+
+    @property
+    def unit_of_cells(self) -> str | None:
+        """With a scale, `unit` is that of the scaled values, and says nothing of the cells."""
+        return self.unit if np.all(np.abs(self.scale) == 1.0) else None
+
     def factor(self, quantity: str) -> float:
         """The unit in SI. Raises ValueError for a unit that does not measure `quantity`."""
-        spelt = self.unit or ""
-        for fancy, plain in _UNIT_SPELLINGS.items():
-            spelt = spelt.replace(fancy, plain)
-        for name, factor in UNITS[quantity].items():
-            if name.replace(" ", "") == spelt.replace(" ", ""):
-                return factor
+        if name := spelt_in(UNITS[quantity], self.unit or ""):
+            return UNITS[quantity][name]
         problem = "is missing" if self.unit is None else f"cannot be {self.unit!r}"
         raise ValueError(f"{problem}. Choose from: {', '.join(UNITS[quantity])}")
 
@@ -117,7 +142,12 @@ class AttitudeChannel(Channel):
     """Logs differ in both conventions, and a wrong guess would look like a result."""
 
     order: Literal["scalar-first", "scalar-last"] | None = key(None, "Of a quaternion's parts")
-    rotates: Literal["body-to-inertial", "inertial-to-body"] | None = key(None, "Vectors")
+    rotates: Rotates | None = key(None, "Vectors")
+
+    @property
+    def frame(self) -> str:
+        """What the attitude is relative to: inertial, orbit or earth."""
+        return (self.rotates or "inertial").removeprefix("body-to-").removesuffix("-to-body")
 
 
 class SensorChannel(AttitudeChannel):
@@ -126,6 +156,12 @@ class SensorChannel(AttitudeChannel):
     model_config = ConfigDict(extra="allow")
 
     kind: str | None = key(None, "By default its name, or that of the scenario's sensor")
+    temperature_column: str | None = key(None, "The sensor's temperature, in any one unit")
+
+    @property
+    def other_sources(self) -> list[Source]:
+        names = (self.valid_column, self.temperature_column)
+        return [self.source(name) for name in names if name]
 
     @model_validator(mode="before")
     @classmethod
@@ -150,7 +186,9 @@ class LogMap(Section):
     orbit: str | None = key(None, "A TLE or an OMM; --orbit takes its place")
     satellite: str | int | None = key(None, "Which object of that file")
     decimal_mark: Literal[".", ","] | None = key(None, "By default judged from the numbers")
+    sheet: str | None = key(None, "Of a workbook; by default the first with the map's columns")
     time: Clock = key(..., "")
+    long: Long | None = None
     sensors: dict[str, SensorChannel] = key(..., "", min_length=1)
     wheel_speeds: Channel | None = None
     wheel_torques: Channel | None = None
@@ -170,6 +208,16 @@ class LogMap(Section):
         for name in self.actuators:
             if self.scenario is None:
                 raise refuse(name, 'needs scenario = "FILE", which gives their axes and sizes')
+        return self
+
+    @model_validator(mode="after")
+    def _tell_channels_apart(self) -> Self:
+        readers: dict[tuple[Source, ...], SensorChannel] = {}
+        for name, sensor in self.sensors.items():
+            first = readers.setdefault(tuple(sensor.sources), sensor)
+            if first.unit != sensor.unit and not conversion(first.unit or "", sensor.unit or ""):
+                cure = 'If each has a file of its own, give each file = "PATTERN"'
+                raise refuse(f"sensors.{name}.columns", f"another sensor has them too. {cure}")
         return self
 
     @property

@@ -101,7 +101,7 @@ def _describe(log: Log) -> dict[str, Any]:
     start, end = (datetime.fromtimestamp(log.times_s[i], UTC).isoformat() for i in (0, -1))
     set_aside = log.tally.set_aside
     return {
-        "file": log.path.name,
+        "file": log.name,
         "rows": log.rows_in_file,
         "rows_used": len(log.times_s),
         "wrong_clocks": sum(f.count for f in set_aside if f.reason.startswith(WRONG_CLOCK)),

@@ -1,31 +1,34 @@
 """Tell one of our runs from a user's log, replay it to a folder, and sum it up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from adcs.errors import InputError
 from adcs_tools.recording import Task, record_chunks, summary_rows
-from adcs_tools.replay.columns import is_parquet
-from adcs_tools.replay.flight_log import LogReplay, OrbitChoice
+from adcs_tools.replay.flight_log import LogReplay
+from adcs_tools.replay.opening import OrbitChoice, open_log
 from adcs_tools.replay.own_run import RunReplay
 from adcs_tools.replay.starter import starter_map
 from adcs_tools.report.tables import flag_reasons
 from adcs_tools.report.verdict import counted
+from sim.readers.batches import is_parquet
 from sim.readers.orbits import read_orbit
-from sim.results.folder import SCENARIO, TELEMETRY
+from sim.results.folder import SCENARIO, SUMMARY, TELEMETRY
 
 
 def open_replay(
-    log: Path, map_path: Path | None, orbit: OrbitChoice, changes: Mapping[str, Any]
+    logs: Sequence[Path], map_path: Path | None, orbit: OrbitChoice, changes: Mapping[str, Any]
 ) -> RunReplay | LogReplay:
     if map_path is not None:
-        return LogReplay(log / TELEMETRY if log.is_dir() else log, map_path, orbit, changes)
+        return LogReplay(open_log(logs, map_path, orbit), changes)
+    log = logs[0]
     is_ours = log.name == TELEMETRY and is_parquet(log) and (log.parent / SCENARIO).exists()
-    if not is_ours and not log.is_dir():
+    is_run = is_ours or any((log / name).exists() for name in (SCENARIO, SUMMARY, TELEMETRY))
+    if len(logs) > 1 or not is_run:
         raise InputError(
             f"{log} is not in a run's folder, so it needs --map FILE to say what its columns "
-            f"hold. Save this draft, fill in each ?, and check the rest:\n\n{starter_map(log)}"
+            f"hold. Save this draft, fill in each ?, and check the rest:\n\n{starter_map(logs)}"
         )
     replay = RunReplay(log.parent if is_ours else log, changes)
     flown = replay.scenario.orbit.elements

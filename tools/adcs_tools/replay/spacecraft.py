@@ -3,19 +3,15 @@
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
-from adcs.models.elements import Elements
-from adcs_tools.replay.channels import ATTITUDE, check_channel
-from adcs_tools.replay.log import Log
-from adcs_tools.replay.log_map import Channel, LogMap
+from adcs_tools.replay.channels import ATTITUDE
+from adcs_tools.replay.opening import OpenLog
 from sim.onboard.config import flight_config
-from sim.scenario.hardware import SENSOR_KINDS
 from sim.scenario.layers import element_keys, overlay, validate
 from sim.scenario.schema import MAX_DURATION_S, MAX_STEPS, Scenario
 
@@ -49,48 +45,25 @@ _AS_DESIGNED = {
 }
 
 
-def mapped_channels(
-    source: Path, log_map: LogMap, base: Scenario | None
-) -> dict[str, tuple[Channel, str]]:
-    """Each channel by its key in the map, with the quantity that it measures."""
-    channels: dict[str, tuple[Channel, str]] = {}
-    for name, sensor in log_map.sensors.items():
-        known = base.sensors[name].kind if base and name in base.sensors else None
-        kind = sensor.kind or known or name.replace("_", "-")
-        if kind not in SENSOR_KINDS or known not in (None, kind):
-            choices = f"{known}, as in the scenario" if known else ", ".join(SENSOR_KINDS)
-            raise InputError(f"{source}: sensors.{name}.kind: must be given as one of {choices}")
-        channels[f"sensors.{name}"] = sensor, kind
-    channels |= {name: (channel, name) for name, channel in log_map.actuators.items()}
-    if log_map.onboard:
-        channels["onboard"] = log_map.onboard, ATTITUDE
-    for name, (channel, quantity) in channels.items():
-        count = len((base.torquers if name == "dipoles" else base.wheels).axes) if base else None
-        try:
-            check_channel(channel, quantity, count)
-        except ValueError as error:
-            raise InputError(f"{source}: {name}.{error}") from None
-    return channels
-
-
 class Designer:
     """`assumptions` collects what the map left unsaid."""
 
-    def __init__(self, source: Path, log_map: LogMap, base: Scenario | None, log: Log) -> None:
-        self._source, self._map, self._base, self._log = source, log_map, base, log
+    def __init__(self, opened: OpenLog) -> None:
+        self._opened = opened
+        self._map, self._base, self._log = opened.map, opened.base, opened.log
         self.assumptions: list[str] = []
 
-    def scenario(self, elements: Elements, changes: Mapping[str, Any]) -> Scenario:
+    def scenario(self, changes: Mapping[str, Any]) -> Scenario:
         for key in changes:
             if key.partition(".")[0] in _FIXED_BY_THE_LOG:
                 raise InputError(f"--set {key}: in a replay this comes from the log and --orbit")
         table = self._base.as_table() if self._base else _UNKNOWN_BODY
+        elements = self._opened.track.elements_at(0.0)
         for keys in (element_keys(elements), _AS_DESIGNED, self._timing(), self._doubts()):
             table = overlay(table, keys)
-        for name, (_, kind) in mapped_channels(self._source, self._map, self._base).items():
-            if name.startswith("sensors."):
-                table = overlay(table, {name: self._sensor(name.removeprefix("sensors."), kind)})
-        scenario = validate(Scenario, overlay(table, changes), str(self._source))
+        for name, kind in self._opened.kinds.items():
+            table = overlay(table, {f"sensors.{name}": self._sensor(name, kind)})
+        scenario = validate(Scenario, overlay(table, changes), str(self._opened.map_path))
         if scenario.fdir.detector == "oracle":
             raise InputError("fdir.detector: a log has no truth for the oracle: choose gate")
         return scenario
@@ -100,12 +73,12 @@ class Designer:
         duration_s = float(log.times_s[-1] - log.times_s[0]) + log.spacing_s
         if duration_s > MAX_DURATION_S - 86400.0:
             raise InputError(
-                f"{log.path} spans {duration_s / 86400:.0f} days, and the limit is a year. "
+                f"{log.name} spans {duration_s / 86400:.0f} days, and the limit is a year. "
                 "Choose a part with time.earliest and time.latest in the map."
             )
         rate_hz = min(1.0 / log.spacing_s, 1000.0, 0.99 * MAX_STEPS / duration_s)
         return {
-            "name": log.path.stem[:200],
+            "name": log.path.stem[:200] or "log",
             "orbit.epoch": datetime.fromtimestamp(log.times_s[0], UTC),
             "duration_s": duration_s,
             "rate_hz": max(float(f"{rate_hz:.4g}"), 0.2),
@@ -136,6 +109,8 @@ class Designer:
         values = self._log.channels[f"sensors.{name}"]
         has_reading = ~np.isnan(values[:, 0])
         keys = {"kind": kind, "enabled": True, "period_s": self._period_s(has_reading)}
+        if kind == ATTITUDE and self._opened.orbit_age is None:
+            keys["period_s"] = MAX_DURATION_S  # with no orbit, nothing says when it should see
         if not has_reading.any():
             self.assumptions.append(f"{name} has no reading in the whole log")
         if self._base and name in self._base.sensors:

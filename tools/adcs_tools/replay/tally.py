@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+PLACES_A_FILE = 2**32  # a place is a row's number, plus this for each file before its own
+
 _EXAMPLES = 3
 
 
@@ -20,7 +22,9 @@ class Finding:
 
 @dataclass
 class Tally:
-    place_name: str
+    """`place_names` says for each file what its places are, such as "line" or "a.csv, line"."""
+
+    place_names: list[str]
     set_aside: list[Finding] = field(default_factory=list)
     mended: list[Finding] = field(default_factory=list)
 
@@ -31,6 +35,9 @@ class Tally:
         self.mended += self._findings(subject, reason, places)
 
     def _findings(self, subject: str, reason: str, places: NDArray[np.int64]) -> list[Finding]:
-        first = ", ".join(str(place) for place in np.sort(places)[:_EXAMPLES])
-        where = f"{self.place_name}{'s' * (len(places) > 1)} {first}"
-        return [Finding(subject, reason, len(places), where)] if len(places) else []
+        if not len(places):
+            return []
+        files, numbers = np.divmod(np.sort(places)[:_EXAMPLES], PLACES_A_FILE)
+        first = numbers[files == files[0]]
+        where = f"{self.place_names[files[0]]}{'s' * (len(first) > 1)} {', '.join(map(str, first))}"
+        return [Finding(subject, reason, len(places), where)]
