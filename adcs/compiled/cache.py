@@ -26,6 +26,8 @@ _UNUSED_FOR_S = 30 * 86400
 class SourceKeyedCache(caching.NullCache):
     """The cache of one kernel. Any trouble with the disk costs a compilation and nothing more."""
 
+    folder = "kernels"
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
         self._line = function.__code__.co_firstlineno
@@ -46,7 +48,7 @@ class SourceKeyedCache(caching.NullCache):
             return None
         with contextlib.suppress(OSError):
             path.touch()
-        result = compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        result = self.unpack(context, pickle.loads(payload))
         # A class from a script unpickles as a copy, which no later call would match.
         result.fndesc.argtypes = _arguments(signature)
         return result._replace(signature=result.signature.replace(args=_arguments(signature)))
@@ -55,13 +57,19 @@ class SourceKeyedCache(caching.NullCache):
         path = self._path(signature, result.codegen)
         if path is None or result.library.has_dynamic_globals:
             return
-        payload = serialize.dumps(result._reduce())
+        payload = serialize.dumps(self.pack(result))
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, hashlib.sha256(payload).digest() + payload)
             for other in path.parent.glob(f"{self._name}-*"):
                 if other.stat().st_mtime < time.time() - _UNUSED_FOR_S:
                     other.unlink()
+
+    def pack(self, result: Any) -> Any:
+        return result._reduce()
+
+    def unpack(self, context: Any, stored: Any) -> Any:
+        return compiler.CompileResult._rebuild(context, *stored)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         arguments = _arguments(signature)
@@ -73,7 +81,7 @@ class SourceKeyedCache(caching.NullCache):
         machine = (sys.version, numba.__version__, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
         key = repr((self._line, digests, modules, [str(kind) for kind in arguments], machine))
         name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
-        return cache_folder() / "kernels" / name
+        return cache_folder() / self.folder / name
 
 
 def _arguments(signature: Any) -> tuple[Any, ...]:

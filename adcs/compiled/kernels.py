@@ -1,11 +1,11 @@
 """The one decorator behind which all code is compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
-from adcs.compiled.cache import SourceKeyedCache
+from adcs.compiled.dispatchers import Entry
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,9 +16,4 @@ def kernel(function: F) -> F:
     Numba's memory runtime is left out, so code that allocates does not compile and no time goes
     on reference counts. Division by zero gives infinity or NaN rather than raising.
     """
-    compiled = numba.njit(_nrt=False, error_model="numpy", nogil=True, no_cfunc_wrapper=True)(
-        function
-    )
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = SourceKeyedCache(function)
-    return compiled
+    return function if numba.config.DISABLE_JIT else cast(F, Entry(function))

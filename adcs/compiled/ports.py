@@ -4,7 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.extending import overload
+import numba
+from numba.core import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,17 +21,23 @@ def port(declaration: F) -> F:
     def call(*arguments: Any) -> Any:
         return _targets[call, type(arguments[0])](*arguments)
 
-    def choose(*arguments: Any) -> Callable[..., Any] | None:
-        target = _targets.get((call, getattr(arguments[0], "instance_class", object)))
-        if target is None:
-            return None
+    def target_for(kinds: Any) -> Any:
+        target = _targets.get((call, getattr(kinds[0], "instance_class", object)))
+        return target and numba.typeof(target)
 
-        def forward(*arguments: Any) -> Any:
-            return target(*arguments)
+    class Typing(AbstractTemplate):
+        key = call
 
-        return forward
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            target = target_for(kinds)
+            return target and target.get_call_type(self.context, kinds, keywords)
 
-    overload(call, strict=False, jit_options={"_nrt": False})(choose)
+    infer_global(call, types.Function(Typing))
+
+    @lower_builtin(call, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_function(target_for(signature.args), signature)(builder, arguments)
+
     return cast(F, call)
 
 

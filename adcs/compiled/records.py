@@ -159,6 +159,9 @@ class _RecordType(types.Record):
         ).hexdigest()[:8]
         types.Type.__init__(self, f"{record.__name__}_{layout}")
 
+    def __repr__(self) -> str:
+        return self.name
+
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
         return self.name, ()

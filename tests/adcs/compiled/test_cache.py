@@ -46,3 +46,11 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_compilation(run, tmp_path):
         file.write_bytes(file.read_bytes()[:-50])
     assert run(2) == ["20", "0"]
     assert run(2, cache=tmp_path / "caller.py" / "no folder can be here") == ["20", "0"]
+
+
+def test_a_callee_is_compiled_once_for_all_its_callers_and_only_into_bitcode(run, tmp_path):
+    run(2)
+    other = CALLER.replace("return factor() * x", "print(factor()); return x")
+    (tmp_path / "caller.py").write_text(other.replace("scaled.stats", "factor.part.stats"))
+    assert run(2) == ["2", "10", "1"]
+    assert not list((tmp_path / "cache/kernels").glob("callee.*"))

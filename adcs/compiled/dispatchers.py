@@ -1,0 +1,137 @@
+"""Make machine code only at entry points.
+
+Left to itself, Numba optimises each kernel, wraps it for Python and turns it into machine code,
+and then does so again inside every caller. Here a kernel that another kernel calls stops at LLVM's
+bitcode, as a `Part`. Only the `Entry` that Python calls is optimised, once, with all its parts.
+"""
+
+import functools
+import gc
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import codegen, compiler, registry, types
+
+from adcs.compiled.cache import SourceKeyedCache
+
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _PartLibrary(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only enough to shrink Numba's output, which keeps every value in memory."""
+        module.data_layout = self._codegen._data_layout
+        passes, builder = _tidying(self._codegen)
+        passes.run(module, builder)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _EntryLibrary(_PartLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        passes, builder = self._codegen._module_pass_manager(slp_vectorize=True)
+        passes.run(self._final_module, builder)
+
+    _finalize_final_module = codegen.JITCodeLibrary._finalize_final_module
+
+
+def _tidying(generator: Any) -> tuple[Any, Any]:
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_instruction_combine_pass()
+    passes.add_simplify_cfg_pass()
+    return passes, generator._pass_builder()
+
+
+def _compiler_into(library: type) -> type:
+    class Compiler(compiler.Compiler):
+        def define_pipelines(self) -> Any:
+            state = self.state
+            state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+            return super().define_pipelines()
+
+    return Compiler
+
+
+class _PartCache(SourceKeyedCache):
+    """Parts are kept too, so that another law, a replay or the executive compiles only its own."""
+
+    folder = "parts"
+
+    def pack(self, result: Any) -> Any:
+        result.fndesc.typemap = result.fndesc.calltypes = None
+        bitcode = result.library._final_module.as_bitcode()
+        return bitcode, result.fndesc, result.signature, result._find_referenced_environments()
+
+    def unpack(self, context: Any, stored: Any) -> Any:
+        bitcode, description, signature, environments = stored
+        library = _PartLibrary(context.codegen(), description.qualname)
+        library._final_module = llvm.parse_bitcode(bitcode)
+        library._finalize_final_module()
+        return compiler.compile_result(
+            target_context=context,
+            library=library,
+            fndesc=description,
+            signature=signature,
+            objectmode=False,
+            referenced_envs=environments,
+        )
+
+
+class Part(registry.CPUDispatcher):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        super().__init__(function, {}, options, _compiler_into(_PartLibrary))
+        self._compiler._customize_flags = _without_machine_code
+        self._cache = _PartCache(function)
+
+    def add_overload(self, result: Any) -> None:
+        """Numba knows a callee by its entry point. With none, its library will do."""
+        self.targetctx.insert_user_function(result.library, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result._replace(entry_point=result.library)
+
+
+def _without_machine_code(flags: Any) -> Any:
+    flags.no_compile = True
+    return flags
+
+
+class Entry(registry.CPUDispatcher):
+    """What Python calls. In another kernel it stands for its part."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, {}, _OPTIONS | {"nogil": True}, _compiler_into(_EntryLibrary))
+        self._cache = SourceKeyedCache(function)
+
+    @functools.cached_property
+    def part(self) -> Part:
+        return Part(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.part)
+
+    def compile(self, signature: Any) -> Any:
+        """Numba makes millions of objects, and searching them for garbage is slow."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    def add_overload(self, result: Any) -> None:
+        for environment in result._find_referenced_environments():  # `print` needs its own
+            result.codegen.set_env(environment.env_name, environment)
+        super().add_overload(result)
