@@ -41,6 +41,17 @@ def catalogue_number(text: str) -> int | None:
     return None
 
 
+def check_ephemeris_type(text: str) -> None:
+    """Published sets are of type 0. The others' mean motion or drag term mean something else."""
+    kind = re.sub(r"[.,]0*$", "", text.strip())
+    if kind not in ("", "0"):
+        theory = {"4": " (SGP4-XP)", "6": " (special perturbations)"}.get(kind, "")
+        raise InputError(
+            f"these elements are of ephemeris type {kind[:20]}{theory}, and only type 0 can be "
+            "flown. Get the ordinary SGP4 element set."
+        )
+
+
 def _checked(elements: Elements) -> Elements:
     for name, value, low, high, unit in (
         ("mean motion", elements.mean_motion_rev_day, 0.01, 20.0, " revolutions a day"),

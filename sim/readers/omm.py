@@ -3,12 +3,12 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from adcs.errors import InputError
 from adcs.models.elements import Elements
-from sim.readers.entry import Entry, catalogue_number
+from sim.readers.entry import Entry, catalogue_number, check_ephemeris_type
 from sim.readers.numbers import DecimalMark, decimal_mark, parse_number
 from sim.readers.table import column_key, find_table
 from sim.readers.text import excerpt, one_line
@@ -31,13 +31,20 @@ _ACCEPTED = {
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"),
 }
 _KVN_START = re.compile(r"^\s*(CCSDS_OMM_VERS|MEAN_MOTION)\s*=", re.MULTILINE | re.IGNORECASE)
-_UNIT = re.compile(r"\s*\[[^\]]*\]$")
+# The standard's unit, and how else people spell it.
+_DEGREES = ("deg", "degree", "degrees", "°")
+_UNITS = {
+    "MEAN_MOTION": ("rev/day", "rev/d", "revs/day", "revolutions/day", "1/day", "1/d"),
+    "ECCENTRICITY": ("n/a", "none", "1"),
+    "BSTAR": ("1/ER", "1/earthradii", "1/earthradius", "1/re", "er^-1"),
+}
 
 
 @dataclass
 class _Message:
     place: str
     fields: dict[str, str]
+    units: dict[str, str] = field(default_factory=dict)  # those given apart from the values
 
     def __getitem__(self, keyword: str) -> str:
         return self.fields.get(column_key(keyword), "").strip()
@@ -54,11 +61,13 @@ def read_omm(source: str, text: str) -> list[Entry] | None:
         messages = list(_from_kvn(source, text))
     elif table := find_table(source, text, ["EPOCH", *_NUMBERS.values()]):
         keys = [column_key(name) for name in table.header]
-        messages = [
-            _Message(f"{source}, line {line}", dict(zip(keys, cells, strict=False)))
-            for line, cells in table.rows()
-            if not _is_row_of_units(cells)
-        ]
+        messages, units = [], {}
+        for line, row in table.rows():
+            fields = dict(zip(keys, row, strict=False))
+            if _is_row_of_units(row):
+                units = fields
+            else:
+                messages.append(_Message(f"{source}, line {line}", fields, units))
         cells = (message[keyword] for message in messages for keyword in _NUMBERS.values())
         try:
             mark = decimal_mark(cells, table.separator)
@@ -71,7 +80,7 @@ def read_omm(source: str, text: str) -> list[Entry] | None:
         Entry(
             name=one_line(message["OBJECT_NAME"]),
             number=catalogue_number(message["NORAD_CAT_ID"]),
-            designator=message["OBJECT_ID"],
+            designator=one_line(message["OBJECT_ID"]),
             place=message.place,
             parse=partial(_elements, message, mark, order),
         )
@@ -90,15 +99,14 @@ def _elements(message: _Message, mark: DecimalMark, order: DateOrder | None) -> 
                 f"{keyword} is {excerpt(message[keyword])}, and only {accepted[0]} can be flown. "
                 "Get the element set from CelesTrak or Space-Track."
             )
-    if message["EPHEMERIS_TYPE"] == "4":
-        raise InputError("these elements are for SGP4-XP. Get the ordinary SGP4 element set.")
+    check_ephemeris_type(message["EPHEMERIS_TYPE"])
     missing = [keyword for keyword in ("EPOCH", *_NUMBERS.values()) if not message[keyword]]
     if missing:
         raise InputError(f"no value for {', '.join(missing)}. SGP4 needs each: add it.")
     numbers = {}
     for name, keyword in _NUMBERS.items():
         try:
-            numbers[name] = parse_number(_UNIT.sub("", message[keyword]), mark)
+            numbers[name] = parse_number(_without_unit(message, keyword), mark)
         except ValueError as error:
             raise InputError(f"{keyword}: {error}. Correct it, or get the file again.") from None
     try:
@@ -111,6 +119,15 @@ def _elements(message: _Message, mark: DecimalMark, order: DateOrder | None) -> 
             "Use the file as it was downloaded."
         )
     return Elements(epoch=epoch, **numbers)
+
+
+def _without_unit(message: _Message, keyword: str) -> str:
+    value, bracket, unit = message[keyword].partition("[")
+    unit = (unit if bracket else message.units.get(column_key(keyword), "")).strip("[]() ")
+    accepted = _UNITS.get(keyword, _DEGREES)
+    if column_key(unit) not in ("", "-", *map(column_key, accepted)):
+        raise ValueError(f"its unit is {excerpt(unit)}, and an OMM's must be {accepted[0]}")
+    return value.strip()
 
 
 def _from_json(source: str, text: str) -> Iterator[_Message]:
@@ -147,8 +164,9 @@ def _from_xml(source: str, text: str) -> Iterator[_Message]:
 
     messages = (element for element in root.iter() if keyword(element.tag) == "omm")
     for index, message in enumerate(messages, 1):
-        fields = {keyword(field.tag): field.text or "" for field in message.iter()}
-        yield _Message(f"{source}, object {index}", fields)
+        fields = {keyword(each.tag): each.text or "" for each in message.iter()}
+        units = {keyword(each.tag): each.get("units", "") for each in message.iter()}
+        yield _Message(f"{source}, object {index}", fields, units)
 
 
 def _from_kvn(source: str, text: str) -> Iterator[_Message]:

@@ -1,14 +1,16 @@
 """Turn a user's file into text. Every format is decoded here and nowhere else."""
 
 import codecs
+import contextlib
 import os
 import re
 import tomllib
 import unicodedata
+import warnings
 from pathlib import Path
 from typing import Any
 
-from adcs.errors import InputError
+from adcs.errors import InputError, InputWarning
 
 MEGABYTE = 1_000_000
 TOML_LIMIT_BYTES = 1 * MEGABYTE
@@ -92,7 +94,7 @@ def excerpt(text: object, length: int = 60) -> str:
 
 def one_line(text: str) -> str:
     """A name without the control characters that JSON and XML can carry as escapes."""
-    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", _TERMINAL_COLOUR.sub("", text)).split())
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _TERMINAL_COLOUR.sub("", text)).split())
 
 
 def _decode(content: bytes, path: object) -> str:
@@ -108,10 +110,23 @@ def _decode(content: bytes, path: object) -> str:
         ) from None
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()} "
-            "text, and the file does not say which encoding it has. Save it as UTF-8."
-        ) from None
+        fault = f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()}"
+    if encoding == "utf-8":
+        with contextlib.suppress(UnicodeDecodeError):
+            text = content.decode(encoding, "windows-1252")
+            guess = "so it was read as Windows-1252. If a name looks wrong, save the file as UTF-8"
+            warnings.warn(f"{fault}, {guess}", InputWarning, stacklevel=1)
+            return text
+    raise InputError(f"{fault} text, and the file's encoding is not known. Save it as UTF-8.")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, since a file may have been edited in both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def _marked_encoding(content: bytes) -> str:

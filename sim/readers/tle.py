@@ -9,8 +9,8 @@ from sgp4.io import compute_checksum
 
 from adcs.errors import InputError
 from adcs.models.elements import Elements
-from sim.readers.entry import Entry, catalogue_number
-from sim.readers.text import excerpt
+from sim.readers.entry import Entry, catalogue_number, check_ephemeris_type
+from sim.readers.text import excerpt, one_line
 
 _LENGTH = 69
 _FIRST_LAUNCH_YEAR = 1957
@@ -42,7 +42,7 @@ def read_tle(source: str, text: str) -> Iterator[Entry]:
         index += 1
         start = _START.match(line)
         if not start:
-            name = "" if line.startswith("#") else line.removeprefix("0 ").strip()
+            name = "" if line.startswith("#") else one_line(line.removeprefix("0 "))
             continue
         second = ""
         if start[1] == "1" and index < len(lines) and lines[index][1].startswith("2 "):
@@ -69,8 +69,7 @@ def _elements(first: str, second: str) -> Elements:
         raise InputError(
             f"line 1 is of object {numbers[0]} and line 2 of object {numbers[1]}. {_AGAIN}"
         )
-    if one["theory"] == "4":
-        raise InputError("these elements are for SGP4-XP. Get the ordinary SGP4 element set.")
+    check_ephemeris_type(one["theory"])
     day = float(one["day"])
     if not 0.0 <= day < 367.0:
         raise InputError(f"the epoch is day {day:g} of the year. {_AGAIN}")

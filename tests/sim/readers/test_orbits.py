@@ -195,3 +195,38 @@ def test_one_damaged_object_does_not_spoil_the_others(saved):
 def test_a_refusal_names_the_file_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=f"orbit.txt.*{message}"):
         read_orbit(saved(text))
+
+
+@pytest.mark.parametrize("kind", "246")
+def test_another_ephemeris_type_is_refused(saved, kind):
+    name, first, second = tle().splitlines()
+    first = fix_checksum(first[:62] + kind + first[63:])
+    for text in (f"{name}\n{first}\n{second}", as_kvn(message(EPHEMERIS_TYPE=kind))):
+        with pytest.raises(InputError, match=f"ephemeris type {kind}"):
+            read_orbit(saved(text))
+
+
+def with_unit(keyword, unit):
+    """The same message in each form that can give a unit."""
+    header, row = as_csv(message()).splitlines()
+    units = ",".join(unit * (name == keyword) for name in header.split(","))
+    return [
+        as_kvn(message(**{keyword: f"{message()[keyword]} [{unit}]"})),
+        as_xml(message()).replace(f"<{keyword}>", f'<{keyword} units="{unit}">'),
+        f"{header}\n{units}\n{row}",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keyword", "right", "wrong"),
+    [
+        ("INCLINATION", "deg", "rad"),
+        ("MEAN_MOTION", "rev/day", "rad/min"),
+        ("BSTAR", "1/ER", "1/m"),
+    ],
+)
+def test_a_value_in_another_unit_is_refused(saved, keyword, right, wrong):
+    for good, bad in zip(with_unit(keyword, right), with_unit(keyword, wrong), strict=True):
+        assert read_orbit(saved(good)).elements == ELEMENTS
+        with pytest.raises(InputError, match=f"{keyword}: its unit is '{wrong}'"):
+            read_orbit(saved(bad))

@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from adcs.errors import InputError
+from adcs.errors import InputError, InputWarning
 from sim.readers.text import read_text, read_toml
 
 TEXT = 'name = "Zoë"\n\nmass_kg = 4.5\n'
@@ -39,6 +39,12 @@ def test_pasted_toml_reads_like_the_clean_file(saved, content):
     assert read_toml(saved(content)) == {"name": "Zoë", "mass_kg": 4.5}
 
 
+@pytest.mark.parametrize("before", ["", "# Заря\n"])
+def test_what_is_not_utf_8_is_read_as_windows_1252_with_a_warning(saved, before):
+    with pytest.warns(InputWarning, match="file.toml, line .: byte 0xeb .* Windows-1252"):
+        assert read_text(saved(before.encode() + TEXT.encode("cp1252"))) == before + TEXT
+
+
 def test_xml_is_decoded_as_it_declares(saved):
     text = '<?xml version="1.0" encoding="cp1251"?><a>Заря</a>'
     assert read_text(saved(text.encode("cp1251"))) == text
@@ -47,7 +53,7 @@ def test_xml_is_decoded_as_it_declares(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"a = 1\n" + TEXT.encode("cp1252"), "line 2: byte 0xeb .* Save it as UTF-8"),
+        (b"a = 1\n# \x81", "line 2: byte 0x81 .* Save it as UTF-8"),
         (b" \r\n", "is empty"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         ("a = 1\nmass_kg = 4,5\n", "line 2: .*decimals with a point"),
