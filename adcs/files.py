@@ -10,14 +10,27 @@ import platformdirs
 
 
 @contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Lay a failure to write at `path`. The system's own error names no file, or a scratch one."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename and not str(error.filename).endswith(".partial"):
+            raise
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, cause, str(path)) from error
+
+
+@contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block succeeds."""
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with naming(path):
+        try:
+            yield scratch
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

@@ -31,11 +31,12 @@ class Run:
 
     def save(self, folder: str | Path) -> None:
         """Write a run's folder, but for its report. A folder that holds anything is refused."""
-        from sim.results.folder import RunWriter, write_summary  # pyarrow is slow to import
+        from sim.results.claim import claimed
+        from sim.results.writer import RunWriter  # pyarrow is slow to import
 
-        with RunWriter(Path(folder), self.scenario) as writer:
+        path = Path(folder)
+        with claimed(path), RunWriter(path, self.scenario, lambda: self.summary) as writer:
             writer.write(Chunk(self.telemetry, self.events, 0.0))
-        write_summary(Path(folder), self.summary)
 
 
 def simulate(scenario: Scenario, *, law: Any = None, detector: Any = None) -> Run:

@@ -14,6 +14,7 @@ from adcs.executive.worker import Worker
 from adcs.flight.narration import describe
 from adcs.link.messages import EVENTS_A_PACKET, WireEvent
 from adcs.link.telecommands import Opcode
+from adcs.printable import printable
 
 _KEPT_EVENTS = 1024
 _THROTTLE_S = 10.0
@@ -84,7 +85,7 @@ class Journal:
         self._last_noted_s: dict[Notice, float] = {}
 
     def say(self, message: str) -> None:
-        self._printer.submit(lambda: print(message, file=sys.stderr, flush=True))
+        self._printer.submit(lambda: print(printable(message), file=sys.stderr, flush=True))
 
     def flush(self) -> None:
         wait([self._printer.submit(sys.stderr.flush)], timeout=1.0)
@@ -116,4 +117,4 @@ class Journal:
 
     def _print(self, event: WireEvent, detail: str) -> None:
         line = "{t_s:10.2f} s  {severity:7}  {message}".format(**narrate(event, self._sensor_names))
-        print(f"{line} ({detail})" if detail else line, file=sys.stderr, flush=True)
+        print(f"{line} ({printable(detail)})" if detail else line, file=sys.stderr, flush=True)

@@ -1,11 +1,17 @@
 """The `adcs` command."""
 
+import codecs
+import io
 import os
 import sys
+import unicodedata
+import warnings
+from typing import Annotated, Any, NoReturn
 
 import typer
 
-from adcs.errors import InputError
+from adcs.errors import InputError, InputWarning
+from adcs.printable import printable
 from adcs_tools.commands import (
     bench,
     campaign,
@@ -19,6 +25,8 @@ from adcs_tools.commands import (
     study,
     train,
 )
+
+_INTERRUPTED = 130  # typer's status after Ctrl-C
 
 app = typer.Typer(
     help="Satellite attitude determination and control that notices when a sensor lies.",
@@ -40,15 +48,62 @@ app.command()(campaign.campaign)
 app.command()(bench.bench)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"adcs {version('adcs-runtime')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print it and exit."
+        ),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
+
+
 def main() -> None:
     """Exit status 2 is for bad input, and 1 for any other failure."""
     # The matrices here are small, and threads would only fight the worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    codecs.register_error("spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
     try:
-        app(prog_name="adcs")
+        with warnings.catch_warnings(action="default", category=InputWarning):
+            warnings.showwarning = _show_warning
+            app(prog_name="adcs")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(error, 2)
     except OSError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
+    except (SystemExit, KeyboardInterrupt) as stop:
+        if getattr(stop, "code", _INTERRUPTED) != _INTERRUPTED:
+            raise
+        _fail("interrupted", 1)
+
+
+def _fail(cause: object, status: int) -> NoReturn:
+    print(f"error: {printable(cause)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """What to print for a character that the terminal lacks: sigma for σ."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    _, is_greek, letter = unicodedata.name(character, "").partition("GREEK SMALL LETTER ")
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    spelt = {"°": " deg", "µ": "u", "−": "-", "±": "+/-", "²": "^2", "³": "^3"}
+    return letter.lower() if is_greek else spelt.get(character, escaped), error.start + 1

@@ -16,6 +16,7 @@ from adcs_tools import terminal
 J = TypeVar("J")
 R = TypeVar("R")
 
+KILLED_ITS_WORKERS = "its worker died three times"
 _QUEUED_FOR_EACH_WORKER = 3
 
 
@@ -57,7 +58,7 @@ def finish_locally(
                 if not (yield from _until_broken(function, iter([(index, job)]), 1)):
                     break
             else:
-                yield index, Lost("its worker died three times")
+                yield index, Lost(KILLED_ITS_WORKERS)
 
 
 def _until_broken(

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, Protocol
 
 import typer
 
+from adcs.printable import printable
 from adcs_tools import terminal
+from sim.results.claim import claimed
 from sim.results.columns import Chunk
-from sim.results.folder import RunWriter, claim_folder, write_summary
 from sim.results.metrics import Metrics
+from sim.results.writer import RunWriter
 from sim.scenario.schema import Scenario
 
 
@@ -37,22 +39,19 @@ def record_chunks(
     scenario: Scenario, chunks: Iterator[Chunk], folder: Path, metrics: Scorer, task: Task
 ) -> dict[str, Any]:
     """`record_run`, for a run that is scored or announced in its own way."""
-    claim_folder(folder)
     for warning in task.warnings:
         terminal.warn(warning)
-    with terminal.progress(task.label, task.steps) as advance:
+    with claimed(folder), terminal.progress(task.label, task.steps) as advance:
         first = next(chunks)  # until there is something to save, Ctrl-C acts at once
-        with terminal.deferred_interrupt() as interrupted:
-            try:
-                with RunWriter(folder, scenario) as writer:
-                    for chunk in itertools.chain([first], chunks):
-                        writer.write(chunk)
-                        metrics.add(chunk)
-                        advance(len(chunk.columns["t_s"]))
-                        if interrupted.is_set():
-                            break
-            finally:
-                write_summary(folder, metrics.summary())
+        with (
+            terminal.deferred_interrupt() as interrupted,
+            RunWriter(folder, scenario, metrics.summary, metrics.add) as writer,
+        ):
+            for chunk in itertools.chain([first], chunks):
+                writer.write(chunk)
+                advance(len(chunk.columns["t_s"]))
+                if interrupted.is_set():
+                    break
     return metrics.summary()
 
 
@@ -73,9 +72,9 @@ def finish_run(
         terminal.print_json(summary)
     else:
         terminal.print_table(("", ""), rows or summary_rows(summary))
-        print(f"Report: {folder / 'report.html'}" if report else f"Results: {folder}")
+        print(printable(f"Report: {folder / 'report.html'}" if report else f"Results: {folder}"))
     if not summary["complete"]:
-        print(f"Stopped early. {folder} holds the run so far.", file=sys.stderr)
+        print(printable(f"Stopped early. {folder} holds the run so far."), file=sys.stderr)
         raise typer.Exit(1)
 
 

@@ -2,10 +2,12 @@
 
 import contextlib
 import json
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
@@ -13,11 +15,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from adcs.printable import printable
+
 _COMPILING = "Compiling (once; about a minute)"
 
 
 def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def print_json(summary: dict[str, Any]) -> None:
@@ -25,16 +29,18 @@ def print_json(summary: dict[str, Any]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
-    table = Table(*header, title=title, title_justify="left", box=None, show_header=any(header))
+    table = Table(title=printable(title), title_justify="left", box=None, show_header=any(header))
+    for name in header:
+        table.add_column(printable(name), overflow="fold")  # a name cut short cannot be typed
     for row in rows:
         table.add_row(*map(_cell, row))
-    for column in table.columns:
-        column.overflow = "fold"  # a name that is cut short cannot be typed
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
 def _cell(value: Any) -> str:
-    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return "-" if value is None else printable(value)
 
 
 class _CompilerWatch(event.Listener):
@@ -51,7 +57,7 @@ class _CompilerWatch(event.Listener):
 @contextlib.contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """A bar that also says when Numba is compiling. Yields the function that moves it on."""
-    console = Console(stderr=True)
+    console, label = Console(stderr=True), printable(label)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     bar = Progress(
         *columns,
@@ -79,20 +85,47 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
 @contextlib.contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """Turn Ctrl-C or SIGTERM into an event to act on at a safe point. A second one acts at once."""
+    """Turn a signal to stop into an event to act on at a safe point. A second one acts at once."""
     asked = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield asked
-        return
 
-    def note(*_: Any) -> None:
+    def note() -> None:
         if asked.is_set():
             raise KeyboardInterrupt
         asked.set()
 
-    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with on_stop_signal(note):
         yield asked
+
+
+@contextlib.contextmanager
+def on_stop_signal(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` on Ctrl-C, SIGTERM or a closed terminal, unless nohup says to ignore that."""
+
+    def hang_up(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_IGN)  # the terminal sends one, and the shell another
+        with Path(os.devnull).open("wb") as nowhere:
+            for descriptor in (1, 2):
+                if _is_hung_up(descriptor):
+                    os.dup2(nowhere.fileno(), descriptor)
+        action()
+
+    handlers: dict[int, Any] = dict.fromkeys((signal.SIGINT, signal.SIGTERM), lambda *_: action())
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        handlers[signal.SIGHUP] = hang_up
+    if threading.current_thread() is not threading.main_thread():
+        handlers = {}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    try:
+        yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            if signal.getsignal(number) is handlers[number]:
+                signal.signal(number, handler)
+
+
+def _is_hung_up(descriptor: int) -> bool:
+    try:
+        os.write(descriptor, b"")
+    except OSError:
+        return True
+    return False

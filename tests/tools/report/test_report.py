@@ -13,8 +13,8 @@ from adcs_tools.report.reflection_map import View, sky_map
 from adcs_tools.report.verdict import percent
 from command_line import adcs
 from sim import load_scenario, simulate
-from sim.results.folder import RunWriter, write_summary
 from sim.results.metrics import Metrics
+from sim.results.writer import RunWriter
 
 
 def verdict(path):
@@ -56,8 +56,8 @@ def test_a_spike_and_a_flag_of_one_step_survive_a_long_run(tmp_path):
 
 def test_a_run_stopped_before_its_first_step_has_a_report(tmp_path):
     scenario = load_scenario("cubesat")
-    with RunWriter(tmp_path, scenario):
-        write_summary(tmp_path, Metrics(scenario).summary())
+    with RunWriter(tmp_path, scenario, Metrics(scenario).summary):
+        pass
     assert verdict(write_report(tmp_path)) == ("bad", "Nothing was flown")
 
 

@@ -1,61 +1,59 @@
 """A campaign's folder: what campaign it holds, and a journal of the runs finished so far."""
 
 import contextlib
-import fcntl
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from adcs.errors import InputError
-from adcs.files import replacing, write_atomically
+from adcs.files import naming, replacing, write_atomically
 from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cells
 from adcs_tools.campaign.worker import FIGURES, attachments
-from sim.results.folder import claim_folder
+from adcs_tools.jobs import KILLED_ITS_WORKERS
+from sim.results.claim import claimed
 
 IDENTITY, JOURNAL, RUNS = "campaign.json", "journal.jsonl", "runs.parquet"
+_WORKER_LOST = (KILLED_ITS_WORKERS, "it killed every worker that took it")  # as 0.1.0 put it
 
 
 class Journal:
-    """One line a finished run. A line that a kill cut short is flown again."""
+    """One line a finished run. One whose line was cut short or worker lost is flown again."""
 
-    def __init__(self, file: IO[bytes], total: int) -> None:
-        self._file = file
+    def __init__(self, path: Path, total: int) -> None:
+        self._path = path
         self.results: dict[int, dict[str, Any]] = {}
-        file.seek(0)
+        self._append(b"")
         line = b"\n"
-        for line in file:
-            with contextlib.suppress(ValueError, KeyError, TypeError):
-                entry = json.loads(line)
-                if 0 <= entry["run"] < total:
-                    self.results[entry.pop("run")] = entry
+        with path.open("rb") as file:
+            for line in file:
+                with contextlib.suppress(ValueError, KeyError, TypeError):
+                    entry = json.loads(line)
+                    if 0 <= entry["run"] < total and entry.get("error") not in _WORKER_LOST:
+                        self.results[entry.pop("run")] = entry
         if not line.endswith(b"\n"):
-            file.write(b"\n")
+            self._append(b"\n")
 
     def add(self, run: int, result: dict[str, Any]) -> None:
-        self._file.write(json.dumps({"run": run, **result}).encode() + b"\n")
-        self._file.flush()
+        self._append(json.dumps({"run": run, **result}).encode() + b"\n")
         self.results[run] = result
+
+    def _append(self, content: bytes) -> None:
+        with naming(self._path), self._path.open("ab") as file:
+            file.write(content)
 
 
 @contextlib.contextmanager
 def open_journal(folder: Path, plan: Plan) -> Iterator[Journal]:
     """Start a campaign in an empty folder, or take up the same campaign where it stopped."""
-    if not (folder / IDENTITY).exists():
-        for leftover in folder.glob(f".{IDENTITY}.*.partial"):
-            leftover.unlink()
-        claim_folder(folder)
-        write_atomically(folder / IDENTITY, json.dumps(_identity(plan), indent=2) + "\n")
-    check_identity(folder, plan)
-    with (folder / JOURNAL).open("a+b") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            raise InputError(f"{folder}: this campaign is already running") from error
-        yield Journal(file, plan.definition.total)
+    with claimed(folder, own_file=IDENTITY):
+        if not (folder / IDENTITY).exists():
+            write_atomically(folder / IDENTITY, json.dumps(_identity(plan), indent=2) + "\n")
+        check_identity(folder, plan)
+        yield Journal(folder / JOURNAL, plan.definition.total)
 
 
 def check_identity(folder: Path, plan: Plan) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from adcs.errors import InputError
+from adcs.printable import printable
 from adcs_tools.commands import link_options
 
 _SILENCE_S = 1.0
@@ -44,4 +45,4 @@ def command(
         station.deliver()
     if not verdicts[0].accepted:
         raise InputError(f"refused: {verdicts[0].reason}")
-    print(f"Obeyed: {verdicts[0].reason}.")
+    print(f"Obeyed: {printable(verdicts[0].reason)}.")

@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+import atexit
+import contextlib
 import re
 from datetime import datetime
 from pathlib import Path
@@ -71,16 +73,35 @@ def scenario_from_options(
 
 
 def results_folder(out: Path | None, name: str) -> Path:
-    """The folder asked for, or a new name in runs/."""
+    """The folder asked for, or a new one in runs/ that no other command can be given."""
     if out is not None:
         return out
     word = re.sub(r"[^\w-]+", "-", name).strip("-")[:40] or "run"
     stem = f"{word}-{datetime.now():%Y%m%d-%H%M%S}"
     folder, copies = Path("runs", stem), 1
-    while folder.exists():
-        copies += 1
-        folder = Path("runs", f"{stem}-{copies}")
+    try:
+        folder.parent.mkdir(exist_ok=True)
+        while not _make_new(folder):
+            copies += 1
+            folder = Path("runs", f"{stem}-{copies}")
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}: give --out a folder") from error
+    atexit.register(_remove_if_empty, folder.absolute())
     return folder
+
+
+def _make_new(folder: Path) -> bool:
+    """Of several processes that try at once, just one succeeds."""
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def claim_file(path: Path, force: bool) -> None:

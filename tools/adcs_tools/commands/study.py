@@ -29,10 +29,10 @@ def study(
 ) -> None:
     """Run a paper's comparisons, and set our figures beside its own."""
     from adcs_tools.studies.findings import publish
-    from sim.results.folder import claim_folder
+    from sim.results.claim import claimed
 
     folder = options.results_folder(out, f"study-{name.value}")
-    claim_folder(folder)
-    module = importlib.import_module(f"adcs_tools.studies.{name.name.lower()}.study")
-    findings = module.run(quick=quick, seed=seed)
-    publish(findings, {"study": name.value, "quick": quick, "seed": seed}, folder, as_json)
+    with claimed(folder):
+        module = importlib.import_module(f"adcs_tools.studies.{name.name.lower()}.study")
+        findings = module.run(quick=quick, seed=seed)
+        publish(findings, {"study": name.value, "quick": quick, "seed": seed}, folder, as_json)

@@ -13,6 +13,7 @@ from rich.table import Table
 from adcs.executive.journal import narrate
 from adcs.link.sessions import LinkCounts
 from adcs.maths.quaternion import Quat
+from adcs.printable import printable
 from adcs_tools import terminal
 from adcs_tools.hil.rig import Rig
 
@@ -39,7 +40,7 @@ def live_status(rig: Rig, counts: LinkCounts) -> Iterator[None]:
 def status(rig: Rig, counts: LinkCounts) -> Table:
     table, scenario = Table.grid(padding=(0, 2)), rig.scenario
     done_s, total_s = rig.steps / scenario.rate_hz, scenario.steps / scenario.rate_hz
-    table.add_row(scenario.name, f"{done_s:,.1f} of {total_s:,.0f} s")
+    table.add_row(printable(scenario.name), f"{done_s:,.1f} of {total_s:,.0f} s")
     if rig.latest:
         plant, telemetry, row = rig.latest
         flight, true = telemetry.flight[row], plant.rows[row].attitude

@@ -13,7 +13,7 @@ from adcs.errors import InputError
 from adcs.executive.loop import WALL_PERIODS_S
 from adcs.executive.system import tame_the_interpreter
 from adcs.link.packets import read_key
-from adcs.link.sessions import Caller
+from adcs.link.sessions import Caller, LinkError
 from adcs.link.wires import PseudoTerminal, Wire, open_wire
 from adcs_tools import terminal
 from adcs_tools.hil.child import Child
@@ -23,8 +23,9 @@ from adcs_tools.hil.phrases import Timed
 from adcs_tools.hil.remote import RemoteFlight
 from adcs_tools.hil.rig import Rig, Stretch
 from adcs_tools.hil.station import Station
-from sim.results.folder import RunWriter, claim_folder, write_summary
+from sim.results.claim import claimed
 from sim.results.metrics import Metrics
+from sim.results.writer import RunWriter
 from sim.scenario.schema import Scenario
 
 _SILENCE_S = 1.0
@@ -56,7 +57,7 @@ def run_hil(scenario: Scenario, setup: Setup, folder: Path) -> dict[str, Any]:
         else:
             wire, url = open_wire(setup.url, has_key=bool(key), listen=False), setup.url
         cleanup.callback(wire.close)
-        claim_folder(folder)
+        cleanup.enter_context(claimed(folder))
         child = None if setup.url else Child(scenario, url, setup.key_file, setup.python)
         if child:
             cleanup.callback(child.close)
@@ -102,33 +103,35 @@ def _record(rig: Rig, flight: RemoteFlight, faulty: FaultyWire, folder: Path) ->
     metrics, report = Metrics(rig.scenario), None
 
     def store(stretch: Stretch) -> None:
-        chunk = rig.as_chunk(stretch)
-        writer.write(chunk)
-        metrics.add(chunk)
+        writer.write(rig.as_chunk(stretch))
 
-    with terminal.deferred_interrupt() as interrupted:
+    def summary() -> dict[str, Any]:
+        return metrics.summary() | _statistics(rig, flight, faulty, report or {})
+
+    # Columns and files are made on another thread, so that no step waits for them.
+    with (
+        terminal.deferred_interrupt() as interrupted,
+        RunWriter(folder, rig.scenario, summary, metrics.add) as writer,
+        ThreadPoolExecutor(1) as scribe,
+        live_status(rig, flight.station.caller.counts),
+    ):
         flight.station.interrupted = interrupted.is_set
-        try:
-            # Columns and files are made on another thread, so that no step waits for them.
-            with (
-                RunWriter(folder, rig.scenario) as writer,
-                ThreadPoolExecutor(1) as scribe,
-                live_status(rig, flight.station.caller.counts),
-            ):
-                stored: Future[None] | None = None
-                for stretch in rig.stretches(flight, interrupted.is_set):
-                    if stored:
-                        stored.result()
-                    if rig.steps == rig.scenario.steps or interrupted.is_set():
-                        report = flight.finish()
-                        stretch.events.extend(flight.events)
-                    stored = scribe.submit(store, stretch)
-                if stored:
-                    stored.result()
-        finally:
-            summary = metrics.summary() | _statistics(rig, flight, faulty, report or {})
-            write_summary(folder, summary)
-    return summary
+        stored: Future[None] | None = None
+        for stretch in rig.stretches(flight, interrupted.is_set):
+            if stored:
+                stored.result()
+            if rig.steps == rig.scenario.steps or interrupted.is_set():
+                report = flight.finish()
+                stretch.events.extend(flight.events)
+            stored = scribe.submit(store, stretch)
+        if stored:
+            stored.result()
+        if rig.unheard == rig.steps > 0:
+            raise LinkError(
+                "no step's commands came in time, so nothing was flown. Use a faster link, a "
+                "lower --speed, or --lockstep"
+            )
+    return summary()
 
 
 def _statistics(
