@@ -8,7 +8,8 @@ from typing import Any
 from adcs.errors import InputError
 from sim.readers.table import lines
 
-_START = re.compile(r'\s*(\[\s*)?\{\s*"')
+_START = re.compile(r'(\s*(#|//).*\n)*\s*(\[\s*)?\{\s*"')
+_LAST_COMMA = re.compile(r",\s*(}?),?$")
 
 
 def is_json(text: str) -> bool:
@@ -28,9 +29,9 @@ def read_records(source: str, text: str) -> Iterator[tuple[int, dict[str, str]]]
             raise InputError(f"{source} is not valid JSON: {error}. Export it again.") from None
         return
     for number, line in enumerate(lines(text), 1):
-        if not line.isspace():
+        if line.strip() and not line.lstrip().startswith(("#", "//")):
             try:
-                yield number, dict(_flat(json.loads(line.strip().removesuffix(",")), ""))
+                yield number, dict(_flat(json.loads(_LAST_COMMA.sub(r"\1", line.strip())), ""))
             except (ValueError, RecursionError):
                 yield number, {}
 

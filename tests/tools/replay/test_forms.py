@@ -76,6 +76,10 @@ FORMS = {
         {"a": "time,parameter,value\n" + lines((t, NAMES[i], v) for t, i, v in one_a_row(0))},
         MAP + LONG,
     ),
+    "long-and-not-said-to-be": (
+        {"a": "time,parameter,value\n" + lines((t, NAMES[i], v) for t, i, v in one_a_row(0))},
+        MAP,
+    ),
     "axes-apart": (
         {
             "a": lines(

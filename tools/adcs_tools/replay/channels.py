@@ -99,7 +99,7 @@ def _as_attitudes(
 ) -> Floats:
     if channel.order == "scalar-last":
         values = np.roll(values, 1, axis=1)
-    if channel.rotates and channel.rotates.endswith("-to-body"):
+    if channel.is_inverse:
         values[:, 1:] *= -1.0
     norms = np.linalg.norm(values, axis=1)
     not_unit = np.abs(norms - 1.0) > _NORM_TOLERANCE

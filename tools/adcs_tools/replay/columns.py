@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.replay.cells import NumberReader
-from adcs_tools.replay.log_map import LogMap
+from adcs_tools.replay.log_map import LogMap, Long
 from sim.readers.batches import DURATION, INSTANT, Batch, Cells, check_length, read_batches
 from sim.readers.numbers import DecimalMark, decimal_mark, split_unit
 from sim.readers.table import column_key, position
 
 _CELLS_TO_JUDGE_BY = 2000
+_WIDEST_LONG_LOG = 12
 
 Rows = NDArray[np.intp]
 
@@ -35,6 +36,7 @@ class Columns:
         self._mark: DecimalMark | None = log_map.decimal_mark
         self.readers = {n: NumberReader(f"{path}: column {n!r}", unit) for n, unit in units.items()}
         clock, long = log_map.time, log_map.long
+        self._long = long
         self._counter = NumberReader(f"{path}: column {clock.column[0]!r}", clock.unit)
         self.time_texts: list[str] = []
         self.has_instants = False
@@ -55,14 +57,18 @@ class Columns:
     def _read(self, batch: Batch) -> tuple[NDArray[np.int64], Floats, Floats]:
         """Places, counts of time, and numbers [row, column]."""
         self.place_name = batch.place_name
-        wanted = dict(self._pivoted(batch) if self._map.long else self._as_they_are(batch))
+        wanted = {} if self._long else dict(self._as_they_are(batch))
+        if not wanted and not self.found:
+            self._long = self._long or self._plainly_long(batch)
+        if self._long:
+            wanted = dict(self._pivoted(batch, self._long))
         clock = [self._cells(batch, name) for name in self._map.time.column]
         counted = clock if self._map.time.is_count else []
         self._judge_mark(
             [*(cells for _, cells, _ in wanted.values()), *(c for c, _ in counted)], batch
         )
         numbers = np.full((len(batch.places), len(self.readers)), np.nan)
-        used = np.full(len(numbers), self._map.long is None)
+        used = np.full(len(numbers), self._long is None)
         for index, (name, reader) in enumerate(self.readers.items()):
             if name in wanted:
                 rows, cells, unit = wanted[name]
@@ -76,10 +82,24 @@ class Columns:
             if (index := position(batch.header, name, str(self.path))) is not None:
                 yield name, (np.arange(len(batch.places)), batch.cells(index), batch.units[index])
 
-    def _pivoted(self, batch: Batch) -> Iterable[tuple[str, tuple[Rows, Cells, str]]]:
+    def _plainly_long(self, batch: Batch) -> Long | None:
+        """The map need not say so, if a column has the map's names and one other has values."""
+        clock = {column_key(name) for name in self._map.time.column}
+        others = {n: i for i, n in enumerate(batch.header) if n and column_key(n) not in clock}
+        unit = next((name for name in others if column_key(name) in ("unit", "units")), None)
+        for name, index in others.items() if len(others) <= _WIDEST_LONG_LOG else ():
+            if isinstance(cells := batch.cells(index), list) and any(map(self._name_of, cells)):
+                values = [each for each in others if each not in (name, unit)]
+                if len(values) != 1:
+                    raise InputError(
+                        f"{self.path} has one value a row. Under [long] in the map, put "
+                        f'name_column = "{name}" and value_column = one of {values}.'
+                    )
+                return Long(name_column=name, value_column=values[0], unit_column=unit)
+        return None
+
+    def _pivoted(self, batch: Batch, long: Long) -> Iterable[tuple[str, tuple[Rows, Cells, str]]]:
         """From a log of one value a row. Rows of other names are passed over."""
-        assert self._map.long is not None
-        long = self._map.long
         labels = as_texts(self._cells(batch, long.name_column)[0])
         values, unit = self._cells(batch, long.value_column)
         if long.unit_column:

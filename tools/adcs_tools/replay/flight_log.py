@@ -14,11 +14,14 @@ from adcs.events import Reason
 from adcs.flight.step import new_state
 from adcs.models.ephemeris import Ephemeris
 from adcs_tools.replay.channels import angles_between
+from adcs_tools.replay.diagnosis.findings import diagnose
+from adcs_tools.replay.instruments import instruments, leading_gyro
 from adcs_tools.replay.loop import Recording, new_recording
 from adcs_tools.replay.opening import OpenLog
 from adcs_tools.replay.player import Player
 from adcs_tools.replay.scores import LogScores
 from adcs_tools.replay.spacecraft import Designer
+from adcs_tools.replay.wheels import wheel_speeds
 from sim.onboard.parameters import flight_parameters
 from sim.results.columns import Chunk, Columns, flight_columns
 from sim.scenario.plausibility import STALE_AFTER
@@ -41,17 +44,19 @@ class LogReplay:
         self.scenario = scenario = designer.scenario(changes)
         others = [text for text in scenario.warnings if "stale" not in text]
         self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
+        sensors = instruments(scenario, log)
+        self._speeds = wheel_speeds(scenario, log, leading_gyro(sensors))
         parameters = flight_parameters(scenario)
         state = new_state(parameters, self._guess())
         for i, name in enumerate(scenario.sensor_names):
             state.flight.sensors[i].disabled = name not in log_map.sensors
         self._player = Player(parameters, state, scenario.sensor_names, self._ephemeris_at)
         mapped = [name for name in scenario.sensor_names if name in log_map.sensors]
-        self._scores = LogScores(scenario, mapped, log, self.warnings)
+        self._scores = LogScores(scenario, mapped, log, self.warnings, diagnose(opened, sensors))
 
     def chunks(self) -> Iterator[Chunk]:
         self._player.compile()
-        after_gap, speeds = self._log.after_gap, self._wheel_speeds()
+        after_gap, speeds = self._log.after_gap, self._speeds
         for first in range(0, self.steps, _CHUNK_ROWS):
             started, rows = time.perf_counter(), slice(first, first + _CHUNK_ROWS)
             recording = self._recording(rows)
@@ -83,15 +88,6 @@ class LogReplay:
         knowledge, start = self.scenario.knowledge, self.scenario.orbit.epoch
         elements = self._opened.track.elements_at(time_s)
         return Ephemeris(elements, start, knowledge.field_degree, knowledge.density_factor)
-
-    def _wheel_speeds(self) -> Floats:
-        """Interpolated over empty cells, since a wheel's momentum never goes away."""
-        speeds = np.full((self.steps, self._player.config.wheel_count), np.nan)
-        logged = self._log.channels.get("wheel_speeds", speeds)
-        for i, wheel in enumerate(logged.T):
-            if (known := np.isfinite(wheel)).any():
-                speeds[:, i] = np.interp(self._times_s, self._times_s[known], wheel[known])
-        return speeds
 
     def _recording(self, rows: slice) -> Recording:
         config, channels = self._player.config, self._log.channels

@@ -30,6 +30,7 @@ class Log:
     name: str
     rows_in_file: int
     times_s: Floats
+    places: NDArray[np.int64]  # in the files, as the tally counts them
     channels: dict[str, Floats]
     temperatures: dict[str, Floats]  # of the channels that have one
     spacing_s: float  # the median
@@ -69,8 +70,8 @@ def read_log(
     }
     spacing_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 1.0
     max_gap_s = log_map.time.max_gap_s or max(_LEAST_GAP_S, _GAP_SPACINGS * spacing_s)
-    rows = len(raw.times_s)
-    return Log(paths[0], name, rows, times_s, values, temperatures, spacing_s, max_gap_s, raw.tally)
+    read = (len(raw.times_s), times_s, places, values, temperatures)
+    return Log(paths[0], name, *read, spacing_s, max_gap_s, raw.tally)
 
 
 def _trusted_rows(name: str, raw: RawRows, span_s: tuple[float, float]) -> NDArray[np.intp]:

@@ -149,6 +149,10 @@ class AttitudeChannel(Channel):
         """What the attitude is relative to: inertial, orbit or earth."""
         return (self.rotates or "inertial").removeprefix("body-to-").removesuffix("-to-body")
 
+    @property
+    def is_inverse(self) -> bool:
+        return (self.rotates or "").endswith("-to-body")
+
 
 class SensorChannel(AttitudeChannel):
     """Any other key is one of a scenario's sensor, such as boresight or noise_nt."""

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from adcs.compiled.records import Floats
+from adcs_tools.replay.diagnosis.findings import Diagnosis
 from adcs_tools.replay.log import WRONG_CLOCK, Log
+from adcs_tools.report.verdict import judge
 from sim.results.columns import Chunk
 from sim.results.metrics import FORMAT_VERSION, strict
 from sim.scenario.schema import Scenario
+
+_COLOURS = {"good": "green", "warning": "amber", "bad": "red"}
 
 
 class _Median:
@@ -38,8 +42,14 @@ class _SensorScore:
 
 class LogScores:
     def __init__(
-        self, scenario: Scenario, sensors: Sequence[str], log: Log, warnings: list[str]
+        self,
+        scenario: Scenario,
+        sensors: Sequence[str],
+        log: Log,
+        warnings: list[str],
+        diagnosis: Diagnosis,
     ) -> None:
+        self._diagnosis = diagnosis
         self._scenario, self._log, self._warnings = scenario, log, warnings
         self._sensors = {name: _SensorScore() for name in sensors}
         self._sigma, self._onboard = _Median(), _Median()
@@ -75,7 +85,7 @@ class LogScores:
             }
             for name, score in self._sensors.items()
         }
-        return strict(
+        summary = strict(
             {
                 "format_version": FORMAT_VERSION,
                 "scenario": self._scenario.name,
@@ -93,8 +103,14 @@ class LogScores:
                 "filter_resets": self._events["filter_reset"],
                 "events": dict(self._events),
                 "warnings": self._warnings,
+                "checks": [
+                    {"sensors": list(check.names), "misfit_over_tolerance": check.score}
+                    for check in self._diagnosis.checks
+                ],
+                "diagnosis": [dataclasses.asdict(each) for each in self._diagnosis.findings],
             }
         )
+        return summary | {"verdict": _COLOURS[judge(summary).tone]}
 
 
 def _describe(log: Log) -> dict[str, Any]:

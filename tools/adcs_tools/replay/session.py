@@ -11,7 +11,7 @@ from adcs_tools.replay.opening import OrbitChoice, open_log
 from adcs_tools.replay.own_run import RunReplay
 from adcs_tools.replay.starter import starter_map
 from adcs_tools.report.tables import flag_reasons
-from adcs_tools.report.verdict import counted
+from adcs_tools.report.verdict import counted, judge
 from sim.readers.batches import is_parquet
 from sim.readers.orbits import read_orbit
 from sim.results.folder import SCENARIO, SUMMARY, TELEMETRY
@@ -62,6 +62,9 @@ def terminal_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "From on-board", f"{summary['onboard_difference_deg']:.3g}° median"
     events = sum(summary["events"].values())
     yield "Events", f"{events:,}, {summary['filter_resets']:,} filter resets"
+    yield "Verdict", f"{summary['verdict']}: {judge(summary).headline}"
+    for finding in summary["diagnosis"]:
+        yield "Diagnosis", finding["message"]
 
 
 def _how_many(count: int, subject: str) -> str:

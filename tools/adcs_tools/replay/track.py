@@ -25,6 +25,12 @@ class Surroundings(NamedTuple):
     field_t: Floats
     sunlight: Floats
 
+    def seen_by(self, kind: str) -> Floats:
+        """The vector that a magnetometer, a sun sensor or a nadir sensor measures."""
+        if kind == "nadir":
+            return -self.position_m / np.linalg.norm(self.position_m, axis=1, keepdims=True)
+        return self.field_t if kind == "magnetometer" else self.sun
+
 
 class Track:
     """Times are seconds from `start_s`, which is in Unix seconds."""

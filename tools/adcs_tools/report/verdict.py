@@ -11,7 +11,6 @@ ROUGH_DEG, LOST_DEG = 2.0, 10.0
 _LEAST_RECALL = 0.95
 _MOST_FALSE_ALARMS = 0.01
 _LEAST_WITHIN_3_SIGMA = 0.95
-_MOST_FLAGGED_IN_A_LOG = 0.01
 _TONES: tuple[Tone, ...] = ("bad", "warning", "good", "neutral")
 
 
@@ -29,7 +28,9 @@ class Verdict(NamedTuple):
 
 def judge(summary: Summary) -> Verdict:
     """The gravest remark gives the headline, and all of them give the reasons."""
-    remarks = _on_a_log(summary) if "log" in summary else _on_a_flight(summary)
+    from adcs_tools.report.log_verdict import on_a_log  # which builds on this module
+
+    remarks = on_a_log(summary) if "log" in summary else _on_a_flight(summary)
     if "replay" in summary:
         remarks.append(Remark("neutral", "", summary["replay"]["outcome"]))
     if not summary["complete"]:
@@ -142,28 +143,6 @@ def _flight_figures(summary: Summary) -> list[KeyFigure]:
     if summary["settling_time_s"] and "target_changed" not in summary["events"]:  # one slew
         figures.insert(2, KeyFigure("Settling time", summary["settling_time_s"], "s", "to 1°"))
     return figures
-
-
-def _on_a_log(summary: Summary) -> list[Remark]:
-    log, remarks = summary["log"], []
-    for name, sensor in summary["sensors"].items():
-        share = sensor["flagged"] / max(sensor["readings"], 1)
-        if share > _MOST_FLAGGED_IN_A_LOG:
-            wild = sensor["flagged_by_reason"].get("out_of_range", 0)
-            detail = f"{name}: {sensor['flagged']:,} of {counted(sensor['readings'], 'reading')} "
-            detail += f"flagged ({percent(share)}), {wild:,} of them as out of range."
-            remarks.append(Remark("warning", "Some sensors disagree with the models", detail))
-    if log["wrong_clocks"]:
-        detail = f"Set aside for a wrong clock: {counted(log['wrong_clocks'], 'row')}."
-        remarks.append(Remark("warning", "The log has wrong clocks", detail))
-    if resets := summary["filter_resets"]:
-        detail = f"The filter was reset {counted(resets, 'time')}."
-        remarks.append(Remark("warning", "The filter had to be reset", detail))
-    if (summary["attitude_sigma_deg"] or math.inf) > LOST_DEG:
-        detail = "These readings do not fix the attitude for most of the log: see the filter's 3σ."
-        remarks.append(Remark("warning", "The attitude could not be determined", detail))
-    detail = "A log has no truth, so this judges consistency and not accuracy."
-    return [*remarks, Remark("good", "The readings agree with each other and the models", detail)]
 
 
 def _log_figures(summary: Summary) -> list[KeyFigure]:

@@ -1,0 +1,57 @@
+"""Fit a magnetometer to the field's strength, which needs no attitude."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from adcs.compiled.records import Floats
+
+# The six ways in which a symmetric matrix can change: three scales, then three skews.
+SYMMETRIC = np.array(
+    [
+        [[float({row, column} == {i, j}) for column in range(3)] for row in range(3)]
+        for i, j in ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+    ]
+)
+
+_MICROTESLA = 1e-6  # the fit's unit, and about the size of a poor sensor's residual
+_OFFSET_DOUBT, _SCALE_DOUBT = 100.0, 0.1
+_INDEPENDENT_READINGS = 50  # a log's residuals are far from white
+_MOST_READINGS = 3000
+
+
+def strength_residuals(field_t: Floats, strengths_t: Floats) -> Floats:
+    return np.hypot.reduce(field_t, axis=1) - strengths_t
+
+
+def fit_strength(field_t: Floats, strengths_t: Floats, scales: bool) -> tuple[Floats, Floats]:
+    """The offset and symmetric response that best give the readings these strengths."""
+    some = slice(None, None, -(-len(field_t) // _MOST_READINGS))
+    read, true = np.clip(field_t[some], -1.0, 1.0) / _MICROTESLA, strengths_t[some] / _MICROTESLA
+    doubts = np.array([_OFFSET_DOUBT] * 3 + [_SCALE_DOUBT] * 6 * scales)
+    weight = min(np.sqrt(_INDEPENDENT_READINGS / len(read)), 1.0)
+
+    def response(values: Floats) -> Floats:
+        return np.eye(3) + np.tensordot(values[3:], SYMMETRIC[: len(values) - 3], 1)
+
+    def residuals(values: Floats) -> Floats:
+        corrected = np.linalg.solve(response(values), (read - values[:3]).T).T
+        return np.append(weight * strength_residuals(corrected, true), values / doubts)
+
+    starts = (np.zeros(3), _sphere_centre(read, true), np.median(read, axis=0))
+    fits = (
+        least_squares(
+            residuals, np.pad(start, (0, len(doubts) - 3)), loss="soft_l1", f_scale=2.0 * weight
+        )
+        for start in starts
+    )
+    best = min(fits, key=lambda fit: fit.cost).x
+    return _MICROTESLA * best[:3], response(best)
+
+
+def _sphere_centre(read: Floats, true: Floats) -> Floats:
+    """|m − b|² = B² is linear in b and |b|². Wild readings are left out first."""
+    middle = np.median(read, axis=0)
+    near = np.linalg.norm(read - middle, axis=1) <= 3.0 * true.max()
+    centred = read[near] - middle
+    terms = np.column_stack([2.0 * centred, np.ones(len(centred))])
+    return middle + np.linalg.lstsq(terms, np.sum(centred**2, axis=1) - true[near] ** 2)[0][:3]

@@ -1,0 +1,75 @@
+"""The remarks on a replayed log. It has no truth, so they judge consistency."""
+
+import math
+from collections.abc import Iterator
+
+from adcs_tools.report.verdict import LOST_DEG, Remark, Summary, counted, percent
+
+_MOST_FLAGGED = 0.01
+_MOSTLY = 0.5
+_HEADLINES = {
+    "unit": "A sensor's unit is wrong",
+    "offset": "A magnetometer has an offset",
+    "axes": "A sensor's axes are swapped or flipped",
+    "convention": "A quaternion has another convention",
+    "clock": "The log's clock is wrong",
+    "orbit": "The orbit is stale",
+    "times": "The log's times are too coarse",
+}
+
+
+def on_a_log(summary: Summary) -> list[Remark]:
+    remarks = [*_on_the_map(summary), *_on_what_was_set_aside(summary), *_on_the_estimate(summary)]
+    detail = "A log has no truth, so this judges consistency and not accuracy."
+    return [*remarks, Remark("good", "The readings agree with each other and the models", detail)]
+
+
+def _on_the_map(summary: Summary) -> Iterator[Remark]:
+    for finding in summary.get("diagnosis", ()):
+        headline = _HEADLINES.get(finding["cause"], "The sensors disagree")
+        is_grave = finding["cause"] != "unknown" and finding["table"] != "onboard"
+        yield Remark("bad" if is_grave else "warning", headline, finding["message"])
+    if summary.get("checks") == []:
+        detail = "No reading could be compared with another sensor's or with a model."
+        yield Remark("warning", "Nothing could check these readings", detail)
+
+
+def _on_what_was_set_aside(summary: Summary) -> Iterator[Remark]:
+    log = summary["log"]
+    lost: dict[str, int] = {}
+    for each in log["set_aside"]:
+        # A sensor that is slow, or has nothing in view, leaves cells empty and loses nothing.
+        if not each["reason"].startswith(("no reading", "held", "duplicate", "the log marks")):
+            lost[each["subject"]] = lost.get(each["subject"], 0) + each["count"]
+    if (share := lost.pop("rows", 0) / log["rows"]) > _MOSTLY:
+        detail = f"{percent(share)} of the rows were set aside."
+        yield Remark("bad", "Most of the log was set aside", detail)
+    for name, sensor in summary["sensors"].items():
+        unread = lost.pop(f"sensors.{name}", 0)
+        if unread >= sensor["readings"]:
+            detail = f"{name}: {counted(sensor['readings'], 'reading')} used, {unread:,} set aside."
+            yield Remark("warning", "A sensor could hardly be read", detail)
+    for name, count in lost.items():
+        if name.startswith("wheel") and (name != "wheel_speeds" or count > _MOSTLY * log["rows"]):
+            detail = f"{name}: {counted(count, 'reading')} set aside."
+            yield Remark("warning", "A wheel's readings were set aside", detail)
+    if log["wrong_clocks"]:
+        detail = f"Set aside for a wrong clock: {counted(log['wrong_clocks'], 'row')}."
+        yield Remark("warning", "The log has wrong clocks", detail)
+
+
+def _on_the_estimate(summary: Summary) -> Iterator[Remark]:
+    for name, sensor in summary["sensors"].items():
+        if (share := sensor["flagged"] / max(sensor["readings"], 1)) > _MOST_FLAGGED:
+            wild = sensor["flagged_by_reason"].get("out_of_range", 0)
+            detail = f"{name}: {sensor['flagged']:,} of {counted(sensor['readings'], 'reading')} "
+            detail += f"flagged ({percent(share)}), {wild:,} of them as out of range."
+            if share > _MOSTLY and not summary.get("diagnosis"):
+                detail += " Its noise or its calibration is off: adcs calibrate measures both."
+            yield Remark("warning", "Some sensors disagree with the models", detail)
+    if resets := summary["filter_resets"]:
+        detail = f"The filter was reset {counted(resets, 'time')}."
+        yield Remark("warning", "The filter had to be reset", detail)
+    if (summary["attitude_sigma_deg"] or math.inf) > LOST_DEG:
+        detail = "These readings do not fix the attitude for most of the log: see the filter's 3σ."
+        yield Remark("warning", "The attitude could not be determined", detail)
