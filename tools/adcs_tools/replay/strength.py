@@ -34,7 +34,7 @@ def fit_strength(field_t: Floats, strengths_t: Floats, scales: bool) -> tuple[Fl
         return np.eye(3) + np.tensordot(values[3:], SYMMETRIC[: len(values) - 3], 1)
 
     def residuals(values: Floats) -> Floats:
-        corrected = np.linalg.solve(response(values), (read - values[:3]).T).T
+        corrected = (read - values[:3]) @ np.linalg.inv(response(values)).T
         return np.append(weight * strength_residuals(corrected, true), values / doubts)
 
     starts = (np.zeros(3), _sphere_centre(read, true), np.median(read, axis=0))

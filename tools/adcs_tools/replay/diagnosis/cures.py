@@ -22,6 +22,7 @@ ONBOARD = "[onboard]"
 
 _WILDEST, _LEAST_SPREAD = 30.0, 0.1  # of the field's strength
 _HOUR_S = 3600.0
+_TELLING_S = 1200.0
 _COARSE_S = 40.0
 _STALE_DAYS = 3  # in low orbit, older elements can be many seconds out along the track
 
@@ -47,7 +48,9 @@ def cures(opened: OpenLog, evidence: Evidence, suspects: set[str]) -> Iterator[C
             yield from _units_and_axes(evidence, name, table, channel)
         if sensor.kind == "magnetometer":
             yield from _offsets(evidence, name, table, channel)
-    if evidence.around is not None:
+    # Over a few minutes, one field strength fits some other time by chance.
+    is_telling = evidence.times_s[-1] > _TELLING_S or len(list(against_models(evidence))) > 1
+    if evidence.around is not None and is_telling:
         yield _clock(opened, evidence)
 
 
