@@ -45,7 +45,12 @@ def turns(read_s: Floats, rates: Floats, times_s: Floats, noise: float, max_gap_
         return np.diff(np.interp(times_s, read_s, np.append(0.0, np.cumsum(amounts))))
 
     steps_s, far = np.diff(times_s), np.abs(beyond_s) > 2.0 * np.median(spacings_s)
-    known = (within_each_step(1.0 * gaps) == 0.0) & (steps_s <= max_gap_s) & ~far[1:] & ~far[:-1]
+    known = (
+        (within_each_step(gaps.astype(float)) == 0.0)
+        & (steps_s <= max_gap_s)
+        & ~far[1:]
+        & ~far[:-1]
+    )
     noisy = np.maximum(within_each_step(~gaps * spacings_s**2), np.abs(np.diff(beyond_s)) ** 2)
     mean_rates = np.diff(angles, axis=0) / steps_s[:, None]
     return Turns(at, mean_rates, noise**2 * noisy, within_each_step(~gaps * unseen**2), known)
