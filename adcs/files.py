@@ -42,3 +42,9 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 def cache_folder() -> Path:
     """Where compiled code and self-trained models are kept. It may not be writable."""
     return Path(os.environ.get("ADCS_CACHE_DIR") or platformdirs.user_cache_dir("adcs-runtime"))
+
+
+def cache_is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+    return os.access(cache_folder(), os.W_OK)

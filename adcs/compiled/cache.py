@@ -1,4 +1,4 @@
-"""Keep compiled code on disk, keyed by the content of its sources.
+"""Keep compiled code on disk, keyed by the content of its sources and the values it freezes.
 
 Numba's own cache misses an edit to a callee in another file, and its index is not safe to share
 between processes. Here each compiled signature is one file whose name says all it came from.
@@ -16,7 +16,8 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize, types
 
-from adcs.compiled.ports import implementing_modules
+from adcs.compiled.constants import constants_digest
+from adcs.compiled.ports import implementations
 from adcs.compiled.sources import source_digest
 from adcs.files import cache_folder, write_atomically
 
@@ -30,6 +31,7 @@ class SourceKeyedCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
+        self._function = function
         self._line = function.__code__.co_firstlineno
         # A closure's values are not in its source.
         self._digest = None if function.__closure__ else source_digest(function.__module__)
@@ -74,8 +76,11 @@ class SourceKeyedCache(caching.NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         arguments = _arguments(signature)
         # What a port calls is decided by its argument's class, whose file no caller imports.
-        modules = sorted(set(_plug_in_modules(arguments)))
-        digests = [self._digest, *map(source_digest, modules)]
+        classes = list(_classes(arguments))
+        targets = [target for each in classes for target in implementations(each)]
+        modules = sorted({each.__module__ for each in (*classes, *targets)})
+        constants = map(constants_digest, (self._function, *targets))
+        digests = [self._digest, *map(source_digest, modules), *constants]
         if None in digests:
             return None
         machine = (sys.version, numba.__version__, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
@@ -88,9 +93,8 @@ def _arguments(signature: Any) -> tuple[Any, ...]:
     return tuple(getattr(signature, "args", signature))
 
 
-def _plug_in_modules(kinds: Iterable[Any]) -> Iterator[str]:
+def _classes(kinds: Iterable[Any]) -> Iterator[type]:
     for kind in kinds:
         if isinstance(kind, types.BaseNamedTuple):
-            yield kind.instance_class.__module__
-            yield from implementing_modules(kind.instance_class)
-            yield from _plug_in_modules(kind.types)
+            yield kind.instance_class
+            yield from _classes(kind.types)

@@ -55,6 +55,6 @@ def is_implemented(declared: Callable[..., Any], parameters: type) -> bool:
     return (declared, parameters) in _targets
 
 
-def implementing_modules(parameters: type) -> list[str]:
-    """The modules that hold the kernels registered for a class."""
-    return [target.__module__ for (_, served), target in _targets.items() if served is parameters]
+def implementations(parameters: type) -> list[Any]:
+    """The kernels registered for a class."""
+    return [target for (_, served), target in _targets.items() if served is parameters]

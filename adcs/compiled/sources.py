@@ -17,6 +17,10 @@ _sources: WeakKeyDictionary[ModuleType, str] = WeakKeyDictionary()
 _digests: WeakKeyDictionary[ModuleType, str] = WeakKeyDictionary()
 
 
+def is_ours(module_name: str) -> bool:
+    return module_name.partition(".")[0] in _PACKAGES
+
+
 def source_digest(module_name: str) -> str | None:
     """Hash a module and all it imports, however indirectly, from this project or its own folder.
 
@@ -59,5 +63,5 @@ def _imports(module: ModuleType) -> Iterator[ModuleType]:
             imported = sys.modules.get(name)
             file = getattr(imported, "__file__", None) or ""
             nearby = file.startswith(folder) and "-packages" not in file[len(folder) :]
-            if imported and file and (nearby or name.partition(".")[0] in _PACKAGES):
+            if imported and file and (nearby or is_ours(name)):
                 yield imported

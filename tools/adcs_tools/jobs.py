@@ -1,16 +1,16 @@
-"""Run independent jobs on all local cores, or on a Dask cluster."""
+"""Run independent jobs on all local cores."""
 
 import itertools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
 
-from adcs.errors import InputError
 from adcs_tools import terminal
 
 J = TypeVar("J")
@@ -49,6 +49,8 @@ def finish_locally(
 ) -> Iterator[tuple[int, R | Lost]]:
     """Numbered results as they finish. The work of a worker that dies is done again."""
     workers, waiting = workers or local_cores(), iter(jobs)
+    if sys.platform == "win32":
+        workers = min(workers, 61)  # the most that its pool takes
     # The first job runs here, so that what it compiles is in the cache for every worker.
     for index, job in itertools.islice(waiting, 1 if workers > 1 else None):
         yield index, function(job)
@@ -100,37 +102,3 @@ def end_with_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def finish_on_cluster(
-    function: Callable[[J], R], jobs: Iterable[tuple[int, J]], scheduler: str
-) -> Iterator[tuple[int, R | Lost]]:
-    """The same, on a running Dask cluster. Dask itself repeats the work of a worker that dies."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError as error:
-        raise InputError('--scheduler needs Dask: pip install ".[cluster]"') from error
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers ({error})") from error
-
-    with client:
-        waiting, finished = iter(jobs), as_completed(loop=client.loop)
-        running: dict[Any, int] = {}
-        if not client.nthreads():
-            terminal.warn(f"{scheduler} has no workers yet; waiting for some")
-        while True:
-            room = 8 * max(sum(client.nthreads().values()), 4) - len(running)
-            for index, job in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(function, job, pure=False)
-                running[future] = index
-                finished.add(future)
-            if not running:
-                return
-            for future in finished.next_batch():
-                index = running.pop(future)
-                try:
-                    yield index, future.result()
-                except KilledWorker:
-                    yield index, Lost("it killed every worker that took it")

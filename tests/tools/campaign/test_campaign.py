@@ -79,11 +79,12 @@ def test_a_killed_worker_changes_nothing(file, finished, tmp_path):
     assert runs(tmp_path) == runs(finished)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGHUP])
 def test_a_killed_campaign_resumes_to_the_same_results(file, finished, tmp_path, blow):
     with start(file, tmp_path, "--workers", "2") as process:
         children = psutil.Process(process.pid).children()
         process.send_signal(blow)
+    assert (tmp_path / "summary.json").exists() == (blow != signal.SIGKILL)
     journal = tmp_path / "journal.jsonl"
     done = journal.read_bytes()
     assert done.count(b"\n") < 60
@@ -154,6 +155,13 @@ def test_a_stored_campaign_of_format_1_resumes(tmp_path):
         ("[disperse]\norbit.raan_deg = { unifrom = [0, 1] }", "Did you mean uniform?"),
         ("[disperse]\norbit.raan_deg = { normal = [0, -1] }", "cannot be drawn"),
         ("[require]\nestimation_error = { max = 1 }", "Did you mean estimation_error_deg?"),
+        ("[require]\naccuracy = { min = 99.5 }", "not a percentage"),
+        ("[require]\nfalse_alarm_rate = { max = 5 }", "not a percentage"),
+        ("[require]\nfilter_resets = { min = 2, max = 1 }", "no run could pass"),
+        ("[require]\npointing_error_deg = { max = -1 }", "no run could pass"),
+        ("runs = 3\n[sweep]\nseed = [1, 2]", "would fly each seed 3 times"),
+        ("[sweep]\nseed = [1, 1]", "would count twice"),
+        ("[disperse]\nseed = { choice = [1, 2] }", "could fly a seed twice"),
         ("[set]\nsensors.nadir.enabled = false", "adcs train detector"),
     ],
 )
@@ -163,3 +171,15 @@ def test_a_bad_campaign_is_refused_before_any_run(text, message, tmp_path):
     assert status == 2
     assert message in err
     assert not (tmp_path / "out").exists()
+
+
+def test_runs_whose_fault_never_starts_are_counted(tmp_path):
+    (tmp_path / "c.toml").write_text(
+        'duration_s = 20\n[set]\nfaults = [{ target = "nadir", kind = "nan" }]\n'
+        "[sweep]\nfaults.0.start_s = [5, 9000]"
+    )
+    options = ("--out", tmp_path / "out", "--workers", 1, "--json")
+    _, out, err = adcs("campaign", tmp_path / "c.toml", *options)
+    assert json.loads(out)["warned"] == 1
+    assert "never happens" in err
+    assert "never happens" in (tmp_path / "out/report.html").read_text()

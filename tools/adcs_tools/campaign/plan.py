@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from adcs_tools import terminal
-from adcs_tools.campaign.worker import FIGURES
+from adcs_tools.campaign.worker import FIGURES, FRACTIONS
 from sim.onboard.parameters import flight_parameters
 from sim.randomness import stream
 from sim.readers.text import read_toml
@@ -71,7 +71,20 @@ class Limit(Section):
     def _limit_something(self) -> Self:
         if self.min is None and self.max is None:
             raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise refuse("min", f"is above max ({self.max:g}), so no run could pass")
         return self
+
+    def flaw(self, figure: str) -> str | None:
+        """Why this limit makes no sense for a figure."""
+        bounds = [bound for bound in (self.min, self.max) if bound is not None]
+        if figure in FRACTIONS and not all(0 <= bound <= 1 for bound in bounds):
+            return "is a fraction from 0 to 1, not a percentage"
+        if self.max is not None and self.max < 0:
+            return "is never negative, so no run could pass"
+        if figure.endswith("_error_deg") and self.min is not None and self.min > 180:
+            return "is at most 180, so no run could pass"
+        return None
 
     def admits(self, value: float | None) -> bool:
         """A figure that is missing or not a number fails."""
@@ -108,6 +121,21 @@ class Definition(Section):
             raise refuse(f"disperse.{name}", "is also swept")
         for name in self.require.keys() - set(FIGURES):
             raise refuse(f"require.{name}", f"no such figure. {suggestion(name, FIGURES)}")
+        for name, limit in self.require.items():
+            if flaw := limit.flaw(name):
+                raise refuse(f"require.{name}", flaw)
+        return self
+
+    @model_validator(mode="after")
+    def _count_no_run_twice(self) -> Self:
+        cure = "Leave it out: each of the runs gets a seed of its own, drawn from the campaign's"
+        if "seed" in self.sweep and self.runs > 1:
+            raise refuse("sweep.seed", f"would fly each seed {self.runs} times. {cure}")
+        if "seed" in self.disperse:
+            raise refuse("disperse.seed", f"could fly a seed twice. {cure}")
+        for name, values in self.sweep.items():
+            if len(set(map(repr, values))) < len(values):
+                raise refuse(f"sweep.{name}", "repeats a value, whose runs would count twice")
         return self
 
 
@@ -115,6 +143,7 @@ class Plan(NamedTuple):
     source: Path
     definition: Definition
     base: Scenario
+    warnings: tuple[str, ...] = ()  # of the scenarios that were checked
 
     def changes(self, run: int) -> dict[str, Any]:
         """How one run differs from the base. Every point of the sweep gets the same draws."""
@@ -152,11 +181,13 @@ def load_plan(path: Path) -> Plan:
     typical = {name: each.typical() for name, each in definition.disperse.items()}
     typical |= {name: values[0] for name, values in definition.sweep.items()}
     swept = ({name: value} for name, values in definition.sweep.items() for value in values[:100])
-    for change in itertools.chain([{}], swept):
-        plan.scenario(typical | change)
+    checked = (plan.scenario(typical | change) for change in itertools.chain([{}], swept))
+    warnings = dict.fromkeys(warning for scenario in checked for warning in scenario.warnings)
+    if "seed" in definition.set:
+        warnings["set.seed has no effect: the runs' seeds come from the campaign's own seed"] = None
     with terminal.progress("Checking the campaign", 1):
         flight_parameters(plan.scenario(typical))  # refuses a model that does not fit
-    return plan
+    return plan._replace(warnings=tuple(warnings))
 
 
 def _dotted(table: dict[str, Any], leaf_keys: Any) -> dict[str, Any]:

@@ -56,7 +56,9 @@ def campaign_page(plan: Plan, table: Any, summary: dict[str, Any]) -> Page:
     reasons = reasons or ["There are no criteria, so every run that finishes passes."]
     if not summary["complete"]:
         reasons.append(f"Unfinished: {summary['planned']:,} runs are planned.")
-    all_passed = summary["passed"] == summary["planned"]
+    if summary["warned"]:
+        reasons += [f"{summary['warned']:,} runs had warnings:", *summary["warnings"]]
+    all_passed = summary["passed"] == summary["planned"] and not summary["warned"]
     page.verdict(pass_rate_text(summary), "good" if all_passed else "warning", reasons)
     medians = (KeyFigure(name, summary["figures"][name]["median"], note="median") for name in names)
     page.key_figures([*medians, KeyFigure("Runs that stopped on an error", summary["failed"])])

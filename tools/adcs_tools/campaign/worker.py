@@ -1,11 +1,15 @@
 """One run of a campaign, as a worker flies it. The worker needs no file of the user's."""
 
+import functools
 import hashlib
+import os
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from adcs.errors import InputError
+from adcs.files import cache_folder, cache_is_writable, write_atomically
+from sim.onboard.plug_ins import data_files
 from sim.run import summarise
 from sim.scenario.layers import overlay, validate
 from sim.scenario.schema import Scenario
@@ -25,16 +29,30 @@ _RUN_FIGURES = (
 )
 _DETECTION_FIGURES = ("accuracy", "recall", "false_alarm_rate")
 FIGURES = (*_RUN_FIGURES, *_DETECTION_FIGURES, "within_3_sigma", "safe_fraction")
+FRACTIONS = (*_DETECTION_FIGURES, "eclipse_fraction", "within_3_sigma", "safe_fraction")
 _FILE_KEYS = (("fdir", "model"), ("control", "model"), ("fdir", "detector"), ("control", "law"))
 
 
 class Attachment(NamedTuple):
     content: bytes
     suffix: str  # of the key's value: the file's ending, and a plug-in's class
+    data: dict[str, bytes]  # the files that a plug-in reads, by their names beside it
+    stem: str
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        data = (name.encode() + hashlib.sha256(each).digest() for name, each in self.data.items())
+        return hashlib.sha256(b"".join([self.content, *data])).hexdigest()
+
+    def unpack(self, root: Path) -> str:
+        """Write the files where the same content always goes, and return the key's value."""
+        folder = root / self.digest[:24]
+        own = {self.stem + self.suffix.partition(":")[0]: self.content}
+        for name, content in (self.data | own).items():
+            if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(folder / name, content)
+        return str(folder / (self.stem + self.suffix))
 
 
 class Job(NamedTuple):
@@ -51,10 +69,12 @@ def attachments(table: dict[str, Any]) -> dict[str, Attachment]:
         if not mark and (name != "model" or not value):
             continue
         path, suffix = (f"{file}.py", mark + plug_in) if mark else (value, ".npz")
+        key = f"{section}.{name}"
         try:
-            found[f"{section}.{name}"] = Attachment(Path(path).read_bytes(), suffix)
+            data = data_files(key, Path(path)) if mark else {}
+            found[key] = Attachment(Path(path).read_bytes(), suffix, data, Path(path).stem)
         except OSError as error:
-            raise InputError(f"{section}.{name}: {path}: {error.strerror}") from error
+            raise InputError(f"{key}: {path}: {error.strerror}") from error
     return found
 
 
@@ -71,18 +91,26 @@ def fly_run(job: Job) -> dict[str, Any]:
         **{name: summary["detection"][name] for name in _DETECTION_FIGURES},
         "within_3_sigma": min(summary["within_3_sigma"].values()),
         "safe_fraction": summary["mode_fractions"]["safe"],
+        **({"warnings": summary["warnings"]} if summary["warnings"] else {}),
     }
 
 
 def _summarise(job: Job) -> dict[str, Any]:
-    if not job.attachments:
-        return summarise(validate(Scenario, job.table, "scenario"))
-    with tempfile.TemporaryDirectory() as folder:
-        local = {}
-        for key, attachment in job.attachments.items():
-            Path(folder, key + attachment.suffix.partition(":")[0]).write_bytes(attachment.content)
-            local[key] = str(Path(folder, key + attachment.suffix))
-        try:
-            return summarise(validate(Scenario, overlay(job.table, local), "scenario"))
-        except InputError as error:
-            raise InputError(str(error).replace(f"{folder}/", "")) from None
+    local = {key: each.unpack(_unpacking_folder()) for key, each in job.attachments.items()}
+    try:
+        return summarise(validate(Scenario, overlay(job.table, local), "scenario"))
+    except InputError as error:
+        message = str(error)
+        for value in local.values():
+            message = message.replace(f"{Path(value).parent}{os.sep}", "")
+        raise InputError(message) from None
+
+
+def _unpacking_folder() -> Path:
+    """It outlasts a run, so that a worker loads a plug-in only once."""
+    return cache_folder() / "attachments" if cache_is_writable() else Path(_scratch().name)
+
+
+@functools.cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="adcs-campaign-")

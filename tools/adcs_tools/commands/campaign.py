@@ -16,7 +16,10 @@ def campaign(
         Path, typer.Option(metavar="DIR", help="A new folder, or this campaign's own to resume.")
     ],
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Fly on a running Dask cluster.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Fly on a running Dask cluster. It has no authentication."
+        ),
     ] = None,
     workers: Annotated[
         int | None,
@@ -32,7 +35,7 @@ def campaign(
     from adcs_tools import terminal
     from adcs_tools.campaign.plan import load_plan
     from adcs_tools.campaign.results import headline_figures, pass_rate_text
-    from adcs_tools.campaign.runner import run_campaign
+    from adcs_tools.campaign.runner import MAX_WARNINGS, run_campaign
     from adcs_tools.campaign.store import check_identity
     from adcs_tools.recording import finish_run, record_run
     from sim.closed_loop import ClosedLoop
@@ -47,7 +50,7 @@ def campaign(
         finish_run(folder, summary, as_json=as_json, report=True)
         return
 
-    for warning in plan.base.warnings:
+    for warning in plan.warnings[:MAX_WARNINGS]:
         terminal.warn(warning)
     summary = run_campaign(plan, out, workers, scheduler)
     if as_json:
@@ -57,6 +60,8 @@ def campaign(
         header = ("", *next(iter(spreads.values())))
         terminal.print_table(header, [(name, *each.values()) for name, each in spreads.items()])
         print(f"{pass_rate_text(summary)}\nReport: {out / 'report.html'}")
+    if summary["warned"]:
+        terminal.warn(f"{summary['warned']:,} runs had warnings, such as: {summary['warnings'][0]}")
     if summary["failed"]:
         terminal.warn(f"{summary['failed']:,} runs stopped on an error: see the report")
     if not summary["complete"]:
