@@ -1,23 +1,20 @@
-"""What carries the bytes: a serial port, a pseudo-terminal or UDP. No write ever blocks."""
+"""What carries the bytes: UDP, or one of `serial_lines`. No write ever blocks."""
 
 import contextlib
 import ipaddress
 import os
+import re
 import select
 import socket
-import time
-import tty
 from typing import Any, NamedTuple, Protocol
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-import serial
-
 from adcs.errors import InputError
 from adcs.link.packets import MAX_PACKET_BYTES
+from adcs.platforms import require_posix
 
 DEFAULT_BAUD = 921_600
 DEFAULT_PORT = 47_100
-_REOPEN_S = 0.5
 _FORMS = f"write udp://HOST:PORT or serial:///dev/DEVICE?baud={DEFAULT_BAUD}"
 
 
@@ -54,6 +51,11 @@ class SerialAddress(NamedTuple):
     device: str
     baud: int
 
+    @property
+    def is_pseudo_terminal(self) -> bool:
+        """By its name on Linux, or on macOS."""
+        return bool(re.fullmatch(r"/dev/(pts/\d+|ttys\d{3,})", os.path.realpath(self.device)))
+
 
 def parse_url(url: str, *, has_key: bool) -> UdpAddress | SerialAddress:
     """Opens nothing and looks nothing up."""
@@ -82,8 +84,14 @@ def parse_url(url: str, *, has_key: bool) -> UdpAddress | SerialAddress:
 def open_wire(url: str, *, has_key: bool, listen: bool) -> Wire:
     """The flight process listens, and the ground calls it."""
     address = parse_url(url, has_key=has_key)
+    if isinstance(address, SerialAddress):
+        require_posix("a serial line")
     try:
-        return UdpWire(address, listen) if isinstance(address, UdpAddress) else SerialWire(address)
+        if isinstance(address, UdpAddress):
+            return UdpWire(address, listen)
+        from adcs.link.serial_lines import SerialWire
+
+        return SerialWire(address)
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"--link {url}: {getattr(error, 'strerror', None) or error}; check that it exists, "
@@ -116,67 +124,3 @@ class UdpWire:
 
     def close(self) -> None:
         self._socket.close()
-
-
-class SerialWire:
-    """8N1 with no flow control. An unplugged adapter is silence, until it is plugged in again."""
-
-    is_stream = True
-
-    def __init__(self, address: SerialAddress) -> None:
-        self._port = serial.Serial(address.device, address.baud, exclusive=True)
-        self._reopen_at = 0.0
-
-    def write(self, data: bytes, address: Any) -> None:
-        if self._port.is_open:
-            with contextlib.suppress(OSError):
-                os.write(self._port.fileno(), data)
-
-    def read(self, timeout_s: float) -> Arrival | None:
-        try:
-            if self._port.is_open:
-                return _read_terminal(self._port.fileno(), timeout_s)
-            if time.monotonic() < self._reopen_at:
-                time.sleep(min(timeout_s, _REOPEN_S))
-            else:
-                self._port.open()
-        except (OSError, EOFError):
-            self._port.close()
-            self._reopen_at = time.monotonic() + _REOPEN_S
-        return None
-
-    def close(self) -> None:
-        self._port.close()
-
-
-class PseudoTerminal:
-    """A serial line within one machine. Another process opens `url`."""
-
-    is_stream = True
-
-    def __init__(self) -> None:
-        # Holding the far end open too keeps the line up while that process restarts.
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(self._near, False)
-        self.url = f"serial://{os.ttyname(self._far)}"
-
-    def write(self, data: bytes, address: Any) -> None:
-        with contextlib.suppress(BlockingIOError):
-            os.write(self._near, data)
-
-    def read(self, timeout_s: float) -> Arrival | None:
-        return _read_terminal(self._near, timeout_s)
-
-    def close(self) -> None:
-        os.close(self._near)
-        os.close(self._far)
-
-
-def _read_terminal(descriptor: int, timeout_s: float) -> Arrival | None:
-    if not select.select([descriptor], [], [], timeout_s)[0]:
-        return None
-    data = os.read(descriptor, MAX_PACKET_BYTES)
-    if not data:
-        raise EOFError
-    return Arrival(data)

@@ -6,6 +6,7 @@ import io
 import sys
 
 import pytest
+import typer
 
 from adcs_tools import cli
 from adcs_tools.commands import options
@@ -54,3 +55,10 @@ def test_a_windows_1252_file_flies_with_one_warning(tmp_path):
     status, _, err = adcs("simulate", *orbit, *SHORT, tmp_path / "run")
     assert status == 0
     assert err.count(f"warning: {tmp_path / 'a.tle'}, line 1: byte 0xf1") == 1
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(cli.app).commands)
+def test_every_command_has_its_help(name):
+    status, out, _ = adcs(name, "--help")
+    assert status == 0
+    assert f"Usage: adcs {name}" in out

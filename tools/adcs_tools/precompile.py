@@ -2,13 +2,13 @@
 
 import contextlib
 import multiprocessing
-import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from numba.core import event
 
-from adcs.files import cache_folder
+from adcs.files import cache_is_writable
 from adcs_tools import terminal
 from adcs_tools.jobs import end_with_parent
 
@@ -26,26 +26,25 @@ class _Tripwire(event.Listener):
 
 
 def precompile(work: Callable[[], object]) -> None:
-    """Leave all that `work` compiles in the cache. If it is there already, this only loads it."""
+    """Leave all that `work` compiles in the cache. If it is there already, this only loads it.
+
+    `work` must be picklable. If no child can start, as under some emulators, the caller compiles.
+    """
     try:
         with event.install_listener("numba:compile", _Tripwire()):
             work()
     except _NotCached:
-        if _cache_is_writable():
-            # Forked, because under an emulator Python may not be able to start itself.
-            compiler = multiprocessing.get_context("fork").Process(target=_compile, args=(work,))
-            compiler.start()
-            compiler.join()
-
-
-def _cache_is_writable() -> bool:
-    with contextlib.suppress(OSError):
-        cache_folder().mkdir(parents=True, exist_ok=True)
-    return os.access(cache_folder(), os.W_OK)
+        if cache_is_writable():
+            spawn = multiprocessing.get_context("spawn")
+            compiler = spawn.Process(target=_compile, args=(work,), daemon=True)
+            with contextlib.suppress(OSError):
+                compiler.start()
+                compiler.join()
 
 
 def _compile(work: Callable[[], object]) -> None:
-    """Any error is left for the parent to meet and report."""
+    """Any error or warning is left for the parent to meet and report."""
     end_with_parent()
+    warnings.simplefilter("ignore")
     with contextlib.suppress(Exception, KeyboardInterrupt), terminal.progress("Preparing", 1):
         work()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from adcs.platforms import require_posix
 from adcs_tools.commands import options
 
 
@@ -14,6 +15,7 @@ def bench(
     as_json: options.AsJson = False,
 ) -> None:
     """Measure speed beside Basilisk, the flight step's latency, start-up time and memory."""
+    require_posix("adcs bench")  # to measure memory
     from adcs_tools import terminal
     from adcs_tools.bench.suite import run_suite, show
 

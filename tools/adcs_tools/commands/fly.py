@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from adcs.errors import InputError
+from adcs.platforms import require_posix
 from adcs_tools.commands import link_options, options
 
 
@@ -45,6 +46,7 @@ def fly(
     attached: Annotated[bool, typer.Option("--attached", hidden=True)] = False,
 ) -> None:
     """Run the flight process, until Ctrl-C or SIGTERM."""
+    require_posix("adcs fly")
     if link is None and driver is None:
         raise InputError("give --link URL to wait for `adcs hil`, or --driver FILE.py:CLASS")
     if from_epoch and driver is None:

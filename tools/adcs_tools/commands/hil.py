@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from adcs.errors import InputError
+from adcs.platforms import require_posix
 from adcs_tools.commands import link_options, options
 
 
@@ -55,6 +56,7 @@ def hil(
 
     Without --link, a flight process is started on a pseudo-terminal.
     """
+    require_posix("adcs hil")
     if lockstep and speed != 1.0:
         raise InputError("give either --lockstep or --speed, not both")
     if link is not None and flight_python:

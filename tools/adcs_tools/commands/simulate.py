@@ -1,6 +1,12 @@
 """`adcs simulate`"""
 
+import functools
+from typing import TYPE_CHECKING
+
 from adcs_tools.commands import options
+
+if TYPE_CHECKING:
+    from sim.scenario.schema import Scenario
 
 _LONG_RUN_STEPS = 200_000
 
@@ -32,7 +38,13 @@ def simulate(
     from sim.closed_loop import ClosedLoop
 
     if chosen.steps > _LONG_RUN_STEPS:  # which would hold the compiler's memory throughout
-        precompile(lambda: ClosedLoop(chosen).compile())
+        precompile(functools.partial(_compile, chosen))
     folder = options.results_folder(out, chosen.name)
     summary = record_run(chosen, ClosedLoop(chosen).chunks(), folder)
     finish_run(folder, summary, as_json=as_json, report=not no_report)
+
+
+def _compile(scenario: "Scenario") -> None:
+    from sim.closed_loop import ClosedLoop
+
+    ClosedLoop(scenario).compile()

@@ -56,7 +56,7 @@ def run_flight_process(scenario: Scenario, setup: Setup) -> dict[str, Any]:
             listener = Listener(open_wire(setup.url, has_key=bool(key), listen=True), key)
             cleanup.callback(listener.close)
         loader = functools.partial(flight_load, scenario)
-        precompile(lambda: rehearse(loader(Uploads())))
+        precompile(functools.partial(_rehearse, scenario))
         with terminal.progress("Preparing", 1):
             computer = Computer(loader, setup.checkpoints)
         cleanup.callback(computer.journal.flush)
@@ -80,6 +80,10 @@ def run_flight_process(scenario: Scenario, setup: Setup) -> dict[str, Any]:
         )
         executive.fly()
         return executive.report()
+
+
+def _rehearse(scenario: Scenario) -> None:
+    rehearse(flight_load(scenario, Uploads()))
 
 
 def _as_of_now(scenario: Scenario) -> Scenario:

@@ -13,9 +13,11 @@ from adcs.errors import InputError
 from adcs.executive.loop import WALL_PERIODS_S
 from adcs.executive.system import tame_the_interpreter
 from adcs.link.packets import read_key
+from adcs.link.serial_lines import PseudoTerminal
 from adcs.link.sessions import Caller, LinkError
-from adcs.link.wires import PseudoTerminal, Wire, open_wire
+from adcs.link.wires import Wire, open_wire
 from adcs_tools import terminal
+from adcs_tools.hil.budget import check_line
 from adcs_tools.hil.child import Child
 from adcs_tools.hil.display import live_status
 from adcs_tools.hil.faults import FaultyWire, LinkFaults
@@ -55,6 +57,7 @@ def run_hil(scenario: Scenario, setup: Setup, folder: Path) -> dict[str, Any]:
             wire = own_line = PseudoTerminal()
             url = own_line.url
         else:
+            check_line(setup.url, key, scenario, period_s)
             wire, url = open_wire(setup.url, has_key=bool(key), listen=False), setup.url
         cleanup.callback(wire.close)
         cleanup.enter_context(claimed(folder))
