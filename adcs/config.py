@@ -4,16 +4,18 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
+from adcs.compiled.records import Floats
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
 from adcs.models.rigid_body import Body
-from adcs.models.torques import Shape
+from adcs.models.torques import MAX_PANELS, Shape
 
 MAX_SENSORS = 24
 MAX_GYROS = 3
 MAX_WHEELS = 16
 MAX_TORQUERS = 8
+MAX_STATES = 126  # of the filter
 
 
 class SensorKind(IntEnum):
@@ -24,6 +26,7 @@ class SensorKind(IntEnum):
     NADIR = 2
     SUN = 3
     STAR_TRACKER = 4
+    PHOTODIODE = 5
 
 
 class Target(IntEnum):
@@ -38,20 +41,45 @@ class Dumping(IntEnum):
     ALWAYS = 2
 
 
+class Tolerances(Record):
+    """How far a sensor may be from its design, 1σ on each of its axes."""
+
+    bias: float
+    bias_walk: float  # per √s
+    scale: float  # relative
+    alignment_rad: float
+    torquer_field_t_a_m2: float
+
+
+class SensorStates(Record):
+    """The first of the filter's three states for each error, or 0 where it has none."""
+
+    bias: int
+    scale: int
+    alignment: int  # a photodiode's third state is its gain, as its roll does not matter
+    torquer_field: int  # three states for a dipole along each body axis
+
+
 class Sensor(Record):
-    """A sensor looks along its own +Z. Sizes are in its reading's unit: T, rad/s or rad."""
+    """A sensor looks along its own +Z. Sizes are in its reading's unit: T, rad/s, rad or suns."""
 
     kind: SensorKind
     mounting: Quat  # rotates sensor axes into body axes
+    axes: Mat3  # the same, as a matrix
     boresight_body: Vec3
-    half_angle_rad: float  # of the field of view
+    half_angle_rad: float  # of the field of view; a star tracker's from the Sun
+    earth_keep_out_rad: float  # a star tracker's, from the limb
+    max_rate_rad_s: float  # beyond which a star tracker is blind
     period_s: float
+    latency_s: float
     sigma: float  # each axis: noise, quantisation and doubt about the model
+    roll_sigma: float  # a star tracker's further noise about its boresight
     max_reading: float
     stale_repeats: int  # so many identical readings cannot be chance; 0 if they can
-    gyro_index: int
-    bias_sigma: float
-    bias_walk: float  # per √s
+    offset: Vec3  # the known calibration: correction · (reading − offset)
+    correction: Mat3
+    tolerances: Tolerances
+    states: SensorStates
 
 
 class Wheel(Record):
@@ -62,6 +90,7 @@ class Wheel(Record):
     coulomb_friction_n_m: float
     viscous_friction_n_m_s: float
     speed_sigma_rad_s: float
+    torque_tolerance: float  # relative
 
 
 class Torquer(Record):
@@ -70,12 +99,43 @@ class Torquer(Record):
     share: Vec3  # its row of the pseudo-inverse of all the axes
 
 
-class Tuning(Record):
-    """The filter's doubts about its model."""
+class Hinge(Record):
+    """Of a panel whose face mirrors the Sun."""
 
-    disturbance_n_m: float  # the size of the torque that is not modelled
+    axis: Vec3
+    normal: Vec3
+
+
+class Tuning(Record):
+    """How wrong the filter's model may be, 1σ."""
+
+    disturbance_n_m: float  # the torque that is not modelled
     inertia_doubt: float  # relative
+    cross_coupling: float  # the part of a wheel's torque that acts about other axes
+    air_time_s: float  # the air's density changes by its own size in this time
+    dipole_a_m2: float  # the residual dipole, on each axis
+    torquer_gain: float  # relative
+    torquer_alignment_rad: float
+    hinge_rad: float  # the panels' tilt
+    acceleration_rad_s2: float  # if not zero, there are no dynamics: the gyro drives the filter
+    time_jitter_s: float
     gate_sigma: float
+    gate_caution: float  # the gate takes the estimate's variance as so many times larger
+
+
+class Layout(Record):
+    """The filter's states, beyond those of the sensors. As there, 0 means none."""
+
+    count: int
+    dipole: int
+    torquer_gain: int
+    albedo: int
+    tilts: int  # one for each panel
+    calibration: int  # the first of those that are held while the attitude is poorly known
+    sensors: int  # the first of those among them that belong to sensors
+    reported: int  # how many go into telemetry: all the optional ones, or none
+    sigmas: Annotated[Floats, MAX_STATES]  # before anything is known
+    walks: Annotated[Floats, MAX_STATES]  # the variance that each gains in a second
 
 
 class Mission(Record):
@@ -110,7 +170,9 @@ class Config(Record):
     body: Body  # wheels locked
     shape: Shape
     gradient_inertia: Mat3  # the inertia, or zeros to leave gravity gradient out
+    residual_dipole_a_m2: Vec3  # as far as it is known
     tuning: Tuning
+    layout: Layout
     mission: Mission
     gains: Gains
     modes: ModeLimits
@@ -121,3 +183,4 @@ class Config(Record):
     sensors: Annotated[Table[Sensor], MAX_SENSORS]
     wheels: Annotated[Table[Wheel], MAX_WHEELS]
     torquers: Annotated[Table[Torquer], MAX_TORQUERS]
+    hinges: Annotated[Table[Hinge], MAX_PANELS]

@@ -6,11 +6,13 @@ from typing import Annotated
 from adcs.compiled import Record, Table
 from adcs.config import MAX_SENSORS, MAX_WHEELS, Target
 from adcs.estimation.ekf import Filter
+from adcs.estimation.latency import Past
 from adcs.estimation.observation import Observation
 from adcs.estimation.prediction import Motion
 from adcs.events import EventLog, Reason
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
+from adcs.models.earthshine import Earthshine
 from adcs.models.window import Place
 
 
@@ -25,6 +27,7 @@ class SensorStatus(Record):
     """What is thought of one sensor, in this step and from its history."""
 
     usable: bool  # it gave a reading that passed the always-on checks
+    telling: bool  # and the reading says something of the attitude, as a dark cell's does not
     flagged: bool
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
@@ -96,9 +99,12 @@ class FlightState(Record):
     steps: int
     time_s: float
     place: Place
+    earlier_place: Place  # where a late reading was sampled
     sunlight: float
+    earthshine: Earthshine
     ephemeris_expired: bool
     motion: Motion
+    past: Past
     filter: Filter
     health: FilterHealth
     modes: ModeState

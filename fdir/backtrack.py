@@ -1,34 +1,42 @@
-"""Rewind the filter, and run it again without one sensor's readings."""
+"""Rewind the filter, and run it again without one sensor's readings.
+
+A covariance is too large to keep for every step. So the filter is saved now and then, and what
+drove it is kept for every step since the oldest copy.
+"""
 
 from typing import NamedTuple
 
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.ekf import Filter
+from adcs.estimation.ekf import Filter, copy_filter
 from adcs.estimation.observation import Observation, fuse
 from adcs.estimation.prediction import Motion, predict
 from adcs.state import FlightState
 
+_COPIES = 3
+
 
 class Cursor(Record):
-    next: int
-    count: int
+    count: int  # of the steps remembered since the history was last cleared
+    reach: int  # how many steps back a reading can be withdrawn
     restarts: int  # the filter's resets and alignments, which no rewind may cross
 
 
 class History(NamedTuple):
-    """A ring of the latest steps."""
+    """Rings of the latest steps."""
 
     cursor: Cursor
     priors: Table[Filter]  # after the prediction and before the fusion
-    motions: Table[Motion]  # what led to each prior
+    motions: Table[Motion]  # what led to each step
     observations: Table[Observation]  # [step, sensor]
 
 
-def new_history(steps: int, sensors: int) -> History:
+def new_history(reach: int, sensors: int) -> History:
+    steps = _COPIES * -(-reach // (_COPIES - 1))
+    priors = Table(Filter, _COPIES if reach else 0)
     observations = Table(Observation, (steps, sensors))
-    return History(Cursor(), Table(Filter, steps), Table(Motion, steps), observations)
+    return History(Cursor(reach=reach), priors, Table(Motion, steps), observations)
 
 
 @kernel
@@ -41,21 +49,21 @@ def forget_if_restarted(history: History, state: FlightState) -> None:
 @kernel
 def remember(history: History, config: Config, state: FlightState) -> None:
     """Keep this step, once it is settled which observations will be fused."""
-    cursor = history.cursor
-    copy_record(history.priors[cursor.next], state.filter)
-    copy_record(history.motions[cursor.next], state.motion)
+    step = history.cursor.count
+    slot = step % len(history.motions)
+    _save(history, step, state.filter)
+    copy_record(history.motions[slot], state.motion)
     for i in range(config.sensor_count):
-        copy_record(history.observations[cursor.next, i], state.observations[i])
-    cursor.next = (cursor.next + 1) % len(history.priors)
-    cursor.count = min(cursor.count + 1, len(history.priors))
+        copy_record(history.observations[slot, i], state.observations[i])
+    history.cursor.count += 1
 
 
 @kernel
 def strike_out(history: History, sensor: int) -> bool:
     """Withdraw a sensor's remembered readings. Returns whether any of them had been fused."""
-    any_fused = False
-    for age in range(history.cursor.count, 0, -1):
-        seen = history.observations[_slot(history, age), sensor]
+    cursor, any_fused = history.cursor, False
+    for step in range(max(cursor.count - cursor.reach, 0), cursor.count):
+        seen = history.observations[step % len(history.motions), sensor]
         any_fused |= seen.fused
         seen.fused = False
     return any_fused
@@ -63,18 +71,22 @@ def strike_out(history: History, sensor: int) -> bool:
 
 @kernel
 def refilter(history: History, config: Config, state: FlightState) -> None:
-    """Bring the oldest remembered prior up to this step's. At most one ring of work."""
-    ekf, count = state.filter, history.cursor.count
-    copy_record(ekf, history.priors[_slot(history, count)])
-    for age in range(count, 0, -1):
-        slot = _slot(history, age)
-        copy_record(history.priors[slot], ekf)
+    """Bring the last copy from before the reach up to this step. At most one ring of work."""
+    ekf, cursor, ring = state.filter, history.cursor, len(history.motions)
+    spacing = ring // _COPIES
+    first = max(cursor.count - cursor.reach, 0) // spacing
+    copy_filter(ekf, history.priors[first % _COPIES])
+    for step in range(first * spacing, cursor.count):
+        _save(history, step, ekf)
         for i in range(config.sensor_count):
-            if history.observations[slot, i].fused:
-                fuse(ekf, history.observations[slot, i])
-        predict(config, ekf, history.motions[_slot(history, age - 1)] if age > 1 else state.motion)
+            if history.observations[step % ring, i].fused:
+                fuse(config, ekf, history.observations[step % ring, i])
+        is_last = step == cursor.count - 1
+        predict(config, ekf, state.motion if is_last else history.motions[(step + 1) % ring])
 
 
 @kernel
-def _slot(history: History, age: int) -> int:
-    return (history.cursor.next - age) % len(history.priors)
+def _save(history: History, step: int, ekf: Filter) -> None:
+    spacing = len(history.motions) // _COPIES
+    if step % spacing == 0:
+        copy_filter(history.priors[step // spacing % _COPIES], ekf)

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
-from adcs.maths.vector import Vec3, add_scaled, cross, dot, norm, scale, subtract
+from adcs.maths.vector import Vec3, cross, dot, mirror_image, norm, scale, subtract
 from adcs.models.torques import MAX_PANELS
 
 
@@ -21,11 +21,6 @@ class Mirrors(Record):
 
     count: int
     panels: Annotated[Table[Rectangle], MAX_PANELS]
-
-
-@kernel
-def mirror_image(direction: Vec3, normal: Vec3) -> Vec3:
-    return add_scaled(direction, -2.0 * dot(direction, normal), normal)
 
 
 @kernel

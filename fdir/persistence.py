@@ -4,7 +4,7 @@ import math
 
 from adcs.compiled import Record, kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import FIRST_BIAS, decouple
+from adcs.estimation.ekf import decouple
 from adcs.estimation.observation import Observation
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import Vec3, norm, subtract
@@ -77,7 +77,7 @@ def recalibrate_gyro(config: Config, state: FlightState, index: int, standing: S
     if state.time_s - standing.steady_since_s < _RECALIBRATE_AFTER_S:
         return False
     standing.steady_since_s = state.time_s
-    sigma = max(config.sensors[index].bias_sigma, 2.0 * norm(seen.residual))
-    decouple(state.filter, FIRST_BIAS + seen.gyro_index, sigma)
+    sigma = max(config.sensors[index].tolerances.bias, 2.0 * norm(seen.residual))
+    decouple(state.filter, config.sensors[index].states.bias, sigma)
     report(state.log, Code.SENSOR_RECALIBRATED, index, Reason.LOCKED_OUT)
     return True

@@ -10,7 +10,6 @@ from fdir.backtrack import History, refilter, strike_out
 from fdir.persistence import Standing
 from fdir.reflection import is_reflection, unfold
 from fdir.settings import Assessment, Recovery
-from fdir.tilt import Tilt
 
 
 @kernel
@@ -21,21 +20,20 @@ def withhold(
     i: int,
     found: Assessment,
     standing: Standing,
-    tilts: Table[Tilt],
 ) -> None:
     """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
     status, seen = state.sensors[i], state.observations[i]
     reflected = is_reflection(seen, found)
     status.convicted |= reflected and status.isolated
     if recovery == Recovery.UNFOLD and reflected and status.flagged:
-        unfold(config, state, i, found, tilts[found.panel])
+        unfold(config, state, i, found)
         if not standing.unfolding:
             standing.unfolding = True
             report(state.log, Code.SENSOR_UNFOLDED, i, Reason.REFLECTION)
         return
     status.explained = reflected
     if recovery == Recovery.REPLACE:
-        seen.replaced = True
+        seen.replaced = seen.fused
     else:
         seen.fused = False
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table
 from adcs.config import MAX_SENSORS
-from adcs.maths.vector import Vec3
 from fdir.mirrors import Mirrors, Rectangle
 
 MAX_BACKTRACK_STEPS = 200
@@ -27,7 +26,6 @@ class Settings(Record):
     isolate_after: int  # flagged readings, less the good ones between them; 0 for never
     readmit_after: int  # good readings in a row
     backtrack_steps: int
-    hinge_doubt_rad: float
     mirrors: Mirrors
     apertures: Annotated[Table[Rectangle], MAX_SENSORS]
 
@@ -39,10 +37,8 @@ class Assessment(Record):
     label: bool  # the simulator's word, for the oracle
     reflection_expected: bool  # by the estimate and the geometry
     toward_panel: float  # cosine between the reading and the inward normal of its panel
-    unfolded: Vec3  # the reading, mirrored back
-    panel: int  # in which it was mirrored
-    per_tilt: Vec3  # how it moves with that panel's tilt
-    unfolded_ratio: float  # its test ratio; `NO_MIRROR` if it cannot be a reflection
+    panel: int  # in which it fits best as an image
+    unfolded_ratio: float  # its test ratio there; `NO_MIRROR` if it cannot be a reflection
 
 
 NO_MIRROR = 1e9

@@ -6,7 +6,6 @@ from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, MAX_WHEELS, Config, SensorKind
 from adcs.estimation.observation import Observation
 from adcs.events import Reason
-from adcs.models.torques import MAX_PANELS
 from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState
@@ -16,13 +15,11 @@ from fdir.persistence import Standing, keep_score, recalibrate_gyro
 from fdir.recovery import backtrack, keep_best_two, withhold
 from fdir.reflection import assess_reflection, is_reflection
 from fdir.settings import NO_MIRROR, Assessment, Recovery, Settings
-from fdir.tilt import Tilt
 from fdir.wheel_monitor import WheelStanding, watch_wheel
 
 
 class Notes(Record):
     trial: Observation
-    tilts: Annotated[Table[Tilt], MAX_PANELS]
     found: Annotated[Table[Assessment], MAX_SENSORS]
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]
@@ -41,9 +38,7 @@ class Supervisor(NamedTuple):
     def new_memory(self, config: Config) -> SupervisorMemory:
         rewinds = self.settings.recovery in (Recovery.BACKTRACK, Recovery.BACKTRACK_IGNORE)
         history = new_history(self.settings.backtrack_steps if rewinds else 0, config.sensor_count)
-        notes = Notes()
-        notes.tilts.array["variance"] = self.settings.hinge_doubt_rad**2
-        return SupervisorMemory(notes, history, memory_for(self.detector, config))
+        return SupervisorMemory(Notes(), history, memory_for(self.detector, config))
 
 
 @implements(supervise, Supervisor)
@@ -73,7 +68,7 @@ def _assess(
         found.faulty = found.reflection_expected = False
         found.toward_panel, found.unfolded_ratio = 0.0, NO_MIRROR
         if state.sensors[i].usable and config.sensors[i].kind == SensorKind.SUN:
-            assess_reflection(settings, notes.tilts, config, state, i, found, notes.trial)
+            assess_reflection(settings, config, state, i, found, notes.trial)
 
 
 @kernel
@@ -98,9 +93,7 @@ def _recover(
     for i in range(config.sensor_count):
         status = state.sensors[i]
         if status.usable and (status.flagged or status.isolated):
-            withhold(
-                settings.recovery, config, state, i, notes.found[i], notes.sensors[i], notes.tilts
-            )
+            withhold(settings.recovery, config, state, i, notes.found[i], notes.sensors[i])
     for i in range(config.gyro_count):
         if recalibrate_gyro(config, state, i, notes.sensors[i]):
             history.cursor.count = 0

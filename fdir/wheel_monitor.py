@@ -17,6 +17,7 @@ _PERSISTENCE_S = 2.0
 
 
 class WheelStanding(Record):
+    effort_n_m: float
     suspect_s: float
     reported: bool
     failed_at_s: float
@@ -42,6 +43,9 @@ def watch_wheel(
         abs(friction(wheel, status.speed_rad_s)) + wheel.coulomb_friction_n_m
     )
     limit += _NOISE_SIGMAS * wheel.inertia_kg_m2 * wheel.speed_sigma_rad_s / DRAG_TIME_S
+    fading = min(state.motion.dt_s / DRAG_TIME_S, 1.0)
+    standing.effort_n_m += fading * (abs(status.command_n_m) - standing.effort_n_m)
+    limit += _NOISE_SIGMAS * wheel.torque_tolerance * standing.effort_n_m
     if not status.measured:
         return
     if abs(status.extra_drag_n_m) <= limit:

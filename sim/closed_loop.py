@@ -12,6 +12,7 @@ from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.signals import Commands, Readings
 from sim.onboard.config import flight_ephemeris
 from sim.onboard.parameters import flight_parameters
+from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
 from sim.simulator import MAX_STRETCH, Simulator
@@ -41,6 +42,7 @@ class ClosedLoop:
         """Fly to the end. The result does not depend on `longest`, the most steps in a chunk."""
         self.compile()
         config, names = self.parameters.config, self.scenario.sensor_names
+        true_values = TrueCalibration(self.scenario, self.simulator.world, config)
         started = time.perf_counter()
         for plant in self.simulator.stretches(longest):
             self._ephemeris.cover(self.state.window, self.simulator.time_s)
@@ -48,6 +50,7 @@ class ClosedLoop:
             events = self._fly(plant, telemetry)
             columns = flight_columns(config, names, telemetry)
             columns |= truth_columns(names, plant, telemetry)
+            columns |= true_values.columns(plant)
             yield Chunk(columns, events, time.perf_counter() - started)
             started = time.perf_counter()
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from adcs.compiled.records import Floats
-from adcs.config import Sensor, SensorKind, Torquer, Wheel
+from adcs.config import Sensor, SensorKind, Tolerances, Torquer, Wheel
 from adcs.estimation.alignment import triad
-from adcs.maths.quaternion import Quat, rotate, shortest_rotation
+from adcs.maths.quaternion import Quat, rotate, shortest_rotation, to_matrix
 from adcs.maths.vector import Vec3
 from adcs.models.rigid_body import Body
 from adcs.models.torques import Plate, Shape
@@ -39,22 +39,41 @@ def steps_between_samples(scenario: Scenario, spec: AnySensor) -> int:
 
 
 def sensors(scenario: Scenario) -> list[Sensor]:
-    specs = [scenario.sensors[name] for name in scenario.sensor_names]
-    return [
-        Sensor(
-            kind=SensorKind(SENSOR_KINDS.index(spec.kind)),
-            mounting=mounting(spec),
-            boresight_body=normalised(spec.boresight),
-            half_angle_rad=math.radians(getattr(spec, "field_of_view_deg", 360.0) / 2),
-            period_s=steps_between_samples(scenario, spec) / scenario.rate_hz,
-            sigma=spec.si("noise"),
-            max_reading=spec.si("range"),
-            gyro_index=index if spec.kind == "gyro" else 0,
-            bias_sigma=spec.si("bias"),
-            bias_walk=spec.si("bias_walk"),
-        )
-        for index, spec in enumerate(specs)
-    ]
+    return [_sensor(scenario, scenario.sensors[name]) for name in scenario.sensor_names]
+
+
+def _sensor(scenario: Scenario, spec: AnySensor) -> Sensor:
+    def given(name: str, default: Any) -> Any:
+        value = getattr(spec, name, None)
+        return default if value is None else value
+
+    half_angle_deg, turn = given("field_of_view_deg", 360.0) / 2, mounting(spec)
+    offset = np.array(given(f"offset_{spec.unit[0]}", 0.0))
+    # A bias that wanders by σ over an orbit is, over minutes, a walk of this size.
+    drift_walk = spec.si("bias_drift") * math.sqrt(2.0 / scenario.orbit.elements.period_s)
+    return Sensor(
+        kind=SensorKind(SENSOR_KINDS.index(spec.kind)),
+        mounting=turn,
+        axes=to_matrix(turn),
+        boresight_body=normalised(spec.boresight),
+        half_angle_rad=math.radians(given("sun_keep_out_deg", half_angle_deg)),
+        earth_keep_out_rad=math.radians(given("earth_keep_out_deg", half_angle_deg)),
+        max_rate_rad_s=math.radians(given("max_rate_deg_s", math.inf)),
+        period_s=steps_between_samples(scenario, spec) / scenario.rate_hz,
+        latency_s=spec.latency_s,
+        sigma=spec.si("noise"),
+        roll_sigma=math.sqrt(max(spec.si("roll_noise") ** 2 - spec.si("noise") ** 2, 0.0)),
+        max_reading=spec.si("range"),
+        offset=spec.unit[1] * offset,
+        correction=np.linalg.inv(given("response", given("gain", 1.0) * np.eye(3))),
+        tolerances=Tolerances(
+            bias=math.hypot(spec.si("bias"), spec.si("bias_drift")),
+            bias_walk=spec.si("bias_walk") + drift_walk,
+            scale=given("scale_error", 0.0),
+            alignment_rad=math.radians(spec.alignment_deg),
+            torquer_field_t_a_m2=1e-9 * given("torquer_field_nt_per_a_m2", 0.0),
+        ),
+    )
 
 
 def aperture(scenario: Scenario, name: str) -> Rectangle:
@@ -118,6 +137,7 @@ def wheels(scenario: Scenario, friction_factor: float = 1.0) -> list[Wheel]:
             coulomb_friction_n_m=friction_factor * each("coulomb_friction_n_m")[i],
             viscous_friction_n_m_s=friction_factor * each("viscous_friction_n_m_s")[i],
             speed_sigma_rad_s=each("speed_noise_rad_s")[i],
+            torque_tolerance=scenario.wheels.torque_error,
         )
         for i, axis in enumerate(scenario.wheels.axes)
     ]

@@ -31,7 +31,7 @@ class NoiseTable:
 
     def draw(self, steps: int) -> Floats:
         """[step, source, 3]"""
-        noise = np.empty((steps, len(self._sources), 3))
+        noise = np.zeros((steps, len(self._sources), 3))
         for index, (generator, width) in enumerate(self._sources):
             noise[:, index, :width] = generator.standard_normal((steps, width))
         return noise

@@ -10,15 +10,14 @@ from adcs.estimation.ekf import Guess
 from adcs.flight.guidance import mission_target, target_attitude
 from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, quat
 from adcs.maths.vector import vec3
-from adcs.models.ephemeris import Ephemeris
 from adcs.models.window import KNOT_SPACING_S, WINDOW_S, Window, illumination, look_up
 from sim.onboard.config import flight_config
 from sim.randomness import NoiseTable, random_axis, stream
 from sim.scenario.schema import Scenario
 from sim.world.building import true_world
 from sim.world.plant import Plant, TruthRow
-from sim.world.sun import de421_sun
-from sim.world.truth import Truth
+from sim.world.surroundings import true_ephemeris
+from sim.world.truth import Moment, Truth
 
 MAX_STRETCH = 8192
 _LEAST_DOUBT_DEG, _LEAST_DOUBT_DEG_S = 1.0, 0.01
@@ -29,12 +28,14 @@ class Simulator:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.ephemeris = Ephemeris(scenario.orbit.elements, scenario.orbit.epoch, sun=de421_sun)
+        self.ephemeris = true_ephemeris(scenario)
         self.ephemeris.check(scenario.steps / scenario.rate_hz)
         self.window = Window()
         self.ephemeris.cover(self.window, 0.0)
         self._noise = NoiseTable(scenario.seed)
         self.world = true_world(scenario, self._noise)
+        kinds = [scenario.sensors[name].kind for name in scenario.sensor_names]
+        self._drifting_sensors = kinds.count("gyro") + kinds.count("magnetometer")
         self.truth = self._initial_truth()
         self.guess = self._guess() if scenario.knowledge.attitude_known else Guess()
 
@@ -58,7 +59,8 @@ class Simulator:
     def stretch(self, rows: int) -> Plant:
         """A plant for the next so many steps, which the present window must serve."""
         faulty, noise = np.zeros((rows, self.world.sensor_count), bool), self._noise.draw(rows)
-        return Plant(self.world, self.truth, self.window, noise, Table(TruthRow, rows), faulty)
+        log, biases = Table(TruthRow, rows), np.zeros((rows, self._drifting_sensors, 3))
+        return Plant(self.world, self.truth, self.window, noise, log, faulty, biases)
 
     def _initial_truth(self) -> Truth:
         scenario, truth = self.scenario, Truth()
@@ -71,10 +73,10 @@ class Simulator:
         for i, speed in enumerate(scenario.wheels.each("initial_speed_rad_s")):
             truth.wheels[i].speed_rad_s = speed
         for i, name in enumerate(scenario.sensor_names):
-            if sigma := scenario.sensors[name].si("bias"):
-                truth.sensors[i].bias = vec3(
-                    stream(scenario.seed, f"bias {name}").normal(0, sigma, 3)
-                )
+            spec = scenario.sensors[name]
+            sigma = spec.si("bias") if spec.kind == "gyro" else self.world.sensors[i].wander_sigma
+            truth.sensors[i].bias = vec3(stream(scenario.seed, f"bias {name}").normal(0, sigma, 3))
+        truth.past[0] = Moment(attitude=truth.attitude, rate_rad_s=truth.rate_rad_s)
         return truth
 
     def _guess(self) -> Guess:

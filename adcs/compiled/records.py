@@ -22,6 +22,8 @@ from numba.core import cgutils, datamodel, types
 from numba.extending import NativeValue, intrinsic, register_model, unbox
 from numpy.typing import NDArray
 
+from adcs.compiled.kernels import kernel
+
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
@@ -139,7 +141,7 @@ def _layout(kind: Any) -> tuple[np.dtype[Any], Any]:
         return np.dtype((dtype.base, (count, *dtype.shape))), types.UniTuple(element, count)
     if issubclass(kind, Record):
         return kind.dtype, kind._numba_type_
-    dtype = np.dtype(bool if kind is bool else np.int64 if issubclass(kind, int) else np.float64)
+    dtype = np.dtype(np.int64 if issubclass(kind, int) and kind is not bool else kind)
     return dtype, numba.from_dtype(dtype)
 
 
@@ -208,14 +210,20 @@ def _unbox_table(kind: Any, table: Any, c: Any) -> Any:
 
 
 @intrinsic
-def copy_record(context: Any, target: Any, source: Any) -> Any:
-    """Copy one record over another, in a kernel. Assignment would do it a byte at a time."""
+def copy_start(context: Any, target: Any, source: Any, left_out: Any) -> Any:
+    """In a kernel, copy one record over another, but for so many bytes at its end."""
     if target != source or not isinstance(target, _RecordType):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        size = context.get_constant(types.intp, target.size)
+        size = builder.sub(context.get_constant(types.intp, target.size), arguments[2])
         cgutils.raw_memmove(builder, arguments[0], arguments[1], size, 1)
         return context.get_dummy_value()
 
-    return types.none(target, source), generate
+    return types.none(target, source, types.intp), generate
+
+
+@kernel
+def copy_record(target: Any, source: Any) -> None:
+    """Assignment would do it a byte at a time."""
+    copy_start(target, source, 0)

@@ -4,6 +4,7 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, Dumping, SensorKind
+from adcs.estimation.observation import calibrated
 from adcs.maths.matrix import trace
 from adcs.maths.vector import ZERO, Vec3, add_scaled, blend, cross, dot, norm, scale, subtract
 from adcs.signals import Commands
@@ -23,7 +24,7 @@ def track_field(config: Config, state: FlightState) -> None:
         trusted = status.usable and (not status.flagged or (seen.fused and not seen.replaced))
         if config.sensors[i].kind != SensorKind.MAGNETOMETER or not trusted:
             continue
-        field = scale(norm(state.place.field_t), seen.measured)
+        field = scale(1.0 / seen.factor, calibrated(config, state.filter, seen))
         gap_s = state.time_s - state.last_field_time_s
         if 0.0 < gap_s <= _FRESH_FIELD_S:
             slope = scale(1.0 / gap_s, subtract(field, state.last_field_body_t))

@@ -1,28 +1,44 @@
-"""Find the attitude from one step's readings, when the filter does not know it."""
+"""Find the attitude and the rate from one step's readings, when the filter does not know them."""
 
 import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, UNKNOWN_ATTITUDE_RAD, decouple, spread
-from adcs.estimation.observation import Observation, is_direction
+from adcs.estimation.ekf import (
+    ATTITUDE,
+    RATE,
+    SETTLED,
+    UNKNOWN_ATTITUDE_RAD,
+    UNKNOWN_RATE_RAD_S,
+    Filter,
+    decouple,
+    spread,
+    widen,
+)
+from adcs.estimation.observation import Observation, calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
-from adcs.maths.matrix import Mat3, isotropic, outer, plus, product, times, transpose
+from adcs.maths.matrix import Mat3, outer, product, times, transpose
 from adcs.maths.quaternion import (
     Quat,
     from_matrix,
+    from_rotation_vector,
     multiply,
     nearest_sign,
     rotate,
     shortest_rotation,
 )
-from adcs.maths.vector import Vec3, angle_between, cross, norm, perpendicular, unit
+from adcs.maths.vector import Vec3, angle_between, cross, dot, norm, perpendicular, scale, unit
+from adcs.models.earthshine import MEAN_ALBEDO, light_on
 from adcs.state import FlightState
 
 _LOST_RAD = 1.0
 _WORST_START_RAD = 0.45  # each axis; the filter converges from here
+_UNSURE_RAD, _FIRM_START_RAD = 0.35, 0.25
 _BEST_START_RAD = 0.03
 _AGREEMENT_SIGMAS = 4.0
+_TURNS_TRIED = 48
+_ROUGH_SUNS = 0.08  # the error of a photodiode's expected reading, with nothing learned
+_RIVAL_MISFIT = 9.0
 
 
 @kernel
@@ -40,25 +56,33 @@ def _frame(first: Vec3, second: Vec3) -> Mat3:
 
 
 @kernel
-def corroborate(a: Observation, b: Observation) -> bool:
-    """Whether some one attitude explains both readings, whatever the filter thinks."""
+def _whole_variance(seen: Observation) -> float:
+    return seen.variance + seen.build_variance
+
+
+@kernel
+def corroborate(config: Config, ekf: Filter, a: Observation, b: Observation) -> bool:
+    """Whether some one attitude explains both readings, whatever the filter takes it to be."""
     if a.kind == SensorKind.STAR_TRACKER:
         a, b = b, a
     if a.kind == b.kind or not is_direction(a.kind):
         return False
+    first = calibrated(config, ekf, a)
     if b.kind == SensorKind.STAR_TRACKER:
-        mismatch = angle_between(rotate(b.measured_attitude, a.measured), a.reference)
+        mismatch = angle_between(rotate(calibrated_attitude(config, ekf, b), first), a.reference)
     elif is_direction(b.kind):
-        mismatch = angle_between(a.measured, b.measured) - angle_between(a.reference, b.reference)
+        between = angle_between(first, calibrated(config, ekf, b))
+        mismatch = between - angle_between(a.reference, b.reference)
     else:
         return False
-    return abs(mismatch) < _AGREEMENT_SIGMAS * math.sqrt(a.variance + b.variance)
+    return abs(mismatch) < _AGREEMENT_SIGMAS * math.sqrt(_whole_variance(a) + _whole_variance(b))
 
 
 @kernel
 def pair_sigma(a: Observation, b: Observation) -> float:
     """How well two directions fix the attitude, in radians, with a factor of two in hand."""
-    return 2.0 * math.sqrt(a.variance + b.variance) / norm(cross(a.reference, b.reference))
+    both = _whole_variance(a) + _whole_variance(b)
+    return 2.0 * math.sqrt(both) / norm(cross(a.reference, b.reference))
 
 
 @kernel
@@ -67,40 +91,106 @@ def _is_witness(state: FlightState, i: int) -> bool:
 
 
 @kernel
-def align_if_lost(config: Config, state: FlightState) -> None:
-    """Use a star tracker, else the best two directions that agree, else a single direction."""
+def align_if_lost(config: Config, state: FlightState) -> bool:
+    """Returns whether the attitude was set afresh."""
     ekf = state.filter
-    if ekf.aligned and spread(ekf, ATTITUDE) < _LOST_RAD:
-        return
-    attitude, sigma_rad, source, finest = ekf.attitude, math.inf, -1, -1
-    for i in range(config.sensor_count):
-        a = state.observations[i]
-        if not _is_witness(state, i) or a.kind == SensorKind.GYRO:
-            continue
-        if a.kind == SensorKind.STAR_TRACKER:
-            attitude, sigma_rad, source = a.measured_attitude, 0.0, i
-            break
-        if finest < 0 or a.variance < state.observations[finest].variance:
-            finest = i
-        for j in range(i):
-            b = state.observations[j]
-            if _is_witness(state, j) and corroborate(a, b) and pair_sigma(a, b) < sigma_rad:
-                attitude = triad(a.measured, b.measured, a.reference, b.reference)
-                sigma_rad, source = pair_sigma(a, b), i
+    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S:
+        for i in range(config.gyro_count):
+            if _is_witness(state, i) and state.observations[i].fused:
+                rate = calibrated(config, ekf, state.observations[i])
+                ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
+    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
+    if not lost and ekf.unsettled <= SETTLED:
+        return False
 
-    if sigma_rad < _WORST_START_RAD:
+    attitude, sigma_rad, source = _fix(config, state)
+    if sigma_rad < (_WORST_START_RAD if lost else _FIRM_START_RAD):
         decouple(ekf, ATTITUDE, max(sigma_rad, _BEST_START_RAD))
-    elif finest >= 0 and not ekf.aligned:
-        only, source = state.observations[finest], finest
-        turn = shortest_rotation(rotate(ekf.attitude, only.measured), only.reference)
-        attitude = multiply(turn, ekf.attitude)
-        decouple(ekf, ATTITUDE, 0.0)
-        unseen = times(UNKNOWN_ATTITUDE_RAD**2, outer(only.reference, only.reference))
-        seen = isotropic(4.0 * only.variance + _BEST_START_RAD**2)
-        ekf.covariance[ATTITUDE, ATTITUDE] = plus(unseen, seen)
+        ekf.unsettled = 0.0
     else:
-        return
+        source = _finest_direction(config, state)
+        by_cells = config.layout.albedo > 0 and state.sunlight == 1.0
+        if source < 0 or (ekf.aligned and not (by_cells and spread(ekf, ATTITUDE) > _UNSURE_RAD)):
+            return False
+        only, turn_sigma_rad = state.observations[source], UNKNOWN_ATTITUDE_RAD
+        seen = rotate(ekf.attitude, calibrated(config, ekf, only))
+        attitude = multiply(shortest_rotation(seen, only.reference), ekf.attitude)
+        if by_cells:
+            attitude, turn_sigma_rad = _turn_to_fit_cells(config, state, attitude, only.reference)
+        if ekf.aligned and turn_sigma_rad > 0.5 * min(spread(ekf, ATTITUDE), UNKNOWN_ATTITUDE_RAD):
+            return False
+        decouple(ekf, ATTITUDE, math.sqrt(4.0 * _whole_variance(only) + _BEST_START_RAD**2))
+        widen(ekf, ATTITUDE, times(turn_sigma_rad**2, outer(only.reference, only.reference)))
+        ekf.unsettled = 1.0 if turn_sigma_rad == UNKNOWN_ATTITUDE_RAD else 3.0 * SETTLED
     ekf.attitude, ekf.aligned = nearest_sign(attitude, ekf.attitude), True
     state.health.agreement_s = 0.0
     state.health.alignments += 1
     report(state.log, Code.FILTER_ALIGNED, source, Reason.ATTITUDE_UNKNOWN)
+    return True
+
+
+@kernel
+def _fix(config: Config, state: FlightState) -> tuple[Quat, float, int]:
+    """From a star tracker, else the best two directions that agree: attitude, σ and sensor."""
+    ekf = state.filter
+    attitude, sigma_rad, source = ekf.attitude, math.inf, -1
+    for i in range(config.gyro_count, config.sensor_count):
+        a = state.observations[i]
+        if not _is_witness(state, i):
+            continue
+        if a.kind == SensorKind.STAR_TRACKER:
+            return calibrated_attitude(config, ekf, a), 2.0 * math.sqrt(a.build_variance), i
+        for j in range(config.gyro_count, i):
+            b = state.observations[j]
+            agree = _is_witness(state, j) and corroborate(config, ekf, a, b)
+            if agree and pair_sigma(a, b) < sigma_rad:
+                first, second = calibrated(config, ekf, a), calibrated(config, ekf, b)
+                attitude = triad(first, second, a.reference, b.reference)
+                sigma_rad, source = pair_sigma(a, b), i
+    return attitude, sigma_rad, source
+
+
+@kernel
+def _finest_direction(config: Config, state: FlightState) -> int:
+    finest, least = -1, math.inf
+    for i in range(config.gyro_count, config.sensor_count):
+        seen = state.observations[i]
+        if _is_witness(state, i) and is_direction(seen.kind) and _whole_variance(seen) < least:
+            finest, least = i, _whole_variance(seen)
+    return finest
+
+
+@kernel
+def _turn_to_fit_cells(
+    config: Config, state: FlightState, attitude: Quat, axis: Vec3
+) -> tuple[Quat, float]:
+    """Try every turn about a known direction on the photodiodes. Gives the best one and its σ."""
+    step_rad, best, least = math.tau / _TURNS_TRIED, attitude, math.inf
+    for i in range(_TURNS_TRIED):
+        tried = multiply(from_rotation_vector(scale(i * step_rad, axis)), attitude)
+        misfit = _misfit_of_cells(config, state, tried)
+        if misfit < least:
+            best, least = tried, misfit
+    farthest_rival_rad = step_rad
+    for i in range(-_TURNS_TRIED // 2, _TURNS_TRIED // 2):
+        tried = multiply(from_rotation_vector(scale(i * step_rad, axis)), best)
+        if _misfit_of_cells(config, state, tried) < least + _RIVAL_MISFIT:
+            farthest_rival_rad = max(farthest_rival_rad, abs(i) * step_rad)
+    if farthest_rival_rad > 2.0 * _WORST_START_RAD:
+        return attitude, UNKNOWN_ATTITUDE_RAD
+    return best, 0.5 * farthest_rival_rad
+
+
+@kernel
+def _misfit_of_cells(config: Config, state: FlightState, attitude: Quat) -> float:
+    """χ², in which no one cell counts for more than three σ: it may be broken."""
+    fan, sun, total = state.earthshine, unit(state.place.to_sun_m), 0.0
+    for i in range(config.sensor_count):
+        sensor = config.sensors[i]
+        if sensor.kind == SensorKind.PHOTODIODE and _is_witness(state, i):
+            normal, edge = rotate(attitude, sensor.boresight_body), math.cos(sensor.half_angle_rad)
+            suns = MEAN_ALBEDO * dot(normal, light_on(fan.rays, fan.count, normal, edge))
+            suns += dot(normal, sun) if dot(normal, sun) > edge else 0.0
+            miss = state.observations[i].measured[0] - suns
+            total += min(miss**2 / (_ROUGH_SUNS**2 + sensor.sigma**2), _RIVAL_MISFIT)
+    return total

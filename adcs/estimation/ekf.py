@@ -1,52 +1,31 @@
-"""A multiplicative EKF for attitude, rate, disturbance torque, drag and gyro bias.
+"""A multiplicative EKF whose states come in blocks of three, laid out for each spacecraft.
 
-The covariance is a table of 3 × 3 blocks. The attitude error is a rotation in inertial axes: there,
-the turn that a vector sensor cannot see does not move with the estimate, so the filter gains no
-false confidence about it.
+The attitude error is a rotation in inertial axes: there, the turn that a vector sensor cannot see
+does not move with the estimate, so the filter gains no false confidence about it.
 """
 
 import math
 from typing import Annotated, NamedTuple
 
 from adcs.compiled import Record, Table, kernel
-from adcs.config import MAX_GYROS, Config, SensorKind
-from adcs.maths.matrix import (
-    ZEROS,
-    Mat3,
-    apply,
-    inverse,
-    isotropic,
-    minus,
-    plus,
-    product,
-    product_transposed,
-    symmetric,
-    trace,
-    transpose,
-)
-from adcs.maths.quaternion import (
-    IDENTITY,
-    Quat,
-    from_rotation_vector,
-    inner,
-    multiply,
-    normalise,
-)
-from adcs.maths.vector import (
-    ZERO,
-    Vec3,
-    add,
-    norm,
-)
+from adcs.compiled.records import Floats, copy_start
+from adcs.compiled.rows import LANES, mix_rows
+from adcs.config import MAX_STATES, Config
+from adcs.maths.matrix import ZEROS, Mat3, apply, plus, product_transposed, times, transpose
+from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, inner, multiply, normalise
+from adcs.maths.vector import ZERO, Vec3, add, norm
 
-ATTITUDE, RATE, TORQUE, DRAG, FIRST_BIAS = 0, 1, 2, 3, 4
-MAX_BLOCKS = FIRST_BIAS + MAX_GYROS
+ATTITUDE, RATE, TORQUE, DRAG, FIRST_OPTIONAL = 0, 3, 6, 9, 12
 
 UNKNOWN_ATTITUDE_RAD = 2.0
 UNKNOWN_RATE_RAD_S = 0.15
+SETTLED = 0.1
 _MAX_RATE_RAD_S = 2.0 * math.pi
 # The drag's error is mostly the air's density, which all three axes share.
 DRAG_COVARIANCE: Mat3 = ((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
+
+_MAX_TERMS = 8
+_ROOM = (MAX_STATES + 3) * (MAX_STATES + -MAX_STATES % LANES)
 
 
 class Guess(NamedTuple):
@@ -58,85 +37,187 @@ class Guess(NamedTuple):
     rate_sigma_rad_s: float = UNKNOWN_RATE_RAD_S
 
 
+class Term(Record):
+    """One block of a Jacobian H: how three outputs move with three states."""
+
+    state: int
+    slope: Mat3
+
+
 class Filter(Record):
     attitude: Quat
     rate_rad_s: Vec3
-    disturbance_n_m: Vec3
-    drag_excess: Vec3  # of the true aerodynamic torque over the model, relative, for each axis
-    modelled_torque_n_m: Vec3
+    modelled_torque_n_m: Vec3  # all but the disturbance
+    rate_change_rad_s: Vec3  # in the latest prediction
+    coasted_rate_rad_s: Vec3  # what the latest prediction held, if the gyro drives the filter
+    steady_rate_rad_s: Vec3  # the rate without its jitter
+    unsettled: float  # 1 after a rough alignment, from which linearising misleads; then it fades
     aligned: bool
-    blocks: int
-    biases_rad_s: Annotated[Table[Vec3], MAX_GYROS]
-    covariance: Annotated[Table[Mat3], (MAX_BLOCKS, MAX_BLOCKS)]
-    cross_covariance: Annotated[Table[Mat3], MAX_BLOCKS]  # P Hᵀ of the update in hand
+    count: int  # of states
+    width: int  # of a row
+    term_count: int
+    terms: Annotated[Table[Term], _MAX_TERMS]
+    values: Annotated[Floats, MAX_STATES]  # of every state but the attitude and the rate
+    rows: Annotated[Floats, _ROOM]  # the covariance P, and after it the three rows of H P
 
 
 @kernel
-def decouple(ekf: Filter, block: int, sigma: float) -> None:
-    """Forget what is known about one block, but for a standard deviation."""
-    for other in range(ekf.blocks):
-        ekf.covariance[block, other] = ekf.covariance[other, block] = ZEROS
-    ekf.covariance[block, block] = isotropic(sigma * sigma)
+def copy_filter(target: Filter, source: Filter) -> None:
+    copy_start(target, source, 8 * (_ROOM - (source.count + 3) * source.width))
 
 
 @kernel
-def restart(config: Config, ekf: Filter, guess: Guess) -> None:
-    ekf.blocks = FIRST_BIAS + config.gyro_count
-    ekf.attitude, ekf.rate_rad_s = guess.attitude, guess.rate_rad_s
+def value_at(ekf: Filter, state: int) -> Vec3:
+    """A block's estimate. One that the spacecraft lacks is at 0, where there are zeros."""
+    values = ekf.values
+    return (values[state], values[state + 1], values[state + 2])
+
+
+@kernel
+def block(ekf: Filter, row: int, column: int) -> Mat3:
+    p, a = ekf.rows, row * ekf.width + column
+    b, c = a + ekf.width, a + 2 * ekf.width
+    return ((p[a], p[a + 1], p[a + 2]), (p[b], p[b + 1], p[b + 2]), (p[c], p[c + 1], p[c + 2]))
+
+
+@kernel
+def set_block(ekf: Filter, row: int, column: int, value: Mat3) -> None:
+    p = ekf.rows
+    for i in range(3):
+        at = (row + i) * ekf.width + column
+        p[at], p[at + 1], p[at + 2] = value[i]
+
+
+@kernel
+def widen(ekf: Filter, state: int, extra: Mat3) -> None:
+    set_block(ekf, state, state, plus(block(ekf, state, state), extra))
+
+
+@kernel
+def variance_at(ekf: Filter, state: int) -> float:
+    return ekf.rows[state * (ekf.width + 1)]
+
+
+@kernel
+def spread(ekf: Filter, state: int) -> float:
+    """The root of a block's summed variances."""
+    two = variance_at(ekf, state) + variance_at(ekf, state + 1)
+    return math.sqrt(two + variance_at(ekf, state + 2))
+
+
+@kernel
+def decouple(ekf: Filter, state: int, sigma: float) -> None:
+    """Forget what is known about a block, but for a standard deviation."""
+    for i in range(state, state + 3):
+        _decouple_one(ekf, i, sigma)
+
+
+@kernel
+def _decouple_one(ekf: Filter, state: int, sigma: float) -> None:
+    p, width = ekf.rows, ekf.width
+    for other in range(ekf.count):
+        p[state * width + other] = p[other * width + state] = 0.0
+    p[state * (width + 1)] = sigma * sigma
+
+
+@kernel
+def forget(config: Config, ekf: Filter, first: int, end: int) -> None:
+    """Take some states back to what was known before the flight."""
+    for state in range(first, end):
+        ekf.values[state] = 0.0
+        _decouple_one(ekf, state, config.layout.sigmas[state])
+
+
+@kernel
+def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -> None:
+    ekf.count = config.layout.count
+    ekf.width = ekf.count + -ekf.count % LANES
+    ekf.attitude = guess.attitude
+    ekf.rate_rad_s = ekf.steady_rate_rad_s = ekf.coasted_rate_rad_s = guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
-    ekf.disturbance_n_m = ekf.drag_excess = ekf.modelled_torque_n_m = ZERO
+    ekf.unsettled = 0.0
+    ekf.modelled_torque_n_m = ekf.rate_change_rad_s = ZERO
+    if not keep_calibration:
+        for i in range(ekf.count * ekf.width):
+            ekf.rows[i] = 0.0
+    forget(config, ekf, 0, config.layout.calibration if keep_calibration else ekf.count)
     decouple(ekf, ATTITUDE, guess.attitude_sigma_rad)
     decouple(ekf, RATE, guess.rate_sigma_rad_s)
-    decouple(ekf, TORQUE, config.tuning.disturbance_n_m)
-    decouple(ekf, DRAG, 0.0)
     widen(ekf, DRAG, DRAG_COVARIANCE)
-    for i in range(config.sensor_count):
-        sensor = config.sensors[i]
-        if sensor.kind == SensorKind.GYRO:
-            ekf.biases_rad_s[sensor.gyro_index] = ZERO
-            decouple(ekf, FIRST_BIAS + sensor.gyro_index, sensor.bias_sigma)
-
-
-@kernel
-def spread(ekf: Filter, block: int) -> float:
-    """The root of a block's summed variances."""
-    return math.sqrt(trace(ekf.covariance[block, block]))
 
 
 @kernel
 def is_sound(ekf: Filter) -> bool:
-    """False if anything is not finite, a variance is not positive, or the rate is absurd."""
+    """False if anything is not finite, a variance is negative, or the rate is absurd."""
     sound = abs(inner(ekf.attitude, ekf.attitude) - 1.0) < 1e-6
-    sound &= norm(ekf.rate_rad_s) < _MAX_RATE_RAD_S and math.isfinite(norm(ekf.disturbance_n_m))
-    for block in range(ekf.blocks):
-        p = ekf.covariance[block, block]
-        sound &= p[0][0] > 0.0 and p[1][1] > 0.0 and p[2][2] > 0.0 and trace(p) < 1e12
-    return sound
+    for state in range(ekf.count):
+        variance = variance_at(ekf, state)
+        sound &= (variance >= 0.0) & (variance < 1e12) & (abs(ekf.values[state]) < 1e12)
+    return sound and norm(ekf.rate_rad_s) < _MAX_RATE_RAD_S
 
 
 @kernel
-def correct(ekf: Filter, residual: Vec3, residual_covariance: Mat3) -> None:
-    """The Kalman update, for the P Hᵀ in `ekf.cross_covariance`."""
-    weight = inverse(residual_covariance)
-    p, crossed = ekf.covariance, ekf.cross_covariance
-    for i in range(ekf.blocks):
-        gain = product(crossed[i], weight)
-        for j in range(i, ekf.blocks):
-            block = minus(p[i, j], product_transposed(gain, crossed[j]))
-            p[i, j], p[j, i] = block, transpose(block)
-        p[i, i] = symmetric(p[i, i])
-
-    weighted = apply(weight, residual)
-    turn = from_rotation_vector(apply(crossed[ATTITUDE], weighted))
-    ekf.attitude = normalise(multiply(turn, ekf.attitude))
-    ekf.rate_rad_s = add(ekf.rate_rad_s, apply(crossed[RATE], weighted))
-    ekf.disturbance_n_m = add(ekf.disturbance_n_m, apply(crossed[TORQUE], weighted))
-    ekf.drag_excess = add(ekf.drag_excess, apply(crossed[DRAG], weighted))
-    for gyro in range(ekf.blocks - FIRST_BIAS):
-        change = apply(crossed[FIRST_BIAS + gyro], weighted)
-        ekf.biases_rad_s[gyro] = add(ekf.biases_rad_s[gyro], change)
+def add_term(ekf: Filter, state: int, slope: Mat3) -> None:
+    term = ekf.terms[ekf.term_count]
+    term.state, term.slope = state, slope
+    ekf.term_count += 1
 
 
 @kernel
-def widen(ekf: Filter, block: int, extra: Mat3) -> None:
-    ekf.covariance[block, block] = plus(ekf.covariance[block, block], extra)
+def project(ekf: Filter) -> Mat3:
+    """H P Hᵀ, for the terms added since the last call. H P is left in the rows after P."""
+    for i in range(ekf.term_count):
+        term = ekf.terms[i]
+        mix_rows(ekf.rows, ekf.width, ekf.count, term.slope, term.state, i > 0)
+    result = ZEROS
+    for i in range(ekf.term_count):
+        term = ekf.terms[i]
+        result = plus(result, product_transposed(block(ekf, ekf.count, term.state), term.slope))
+    ekf.term_count = 0
+    return result
+
+
+@kernel
+def whitening(covariance: Mat3) -> Mat3:
+    """The inverse of the Cholesky factor: it turns a residual into independent unit errors."""
+    (xx, _, _), (yx, yy, _), (zx, zy, zz) = covariance
+    a = 1.0 / math.sqrt(xx)
+    yx, zx = a * yx, a * zx
+    b = 1.0 / math.sqrt(yy - yx * yx)
+    zy = b * (zy - zx * yx)
+    c = 1.0 / math.sqrt(zz - zx * zx - zy * zy)
+    return ((a, 0.0, 0.0), (-a * b * yx, b, 0.0), (a * c * (b * yx * zy - zx), -b * c * zy, c))
+
+
+@kernel
+def correct(ekf: Filter, residual: Vec3, covariance: Mat3, first: int, end: int) -> Vec3:
+    """The Kalman update after `project`. Returns the whitened residual.
+
+    Only the states from `first` to `end` learn. The others' errors are allowed for and left as
+    they are, which is Schmidt's consider filter.
+    """
+    whiten, gains = whitening(covariance), ekf.count
+    errors = apply(whiten, residual)
+    mix_rows(ekf.rows, ekf.width, gains, whiten, gains, False)
+    for state in range(0, ekf.count, 3):
+        gain = transpose(block(ekf, gains, state))
+        mix_rows(ekf.rows, ekf.width, state, times(-1.0, gain), gains, True)
+        if first <= state < end:
+            _shift(ekf, state, apply(gain, errors))
+    if end - first < ekf.count:
+        for state in range(first, end, 3):
+            set_block(ekf, gains, state, ZEROS)
+        for state in range(0, ekf.count, 3):
+            mix_rows(ekf.rows, ekf.width, state, transpose(block(ekf, gains, state)), gains, True)
+    return errors
+
+
+@kernel
+def _shift(ekf: Filter, state: int, change: Vec3) -> None:
+    if state == ATTITUDE:
+        ekf.attitude = normalise(multiply(from_rotation_vector(change), ekf.attitude))
+    elif state == RATE:
+        ekf.rate_rad_s = add(ekf.rate_rad_s, change)
+    else:
+        values = ekf.values
+        values[state], values[state + 1], values[state + 2] = add(value_at(ekf, state), change)

@@ -61,7 +61,7 @@ def watch_filter(config: Config, state: FlightState, sound_attitude: Quat) -> No
 @kernel
 def _agrees(state: FlightState, i: int) -> bool:
     status = state.sensors[i]
-    return status.usable and not status.explained and state.observations[i].test_ratio <= 1.0
+    return status.telling and not status.explained and state.observations[i].test_ratio <= 1.0
 
 
 @kernel
@@ -81,7 +81,12 @@ def _is_pinned(config: Config, state: FlightState) -> bool:
             return True
         for j in range(config.gyro_count, i):
             b = state.observations[j]
-            if _agrees(state, j) and is_direction(b.kind) and pair_sigma(a, b) < _FIRM_PAIR_RAD:
+            if (
+                _agrees(state, j)
+                and is_direction(a.kind)
+                and is_direction(b.kind)
+                and pair_sigma(a, b) < _FIRM_PAIR_RAD
+            ):
                 return True
     return False
 
@@ -93,11 +98,13 @@ def _weigh_dissent(config: Config, state: FlightState, agreeing: int) -> tuple[R
         if not _dissents(state, i):
             continue
         for j in range(config.gyro_count, config.sensor_count):
-            if _dissents(state, j) and corroborate(state.observations[i], state.observations[j]):
+            if _dissents(state, j) and corroborate(
+                config, state.filter, state.observations[i], state.observations[j]
+            ):
                 return Reason.OUTVOTED, _OUTVOTED_S
             # The filter may be turned about the one direction that still agrees with it.
             witness = _agrees(state, j) and corroborate(
-                state.observations[i], state.observations[j]
+                config, state.filter, state.observations[i], state.observations[j]
             )
             if witness and reason == Reason.NONE:
                 reason = Reason.LOCKED_OUT
@@ -108,8 +115,11 @@ def _weigh_dissent(config: Config, state: FlightState, agreeing: int) -> tuple[R
 
 @kernel
 def _reset(config: Config, state: FlightState, attitude: Quat, reason: Reason) -> None:
-    restart(config, state.filter, Guess(attitude, UNKNOWN_ATTITUDE_RAD, ZERO, UNKNOWN_RATE_RAD_S))
     health = state.health
+    # A calibration with which the filter keeps failing may be the cause.
+    keep_calibration = reason != Reason.DIVERGED and health.recent_resets < 1.5
+    unknown = Guess(attitude, UNKNOWN_ATTITUDE_RAD, ZERO, UNKNOWN_RATE_RAD_S)
+    restart(config, state.filter, unknown, keep_calibration)
     health.doubt = health.agreement_s = 0.0
     health.resets += 1
     health.recent_resets += 1.0

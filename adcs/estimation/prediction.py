@@ -1,41 +1,60 @@
 """Carry the filter through a step of time, on the rigid body's dynamics."""
 
+import math
+
 from adcs.compiled import Record, kernel
+from adcs.compiled.rows import mix_rows
 from adcs.config import Config
 from adcs.estimation.ekf import (
     ATTITUDE,
     DRAG,
     DRAG_COVARIANCE,
-    FIRST_BIAS,
+    FIRST_OPTIONAL,
     RATE,
+    SETTLED,
     TORQUE,
     Filter,
+    add_term,
+    block,
+    project,
+    set_block,
+    value_at,
     widen,
 )
+from adcs.estimation.observation import without_jitter
 from adcs.maths.matrix import (
     EYE,
     Mat3,
     apply,
     apply_transposed,
+    diagonal,
     isotropic,
     minus,
     outer,
     plus,
     product,
     product_transposed,
-    scale_rows,
     skew,
     symmetric,
     times,
     trace,
     transpose,
 )
-from adcs.maths.quaternion import (
-    from_rotation_vector,
-    multiply,
-    to_matrix,
+from adcs.maths.quaternion import from_rotation_vector, multiply, to_matrix
+from adcs.maths.vector import (
+    Vec3,
+    add,
+    add_scaled,
+    blend,
+    by_axis,
+    cross,
+    dot,
+    norm,
+    scale,
+    subtract,
+    unit,
 )
-from adcs.maths.vector import Vec3, add, add_scaled, by_axis, cross, dot, norm, scale, subtract
+from adcs.models.earthshine import ALBEDO_SIGMA, ALBEDO_TIME_S
 from adcs.models.rigid_body import propagate
 from adcs.models.torques import aerodynamic_torque, gravity_gradient_torque
 
@@ -45,7 +64,10 @@ _LEAST_STEP_S = 1e-9
 _DISTURBANCE_TIME_S = 3000.0  # the disturbance changes by its own size in this time,
 _DISTURBANCE_TURN_RAD = 5.0  # or in this much turning
 _SPIN_UP_S, _SLEW_S = 5.0, 40.0  # for about so long, an inertia error works the same way
-_DRAG_TIME_S = 100_000.0
+_DIPOLE_HELD_S = 100.0  # and a torquer's error for so long
+_SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
+_STEADY_S = 50.0
+_UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
 
 
 class Motion(Record):
@@ -66,6 +88,25 @@ class Motion(Record):
 def predict(config: Config, ekf: Filter, motion: Motion) -> None:
     if motion.dt_s < _LEAST_STEP_S:
         return
+    rate_before = ekf.rate_rad_s
+    if config.tuning.acceleration_rad_s2 > 0.0:
+        _coast(config, ekf, motion.dt_s)
+    else:
+        _follow_dynamics(config, ekf, motion)
+    ekf.rate_change_rad_s = subtract(ekf.rate_rad_s, rate_before)
+    if config.gyro_count > 0:
+        steady = without_jitter(ekf, config.sensors[0], ekf.rate_rad_s)
+        ekf.steady_rate_rad_s = blend(steady, ekf.rate_rad_s, min(motion.dt_s / _STEADY_S, 1.0))
+    _age(config, ekf, motion.dt_s)
+    if ekf.unsettled > 0.0:
+        _anneal(config, ekf, motion)
+    if config.tuning.time_jitter_s > 0.0:
+        turn = scale(config.tuning.time_jitter_s, apply(to_matrix(ekf.attitude), ekf.rate_rad_s))
+        widen(ekf, ATTITUDE, times(2.0, outer(turn, turn)))
+
+
+@kernel
+def _follow_dynamics(config: Config, ekf: Filter, motion: Motion) -> None:
     body = config.body
     nutation_rad_s = norm(motion.wheel_momentum_n_m_s) * trace(body.inverse_inertia) / 3.0
     turn_rad = motion.dt_s * (norm(ekf.rate_rad_s) + nutation_rad_s)
@@ -78,75 +119,156 @@ def predict(config: Config, ekf: Filter, motion: Motion) -> None:
         wheel_momentum = add_scaled(motion.wheel_momentum_n_m_s, substep * dt, wheel_torque)
         midway = multiply(ekf.attitude, from_rotation_vector(scale(0.5 * dt, ekf.rate_rad_s)))
         to_inertial = to_matrix(midway)
-        airspeed = apply_transposed(to_inertial, motion.airspeed_m_s)
-        drag = aerodynamic_torque(config.shape, motion.air_density_kg_m3, airspeed)
-        drag_now = add(drag, by_axis(ekf.drag_excess, drag))
-        ekf.modelled_torque_n_m = add(drag_now, _field_torques(config, motion, to_inertial))
-        _carry_covariance(config, ekf, to_inertial, wheel_momentum, drag, dt)
-        torque = add(ekf.modelled_torque_n_m, ekf.disturbance_n_m)
+        ekf.modelled_torque_n_m = _model_torque(config, ekf, motion, to_inertial)
+        _carry_dynamics(config, ekf, to_inertial, wheel_momentum, dt)
+        torque = add(ekf.modelled_torque_n_m, value_at(ekf, TORQUE))
         rate_before = ekf.rate_rad_s
         ekf.attitude, ekf.rate_rad_s = propagate(
             body, ekf.attitude, ekf.rate_rad_s, wheel_momentum, wheel_torque, torque, dt
         )
-        _add_process_noise(config, ekf, dt)
         rate_change = subtract(ekf.rate_rad_s, rate_before)
         _doubt_inertia(config, ekf, to_inertial, rate_change, wheel_momentum, dt)
-
-    # Nobody knows when in the step a wheel did what it was not told to.
-    slip_rad = 0.5 * motion.dt_s * norm(apply(body.inverse_inertia, motion.surprise_n_m_s))
-    widen(ekf, ATTITUDE, isotropic(slip_rad * slip_rad))
+    _doubt_torques(config, ekf, motion)
 
 
 @kernel
-def _field_torques(config: Config, motion: Motion, to_inertial: Mat3) -> Vec3:
-    """Of gravity and of the torquers."""
+def _model_torque(config: Config, ekf: Filter, motion: Motion, to_inertial: Mat3) -> Vec3:
+    """Of the air, the field and gravity. Adds the terms by which the states move the torque."""
+    layout, field = config.layout, apply_transposed(to_inertial, motion.field_t)
+    airspeed = apply_transposed(to_inertial, motion.airspeed_m_s)
+    drag = aerodynamic_torque(config.shape, motion.air_density_kg_m3, airspeed)
+    add_term(ekf, TORQUE, EYE)
+    add_term(ekf, DRAG, diagonal(drag))
+    per_dipole = transpose(skew(field))
+    if layout.dipole:
+        add_term(ekf, layout.dipole, per_dipole)
+    if layout.torquer_gain:
+        add_term(ekf, layout.torquer_gain, product(per_dipole, diagonal(motion.dipole_a_m2)))
+
+    driven = add(
+        motion.dipole_a_m2, by_axis(value_at(ekf, layout.torquer_gain), motion.dipole_a_m2)
+    )
+    magnetic = cross(add(driven, residual_dipole(config, ekf)), field)
     position = apply_transposed(to_inertial, motion.position_m)
-    magnetic = cross(motion.dipole_a_m2, apply_transposed(to_inertial, motion.field_t))
-    return add(magnetic, gravity_gradient_torque(config.gradient_inertia, position))
+    gravity = gravity_gradient_torque(config.gradient_inertia, position)
+    return add(add(drag, by_axis(value_at(ekf, DRAG), drag)), add(magnetic, gravity))
 
 
 @kernel
-def _carry_covariance(
-    config: Config, ekf: Filter, to_inertial: Mat3, wheel_momentum: Vec3, drag: Vec3, dt: float
-) -> None:
-    """P ← F P Fᵀ, where F = [[I, A, B], [0, C, D], [0, 0, I]] to second order in dt.
+def residual_dipole(config: Config, ekf: Filter) -> Vec3:
+    return add(config.residual_dipole_a_m2, value_at(ekf, config.layout.dipole))
 
-    The third column acts on the whole torque's error: the disturbance's, and `drag` times its own.
-    """
-    body, rate, p = config.body, ekf.rate_rad_s, ekf.covariance
+
+@kernel
+def _carry_dynamics(
+    config: Config, ekf: Filter, to_inertial: Mat3, wheel_momentum: Vec3, dt: float
+) -> None:
+    """Euler's equation, linearised, to second order in dt."""
+    body, rate = config.body, ekf.rate_rad_s
     momentum = add(apply(body.inertia, rate), wheel_momentum)
     gyroscopic = minus(skew(momentum), product(skew(rate), body.inertia))
     coupling = times(dt, product(body.inverse_inertia, gyroscopic))
     mean_growth = plus(EYE, times(0.5, coupling))
-    a = times(dt, product(to_inertial, mean_growth))
-    b = times(0.5 * dt * dt, product(to_inertial, body.inverse_inertia))
-    c = plus(EYE, product(coupling, mean_growth))
-    d = times(dt, product(mean_growth, body.inverse_inertia))
-
-    for j in range(ekf.blocks):
-        by_rate, by_torque = p[RATE, j], plus(p[TORQUE, j], scale_rows(drag, p[DRAG, j]))
-        p[ATTITUDE, j] = plus(p[ATTITUDE, j], plus(product(a, by_rate), product(b, by_torque)))
-        p[RATE, j] = plus(product(c, by_rate), product(d, by_torque))
-    for i in range(TORQUE):
-        by_drag = transpose(scale_rows(drag, transpose(p[i, DRAG])))
-        by_rate, by_torque = p[i, RATE], plus(p[i, TORQUE], by_drag)
-        turned = plus(product_transposed(by_rate, a), product_transposed(by_torque, b))
-        p[i, ATTITUDE] = plus(p[i, ATTITUDE], turned)
-        p[i, RATE] = plus(product_transposed(by_rate, c), product_transposed(by_torque, d))
-    for i in range(TORQUE):
-        p[i, i] = symmetric(p[i, i])
-        for j in range(i + 1, ekf.blocks):
-            p[j, i] = transpose(p[i, j])
+    _carry_covariance(
+        ekf,
+        times(dt, product(to_inertial, mean_growth)),
+        times(0.5 * dt * dt, product(to_inertial, body.inverse_inertia)),
+        plus(EYE, product(coupling, mean_growth)),
+        times(dt, product(mean_growth, body.inverse_inertia)),
+    )
 
 
 @kernel
-def _add_process_noise(config: Config, ekf: Filter, dt: float) -> None:
-    tuning, rate = config.tuning, ekf.rate_rad_s
-    change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(rate) / _DISTURBANCE_TURN_RAD)
+def _carry_covariance(ekf: Filter, a: Mat3, b: Mat3, c: Mat3, d: Mat3) -> None:
+    """P ← F P Fᵀ, where attitude += A rate + B u, rate ← C rate + D u, and the terms give u."""
+    p, width, u = ekf.rows, ekf.width, ekf.count
+    u_covariance = project(ekf)
+    attitude_by_u, rate_by_u = transpose(block(ekf, u, ATTITUDE)), transpose(block(ekf, u, RATE))
+    attitude_by_u = plus(attitude_by_u, plus(product(a, rate_by_u), product(b, u_covariance)))
+    rate_by_u = plus(product(c, rate_by_u), product(d, u_covariance))
+    mix_rows(p, width, ATTITUDE, a, RATE, True)
+    mix_rows(p, width, ATTITUDE, b, u, True)
+    mix_rows(p, width, RATE, c, RATE, False)
+    mix_rows(p, width, RATE, d, u, True)
+
+    by_rate = block(ekf, ATTITUDE, RATE)
+    turned = plus(product_transposed(by_rate, a), product_transposed(attitude_by_u, b))
+    widen(ekf, ATTITUDE, turned)
+    crossed = plus(product_transposed(by_rate, c), product_transposed(attitude_by_u, d))
+    set_block(ekf, ATTITUDE, RATE, crossed)
+    own = plus(product_transposed(block(ekf, RATE, RATE), c), product_transposed(rate_by_u, d))
+    set_block(ekf, RATE, RATE, own)
+    for row in range(TORQUE):
+        for column in range(row + 1, ekf.count):
+            p[column * width + row] = p[row * width + column]
+
+
+@kernel
+def _coast(config: Config, ekf: Filter, dt: float) -> None:
+    """With no dynamics the rate is held, and left free for the gyro's next reading to set.
+
+    The attitude is tied to half of that correction, so it follows the mean of the two readings.
+    """
+    turn = scale(dt, ekf.rate_rad_s)
+    angle, start = max(norm(turn), 1e-4), to_matrix(ekf.attitude)
+    across = skew(scale(1.0 / angle, turn))
+    swept = plus(
+        times((1.0 - math.cos(angle)) / angle, across),
+        times(1.0 - math.sin(angle) / angle, product(across, across)),
+    )
+    mean_to_inertial = product(start, plus(EYE, swept))
+    add_term(ekf, TORQUE, isotropic(0.0))
+    _carry_covariance(ekf, times(dt, mean_to_inertial), EYE, EYE, EYE)
+
+    # What the rate did not do in a straight line, judged by how much it changed the last time.
+    change = subtract(ekf.rate_rad_s, ekf.coasted_rate_rad_s)
+    widen(ekf, ATTITUDE, isotropic((_UNEVEN * dt) ** 2 * dot(change, change)))
+    ekf.coasted_rate_rad_s = ekf.rate_rad_s
+    late = multiply(ekf.attitude, from_rotation_vector(scale(2.0 / 3.0, turn)))
+    jolt = isotropic((config.tuning.acceleration_rad_s2 * dt) ** 2)
+    _doubt_rate(ekf, to_matrix(late), jolt, dt)
+    ekf.attitude = multiply(ekf.attitude, from_rotation_vector(turn))
+
+
+@kernel
+def _age(config: Config, ekf: Filter, dt: float) -> None:
+    """The calibration walks, and what was learned of the albedo below is left behind."""
+    layout, p, width = config.layout, ekf.rows, ekf.width
+    for state in range(FIRST_OPTIONAL, ekf.count):
+        p[state * (width + 1)] += layout.walks[state] * dt
+    if layout.albedo:
+        kept = math.exp(-dt / ALBEDO_TIME_S)
+        for state in range(layout.albedo, layout.albedo + 3):
+            ekf.values[state] *= kept
+            for other in range(ekf.count):
+                p[state * width + other] *= kept
+                p[other * width + state] *= kept
+        widen(ekf, layout.albedo, isotropic((1.0 - kept * kept) * ALBEDO_SIGMA**2))
+
+
+@kernel
+def _anneal(config: Config, ekf: Filter, motion: Motion) -> None:
+    """Forget what was concluded while the turn about the field may have been far wrong."""
+    field, share = unit(motion.field_t), ekf.unsettled**2 * motion.dt_s / _SETTLING_S
+    widen(ekf, ATTITUDE, times(share * _UNSETTLED_RAD**2, outer(field, field)))
+    for i in range(config.gyro_count):
+        gyro = config.sensors[i]
+        widen(ekf, gyro.states.bias, isotropic(share * gyro.tolerances.bias**2))
+    ekf.unsettled *= math.exp(-motion.dt_s / _SETTLING_S) if ekf.unsettled > 0.1 * SETTLED else 0.0
+
+
+@kernel
+def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
+    tuning, dt, to_rate = config.tuning, motion.dt_s, config.body.inverse_inertia
+    change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(ekf.rate_rad_s) / _DISTURBANCE_TURN_RAD)
     widen(ekf, TORQUE, isotropic(tuning.disturbance_n_m**2 * change))
-    widen(ekf, DRAG, times(dt / _DRAG_TIME_S, DRAG_COVARIANCE))
-    for i in range(config.gyro_count):  # gyros come first in the table
-        widen(ekf, FIRST_BIAS + i, isotropic(config.sensors[i].bias_walk ** 2 * dt))
+    widen(ekf, DRAG, times(dt / tuning.air_time_s, DRAG_COVARIANCE))
+    if tuning.torquer_alignment_rad > 0.0:
+        astray_n_m = tuning.torquer_alignment_rad * norm(motion.dipole_a_m2) * norm(motion.field_t)
+        widen(ekf, TORQUE, isotropic(astray_n_m**2 * dt / _DIPOLE_HELD_S))
+    # Nobody knows when in the step a wheel did what it was not told to.
+    slip = scale(0.5 * dt, apply(to_rate, motion.surprise_n_m_s))
+    widen(ekf, ATTITUDE, isotropic(dot(slip, slip)))
 
 
 @kernel
@@ -172,10 +294,20 @@ def _doubt_inertia(
         return
     steady_turn = dot(rate, rate) * dt  # its gyroscopic torque is misjudged too
     across = isotropic(0.3 * dot(rate_change, rate_change) + steady_turn**2)
-    noise = times(doubt * max(_SPIN_UP_S / dt, 1.0), plus(outer(rate_change, rate_change), across))
+    noise = times(doubt, plus(outer(rate_change, rate_change), across))
+    # A crooked wheel puts a part of its torque on other axes, which may be far lighter.
+    astray = config.tuning.cross_coupling * norm(apply(body.inertia, rate_change))
+    astray += config.tuning.cross_coupling * norm(rate) * norm(wheel_momentum) * dt
+    noise = plus(noise, times(astray**2, product(body.inverse_inertia, body.inverse_inertia)))
+    _doubt_rate(ekf, to_inertial, times(max(_SPIN_UP_S / dt, 1.0), noise), dt)
+
+
+@kernel
+def _doubt_rate(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
+    """An error of the rate that grew through the step, so the attitude has felt half of it."""
     widen(ekf, RATE, noise)
-    # That error grows through the step, so the attitude has already felt half of it.
     crossed = times(0.5 * dt, product(to_inertial, noise))
     widen(ekf, ATTITUDE, symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
-    ekf.covariance[ATTITUDE, RATE] = plus(ekf.covariance[ATTITUDE, RATE], crossed)
-    ekf.covariance[RATE, ATTITUDE] = transpose(ekf.covariance[ATTITUDE, RATE])
+    crossed = plus(block(ekf, ATTITUDE, RATE), crossed)
+    set_block(ekf, ATTITUDE, RATE, crossed)
+    set_block(ekf, RATE, ATTITUDE, transpose(crossed))

@@ -7,6 +7,8 @@ from adcs.executive.computer import Computer
 from adcs.executive.drivers import Driver, Sample
 from adcs.executive.journal import Notice
 
+_SIZES = {SensorKind.STAR_TRACKER: 4, SensorKind.PHOTODIODE: 1}
+
 
 class Devices:
     """A driver that fails costs that cycle's readings or commands, and raises an event."""
@@ -15,7 +17,7 @@ class Devices:
         self._driver, self._computer = driver, computer
         config = computer.load.parameters.config
         self._sensors = {
-            name: (index, 4 if config.sensors[index].kind == SensorKind.STAR_TRACKER else 3)
+            name: (index, _SIZES.get(config.sensors[index].kind, 3))
             for index, name in enumerate(computer.load.sensor_names)
         }
         self._readings = computer.readings.sensors.array

@@ -4,6 +4,7 @@ from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.control.magnetic import b_dot_dipole, drive_torquers, dumping_dipole, track_field
 from adcs.control.wheels import failed_wheel_torque
+from adcs.estimation.ekf import TORQUE, value_at
 from adcs.events import Code, Reason, report
 from adcs.flight.modes import is_blind, knows_attitude, knows_rate
 from adcs.maths.quaternion import IDENTITY, difference, rotate_back, shortest_rotation
@@ -34,7 +35,7 @@ def set_demand(config: Config, state: FlightState) -> None:
     ekf, demand, reference = state.filter, state.demand, state.reference
     demand.rate_rad_s = ekf.rate_rad_s
     demand.error, demand.reference_rate_rad_s = IDENTITY, ZERO
-    external = add(ekf.modelled_torque_n_m, ekf.disturbance_n_m)
+    external = add(ekf.modelled_torque_n_m, value_at(ekf, TORQUE))
     demand.external_torque_n_m = add(external, failed_wheel_torque(config, state))
     if state.modes.mode == Mode.SAFE:
         sun_body = _sun_body(config, state)

@@ -10,9 +10,10 @@ from adcs.control.wheels import allocate, read_wheels, release_wheels, survey_wh
 from adcs.estimation.alignment import align_if_lost
 from adcs.estimation.ekf import Guess, restart
 from adcs.estimation.health import watch_filter
+from adcs.estimation.latency import note_interval
 from adcs.estimation.observation import compare, fuse
 from adcs.estimation.prediction import predict
-from adcs.estimation.screening import screen
+from adcs.estimation.screening import screen, void_photodiodes
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import command_torquers, note_fallback, set_demand
 from adcs.flight.guidance import guide
@@ -44,7 +45,7 @@ class State(NamedTuple):
 def new_state(parameters: Parameters, guess: Guess | None = None) -> State:
     """A cold start, from a guess at the attitude or from none."""
     flight = FlightState()
-    restart(parameters.config, flight.filter, guess or Guess())
+    restart(parameters.config, flight.filter, guess or Guess(), False)
     flight.last_field_time_s = -math.inf
     law, supervisor = (memory_for(part, parameters.config) for part in parameters[1:])
     return State(flight, Window(), law, supervisor)
@@ -56,7 +57,7 @@ def step(parameters: Parameters, state: State, readings: Readings, commands: Com
     config, flight = parameters.config, state.flight
     last_attitude = flight.filter.attitude
     advance_estimate(config, flight, state.window, readings)
-    observe(config, flight, readings)
+    observe(config, flight, state.window, readings)
     supervise(parameters.supervisor, state.supervisor, config, flight, readings)
     update_estimate(config, flight, last_attitude)
     plan(config, flight, commands)
@@ -88,12 +89,14 @@ def advance_estimate(
     motion.dipole_a_m2 = flight.dipole_a_m2
     read_wheels(config, flight, readings)
     predict(config, flight.filter, motion)
+    note_interval(flight.past, motion.dt_s, flight.filter.rate_change_rad_s, motion.dipole_a_m2)
 
 
 @kernel
-def observe(config: Config, flight: FlightState, readings: Readings) -> None:
-    screen(config, flight, readings)
-    align_if_lost(config, flight)
+def observe(config: Config, flight: FlightState, window: Window, readings: Readings) -> None:
+    screen(config, flight, window, readings)
+    if align_if_lost(config, flight):
+        void_photodiodes(config, flight)
     for i in range(config.sensor_count):
         if flight.sensors[i].usable:
             compare(config, flight.filter, flight.observations[i])
@@ -103,7 +106,7 @@ def observe(config: Config, flight: FlightState, readings: Readings) -> None:
 def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) -> None:
     for i in range(config.sensor_count):
         if flight.observations[i].fused:
-            fuse(flight.filter, flight.observations[i])
+            fuse(config, flight.filter, flight.observations[i])
     watch_filter(config, flight, last_attitude)
     flight.filter.attitude = nearest_sign(flight.filter.attitude, last_attitude)
 

@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config, Target
-from adcs.estimation.ekf import ATTITUDE
+from adcs.estimation.ekf import ATTITUDE, FIRST_OPTIONAL, TORQUE, block, value_at, variance_at
 from adcs.events import MAX_EVENTS, Event, EventLog
 from adcs.maths.matrix import product, product_transposed, transpose
 from adcs.maths.quaternion import Quat, to_matrix
@@ -48,10 +50,16 @@ class WheelRow(Record):
     failed: bool
 
 
+class StateRow(Record):
+    value: np.float32
+    variance: np.float32
+
+
 class Telemetry(NamedTuple):
     flight: Table[FlightRow]  # [row]
     sensors: Table[SensorRow]  # [row, sensor]
     wheels: Table[WheelRow]  # [row, wheel]
+    states: Table[StateRow]  # [row, optional state]
 
 
 def new_telemetry(config: Config, rows: int) -> Telemetry:
@@ -59,6 +67,7 @@ def new_telemetry(config: Config, rows: int) -> Telemetry:
         Table(FlightRow, rows),
         Table(SensorRow, (rows, config.sensor_count)),
         Table(WheelRow, (rows, config.wheel_count)),
+        Table(StateRow, (rows, config.layout.reported)),
     )
 
 
@@ -70,15 +79,19 @@ def record_step(
     ekf, out = state.filter, telemetry.flight[row]
     out.time_s, out.mode, out.target = state.time_s, state.modes.mode, state.reference.target
     out.attitude, out.rate_rad_s = ekf.attitude, ekf.rate_rad_s
-    out.disturbance_n_m, out.reference = ekf.disturbance_n_m, state.reference.attitude
+    out.disturbance_n_m, out.reference = value_at(ekf, TORQUE), state.reference.attitude
     out.torque_n_m, out.dipole_a_m2 = state.demand.previous_torque_n_m, state.dipole_a_m2
     to_body = transpose(to_matrix(ekf.attitude))
-    p = product_transposed(product(to_body, ekf.covariance[ATTITUDE, ATTITUDE]), to_body)
+    p = product_transposed(product(to_body, block(ekf, ATTITUDE, ATTITUDE)), to_body)
     out.attitude_sigma_rad = (
         math.sqrt(abs(p[0][0])),
         math.sqrt(abs(p[1][1])),
         math.sqrt(abs(p[2][2])),
     )
+    for i in range(config.layout.reported):
+        state_row = telemetry.states[row, i]
+        state_row.value = np.float32(ekf.values[FIRST_OPTIONAL + i])
+        state_row.variance = np.float32(variance_at(ekf, FIRST_OPTIONAL + i))
 
     for i in range(config.sensor_count):
         reading, status, seen = readings.sensors[i], state.sensors[i], state.observations[i]

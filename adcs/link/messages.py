@@ -159,6 +159,7 @@ _SENSOR_ROW: list[Any] = [
     ("fused", "u1"),
 ]
 _WHEEL_ROW: list[Any] = [("command_n_m", ">f8"), ("failed", "u1")]
+_STATE_ROW: list[Any] = [("value", ">f4"), ("variance", ">f4")]
 
 
 class CommandsCodec:
@@ -173,6 +174,7 @@ class CommandsCodec:
                 ("flight", _FLIGHT_ROW),
                 ("sensors", _SENSOR_ROW, (config.sensor_count,)),
                 ("wheels", _WHEEL_ROW, (config.wheel_count,)),
+                ("states", _STATE_ROW, (config.layout.reported,)),
             ],
         )
         self._bytes = self._wire.reshape(1).view(np.uint8).data

@@ -70,6 +70,11 @@ def isotropic(value: float) -> Mat3:
 
 
 @kernel
+def diagonal(v: Vec3) -> Mat3:
+    return ((v[0], 0.0, 0.0), (0.0, v[1], 0.0), (0.0, 0.0, v[2]))
+
+
+@kernel
 def outer(a: Vec3, b: Vec3) -> Mat3:
     return (scale(a[0], b), scale(a[1], b), scale(a[2], b))
 

@@ -83,5 +83,10 @@ def perpendicular(a: Vec3) -> Vec3:
 
 
 @kernel
+def mirror_image(direction: Vec3, normal: Vec3) -> Vec3:
+    return add_scaled(direction, -2.0 * dot(direction, normal), normal)
+
+
+@kernel
 def is_finite(a: Vec3) -> bool:
     return math.isfinite(a[0]) and math.isfinite(a[1]) and math.isfinite(a[2])

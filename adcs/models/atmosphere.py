@@ -28,10 +28,15 @@ _LOG_DENSITIES = np.log(list(_DENSITY_KG_M3_BY_ALTITUDE_KM.values()))
 _TOP_SCALE_HEIGHT_KM = 268.0
 
 
-def air_density(positions_m: Floats) -> Floats:
-    """kg/m³ at each row of Earth-centred positions. Solar activity is not modelled."""
+def altitudes_km(positions_m: Floats) -> Floats:
+    """Above the ellipsoid, for each row of Earth-centred positions."""
     radius = np.linalg.norm(positions_m, axis=-1)
     ground = EARTH_RADIUS_M * (1.0 - EARTH_FLATTENING * (positions_m[..., 2] / radius) ** 2)
-    altitude_km = (radius - ground) / 1e3
+    return (radius - ground) / 1e3
+
+
+def air_density(positions_m: Floats) -> Floats:
+    """kg/m³ at each row of Earth-centred positions. Solar activity is not modelled."""
+    altitude_km = altitudes_km(positions_m)
     above_table = np.maximum(altitude_km - _ALTITUDES_KM[-1], 0.0) / _TOP_SCALE_HEIGHT_KM
     return np.exp(np.interp(altitude_km, _ALTITUDES_KM, _LOG_DENSITIES) - above_table)

@@ -36,6 +36,8 @@ class Ephemeris:
     field_degree: int = igrf.MAX_DEGREE
     density_factor: float = 1.0
     sun: Callable[[Sky], Floats] = almanac_sun
+    air: Callable[[Floats, Floats, datetime], Floats] | None = None
+    """Density by Earth-fixed positions of spacecraft and Sun. By default, by height alone."""
 
     def cover(self, window: Window, time_s: float) -> None:
         """Refill `window` unless it is already the one that serves a time."""
@@ -56,7 +58,8 @@ class Ephemeris:
         earth_angle = sky.earth_angle_rad + EARTH_RATE_RAD_S * offsets_s
         gauss = igrf.coefficients(begins + timedelta(seconds=WINDOW_S / 2))
         field = np.empty_like(position)
-        igrf.fields_at(gauss, self.field_degree, _turn(position, -earth_angle), field)
+        fixed = _turn(position, -earth_angle)
+        igrf.fields_at(gauss, self.field_degree, fixed, field)
 
         fractions = offsets_s / WINDOW_S
         to_gcrs = _between(sky.teme_to_gcrs, fractions)
@@ -65,7 +68,12 @@ class Ephemeris:
         knots["velocity_m_s"] = np.einsum("kij,kj->ki", to_gcrs, velocity)
         knots["field_t"] = np.einsum("kij,kj->ki", to_gcrs, _turn(field, earth_angle))
         knots["to_sun_m"] = _between(self.sun(sky), fractions) - knots["position_m"]
-        knots["air_density_kg_m3"] = self.density_factor * air_density(position)
+        if self.air:
+            to_sun = _turn(np.einsum("kji,kj->ki", to_gcrs, knots["to_sun_m"]), -earth_angle)
+            knots["air_density_kg_m3"] = self.air(fixed, to_sun, begins)
+        else:
+            knots["air_density_kg_m3"] = self.density_factor * air_density(position)
+        window.earth_to_gcrs = sky.teme_to_gcrs[0] @ _turn(np.eye(3), earth_angle[1]).T
         window.start_s = index * WINDOW_S
         window.end_s = window.start_s + (good - 3) * KNOT_SPACING_S
 

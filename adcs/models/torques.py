@@ -50,17 +50,3 @@ def aerodynamic_torque(shape: Shape, density_kg_m3: float, airspeed_body_m_s: Ve
         swept = plate.area_m2 * abs(dot(plate.normal, airspeed_body_m_s))
         moment = add_scaled(moment, swept, plate.centre_m)
     return scale(-0.5 * shape.drag_coefficient * density_kg_m3, cross(moment, airspeed_body_m_s))
-
-
-@kernel
-def solar_pressure_torque(shape: Shape, pressure_pa: float, sun_body: Vec3) -> Vec3:
-    """Light is either absorbed or mirrored."""
-    torque = ZERO
-    for i in range(shape.plate_count):
-        plate = shape.plates[i]
-        cosine = dot(plate.normal, sun_body)
-        absorbed = scale(1.0 - shape.reflectivity, sun_body)
-        push = add_scaled(absorbed, 2.0 * shape.reflectivity * cosine, plate.normal)
-        lit_m2 = plate.area_m2 * abs(cosine)
-        torque = add_scaled(torque, -pressure_pa * lit_m2, cross(plate.centre_m, push))
-    return torque

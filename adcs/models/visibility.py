@@ -12,16 +12,16 @@ from adcs.models.window import Place, earth_angular_radius
 @kernel
 def in_view(sensor: Sensor, attitude: Quat, place: Place, sunlit: bool, margin_rad: float) -> bool:
     """True with `margin_rad` to spare. A star tracker needs neither Sun nor Earth in its view."""
-    if sensor.kind == SensorKind.GYRO or sensor.kind == SensorKind.MAGNETOMETER:
+    if sensor.kind <= SensorKind.MAGNETOMETER or sensor.kind == SensorKind.PHOTODIODE:
         return True
     boresight, nadir = rotate(attitude, sensor.boresight_body), scale(-1.0, place.position_m)
     if sensor.kind == SensorKind.NADIR:
         return _within(boresight, nadir, sensor.half_angle_rad - margin_rad)
     if sensor.kind == SensorKind.SUN:
         return sunlit and _within(boresight, place.to_sun_m, sensor.half_angle_rad - margin_rad)
-    keep_out_rad = sensor.half_angle_rad + margin_rad
-    dazzled = sunlit and _within(boresight, place.to_sun_m, keep_out_rad)
-    return not dazzled and not _within(boresight, nadir, earth_angular_radius(place) + keep_out_rad)
+    dazzled = sunlit and _within(boresight, place.to_sun_m, sensor.half_angle_rad + margin_rad)
+    earth_rad = earth_angular_radius(place) + sensor.earth_keep_out_rad + margin_rad
+    return not dazzled and not _within(boresight, nadir, earth_rad)
 
 
 @kernel

@@ -8,9 +8,10 @@ import math
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
+from adcs.maths.matrix import Mat3, product
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3, add_scaled, angle_between, dot, norm, scale
-from adcs.models.constants import EARTH_RADIUS_M, SUN_RADIUS_M
+from adcs.models.constants import AU_M, EARTH_RADIUS_M, EARTH_RATE_RAD_S, SUN_RADIUS_M
 
 KNOT_SPACING_S = 30.0
 INTERVALS = 256
@@ -33,6 +34,7 @@ class Window(Record):
 
     start_s: float
     end_s: float
+    earth_to_gcrs: Mat3  # from Earth-fixed axes, at `start_s`
     knots: Annotated[Table[Place], KNOTS]
 
 
@@ -44,8 +46,11 @@ def _mix(weights: Quat, a: Vec3, b: Vec3, c: Vec3, d: Vec3) -> Vec3:
 
 @kernel
 def look_up(window: Window, time_s: float, place: Place) -> bool:
-    """Cubic Lagrange interpolation. Outside the window, gives its nearer end and returns False."""
-    inside = window.start_s <= time_s <= window.end_s
+    """Cubic Lagrange interpolation. Outside the window, gives its nearer end and returns False.
+
+    The knot before its start serves readings that come late.
+    """
+    inside = window.start_s - KNOT_SPACING_S <= time_s <= window.end_s
     if not inside:
         time_s = window.end_s if time_s > window.end_s else window.start_s
     position = (time_s - window.start_s) / KNOT_SPACING_S
@@ -72,14 +77,33 @@ def earth_angular_radius(place: Place) -> float:
 
 
 @kernel
+def earth_axes(window: Window, time_s: float) -> Mat3:
+    """The rotation from Earth-fixed axes into GCRS."""
+    angle = EARTH_RATE_RAD_S * (time_s - window.start_s)
+    cos, sin = math.cos(angle), math.sin(angle)
+    return product(window.earth_to_gcrs, ((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)))
+
+
+@kernel
+def sunlight_suns(place: Place) -> float:
+    """The strength of full sunlight, over that at 1 AU."""
+    return AU_M**2 / dot(place.to_sun_m, place.to_sun_m)
+
+
+@kernel
+def sun_above_limb(place: Place) -> float:
+    """The angle from the Earth's edge to the Sun's centre, negative behind the Earth."""
+    from_nadir = angle_between(scale(-1.0, place.position_m), place.to_sun_m)
+    return from_nadir - earth_angular_radius(place)
+
+
+@kernel
 def illumination(place: Place) -> float:
     """The part of the Sun's disc that a spherical Earth leaves in view, from 0 to 1."""
     if dot(place.position_m, place.to_sun_m) > 0.0:
         return 1.0
-    above_limb = angle_between(scale(-1.0, place.position_m), place.to_sun_m)
-    above_limb -= earth_angular_radius(place)
     # The Earth looks so much larger than the Sun that its limb is a straight edge across it.
-    x = above_limb * norm(place.to_sun_m) / SUN_RADIUS_M
+    x = sun_above_limb(place) * norm(place.to_sun_m) / SUN_RADIUS_M
     if abs(x) >= 1.0:
         return 1.0 if x > 0.0 else 0.0
     return 0.5 + (math.asin(x) + x * math.sqrt(1.0 - x * x)) / math.pi

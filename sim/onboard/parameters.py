@@ -1,6 +1,5 @@
 """Flight code's parameters, from a scenario."""
 
-import math
 from typing import Any
 
 from adcs.config import Config
@@ -55,7 +54,6 @@ def _settings(scenario: Scenario) -> Settings:
         isolate_after=fdir.isolate_after,
         readmit_after=fdir.readmit_after,
         backtrack_steps=fdir.backtrack_steps,
-        hinge_doubt_rad=math.radians(fdir.hinge_doubt_deg),
         mirrors=design.mirrors(scenario),
     )
     for i, name in enumerate(scenario.sensor_names):

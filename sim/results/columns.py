@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
 from adcs.config import Config, SensorKind, Target
+from adcs.estimation.ekf import FIRST_OPTIONAL
+from adcs.estimation.layout import estimates
 from adcs.flight.narration import wheel_name
 from adcs.flight.telemetry import FlightRow, Telemetry
 from adcs.maths.quaternion import difference, rotation_angle, to_rotation_vector
@@ -43,6 +45,8 @@ def reading_columns(name: str, kind: SensorKind) -> list[str]:
     """The columns that hold a sensor's raw reading."""
     if kind == SensorKind.STAR_TRACKER:
         return [f"{name}_q{part}" for part in "wxyz"]
+    if kind == SensorKind.PHOTODIODE:
+        return [f"{name}_suns"]
     return [f"{name}_{axis}{_UNIT_ENDINGS.get(kind, '')}" for axis in "xyz"]
 
 
@@ -70,6 +74,10 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
     for i in range(config.wheel_count):
         for field in ("speed_rad_s", "command_n_m", "failed"):
             columns[f"{wheel_name(i)}_{field}"] = telemetry.wheels.array[field][:, i]
+    for each in estimates(config, sensor_names):
+        state = telemetry.states.array[:, each.state - FIRST_OPTIONAL]
+        columns[f"cal_{each.name}"] = each.per_si * state["value"]
+        columns[f"cal_{each.name}_sigma"] = each.per_si * np.sqrt(np.abs(state["variance"]))
     return columns
 
 

@@ -90,6 +90,17 @@ class Disturbances(Section):
     solar_pressure: Switch = key(True, "On the box and the panels")
 
 
+class Environment(Section):
+    """The true air and the true Earth. Flight code is told only whether the air varies."""
+
+    solar_flux_sfu: Positive | None = key(
+        None, "F10.7, about 70 to 250. Without it, density depends on height alone", ge=60, le=300
+    )
+    geomagnetic_ap: NotNegative = key(15.0, "The daily Ap index, if there is a flux", le=100)
+    albedo: NotNegative = key(0.3, "The Earth's mean", le=1)
+    albedo_varies: Switch = key(True, "By latitude, and with clouds drawn from the seed")
+
+
 class Reflection(Section):
     """Sunlight that the panels throw onto sun sensors. Flight code is told neither value."""
 

@@ -30,7 +30,9 @@ class Spacecraft(Section):
     centre_of_pressure_m: Triple = key((0.0, 0.0, 0.0), "The box's middle, from the centre of mass")
     drag_coefficient: NotNegative = key(2.2, "Of every surface")
     reflectivity: NotNegative = key(0.3, "The part of sunlight that surfaces mirror", le=1)
-    residual_dipole_a_m2: Triple = key((0.0, 0.0, 0.0), "Flight code is told only its size")
+    residual_dipole_a_m2: Triple = key(
+        (0.0, 0.0, 0.0), "Flight code is told its size, as a tolerance, and learns the rest"
+    )
 
     @field_validator("inertia_kg_m2", mode="before")
     @classmethod
@@ -100,6 +102,8 @@ class Wheels(_Actuators):
     dynamic_imbalance_kg_m2: NotNegative | tuple[NotNegative, ...] = key(0.0, "Product of inertia")
     offset_m: Number | tuple[Number, ...] = key(0.05, "From the centre of mass, along the axis")
     initial_speed_rad_s: Number | tuple[Number, ...] = key(0.0, "Relative to the body")
+    alignment_deg: NotNegative = key(0.0, "Tolerance of each axis", le=20)
+    torque_error: NotNegative = key(0.0, "Tolerance of each motor's torque, relative", le=0.3)
 
     @model_validator(mode="after")
     def _be_usable(self) -> Self:
@@ -117,6 +121,8 @@ class Torquers(_Actuators):
 
     axes: tuple[Axis, ...] = key((), "Any number, or none", max_length=MAX_TORQUERS)
     max_dipole_a_m2: Positive | tuple[Positive, ...] = key(1.0, "One value, or one a torquer")
+    alignment_deg: NotNegative = key(0.0, "Tolerance of each axis", le=20)
+    dipole_error: NotNegative = key(0.0, "Tolerance of each dipole, relative", le=0.3)
 
 
 class _Sensor(Section):
@@ -127,6 +133,8 @@ class _Sensor(Section):
     boresight: Axis = key((0.0, 0.0, 1.0), "The sensor's +Z in body axes")
     x_axis: Axis | None = key(None, "The sensor's +X; by default by the shortest turn from +Z")
     period_s: Positive | None = key(None, "Between samples; by default every flight step")
+    alignment_deg: NotNegative = key(0.0, "Tolerance about each axis", le=20)
+    latency_s: NotNegative = key(0.0, "From a sample to its use; exact and known", le=20)
 
     @model_validator(mode="after")
     def _have_two_axes(self) -> Self:
@@ -136,10 +144,25 @@ class _Sensor(Section):
 
     def si(self, stem: str) -> float:
         """The value of the key `stem`_unit in SI units, or zero if this kind has none."""
-        return getattr(self, f"{stem}_{self.unit[0]}", 0.0) * self.unit[1]
+        return (getattr(self, f"{stem}_{self.unit[0]}", None) or 0.0) * self.unit[1]
 
 
-class Gyro(_Sensor):
+class _VectorSensor(_Sensor):
+    scale_error: NotNegative = key(0.0, "Tolerance of each axis's scale, relative", le=0.3)
+    response: tuple[Triple, Triple, Triple] | None = key(
+        None, "A known calibration: reading = response × true vector + offset"
+    )
+
+    @field_validator("response")
+    @classmethod
+    def _be_invertible(cls, value: Any) -> Any:
+        strengths = np.linalg.svd(np.eye(3) if value is None else value, compute_uv=False)
+        if strengths[-1] < 1e-3 * max(strengths[0], 1e-3):
+            raise ValueError("must be a matrix that can be inverted")
+        return value
+
+
+class Gyro(_VectorSensor):
     unit = ("deg_s", math.radians(1.0))
 
     kind: Literal["gyro"]
@@ -148,15 +171,22 @@ class Gyro(_Sensor):
     range_deg_s: Positive = key(250.0, "A greater reading is flagged")
     bias_deg_s: NotNegative = key(0.05, "At switch-on, 1σ an axis, drawn from the seed")
     bias_walk_deg_s: NotNegative = key(1e-5, "The bias's 1σ change in one second")
+    offset_deg_s: Triple = key((0.0, 0.0, 0.0), "A known bias, in the sensor's axes")
 
 
-class Magnetometer(_Sensor):
+class Magnetometer(_VectorSensor):
     unit = ("nt", 1e-9)
 
     kind: Literal["magnetometer"]
     noise_nt: NotNegative = key(..., "1σ an axis")
     quantum_nt: NotNegative = key(0.0, "Readings are multiples of this")
     range_nt: Positive = key(200e3, "A greater reading is flagged")
+    bias_nt: NotNegative = key(0.0, "Tolerance of the bias on each axis")
+    bias_drift_nt: NotNegative = key(0.0, "1σ of a further bias that wanders over an orbit")
+    torquer_field_nt_per_a_m2: NotNegative = key(
+        0.0, "Tolerance of each torquer's field, on each axis"
+    )
+    offset_nt: Triple = key((0.0, 0.0, 0.0), "A known bias, in the sensor's axes")
 
 
 class _DirectionSensor(_Sensor):
@@ -186,12 +216,43 @@ class StarTracker(_Sensor):
     noise_arcsec: NotNegative = key(..., "1σ about each axis")
     quantum_arcsec: NotNegative = key(0.0, "The step of the reported angles")
     field_of_view_deg: Positive = key(40.0, "It is blind with Sun or Earth in this cone", le=180)
+    sun_keep_out_deg: NotNegative | None = key(
+        None, "From the boresight; by default half the field of view", le=180
+    )
+    earth_keep_out_deg: NotNegative | None = key(
+        None, "From the boresight to the limb; by default half the field of view", le=180
+    )
+    max_rate_deg_s: Positive | None = key(None, "It is blind in a faster turn")
+    roll_noise_arcsec: NotNegative | None = key(
+        None, "1σ about the boresight; by default noise_arcsec"
+    )
+
+    @model_validator(mode="after")
+    def _be_worst_in_roll(self) -> Self:
+        if self.roll_noise_arcsec is not None and self.roll_noise_arcsec < self.noise_arcsec:
+            raise refuse("roll_noise_arcsec", "must be at least noise_arcsec")
+        return self
+
+
+class Photodiode(_Sensor):
+    """One cell. It reads 1 facing the Sun at 1 AU, and sees the Earth's light too."""
+
+    unit = ("suns", 1.0)
+
+    kind: Literal["photodiode"]
+    noise_suns: NotNegative = key(..., "1σ", le=0.5)
+    quantum_suns: NotNegative = key(0.0, "Readings are multiples of this", le=0.5)
+    field_of_view_deg: Positive = key(180.0, "The full angle of the cone", le=180)
+    scale_error: NotNegative = key(0.0, "Tolerance of its gain, relative", le=0.5)
+    gain: Positive = key(1.0, "A known calibration: reading = gain × light + offset")
+    offset_suns: Number = key(0.0, "The known reading in the dark")
 
 
 AnySensor = Annotated[
-    Gyro | Magnetometer | NadirSensor | SunSensor | StarTracker, Field(discriminator="kind")
+    Gyro | Magnetometer | NadirSensor | SunSensor | StarTracker | Photodiode,
+    Field(discriminator="kind"),
 ]
-SENSOR_KINDS = ("gyro", "magnetometer", "nadir", "sun", "star-tracker")  # as `SensorKind`
+SENSOR_KINDS = ("gyro", "magnetometer", "nadir", "sun", "star-tracker", "photodiode")  # by number
 
 
 def _cosine(a: Triple, b: Triple) -> float:

@@ -11,6 +11,18 @@ from sim.scenario.schema import FORMAT_VERSION, Scenario
 from sim.scenario.section import suggestion
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+_BUILT_PARTS = ("wheels", "torquers", "knowledge")
+_TOLERANCES = (
+    "alignment_deg",
+    "latency_s",
+    "scale_error",
+    "bias_nt",
+    "bias_drift_nt",
+    "torquer_field_nt_per_a_m2",
+    "torque_error",
+    "dipole_error",
+    "clock_error_s",
+)
 
 
 def load_scenario(
@@ -51,3 +63,18 @@ def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
         return overlay(base, {"name": path.stem, **table}, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def typical_tolerances(scenario: Scenario) -> dict[str, Any]:
+    """Changes that give a scenario the build errors of `as-built`, where it states none."""
+    typical, cells = load_scenario("as-built"), load_scenario("photodiodes")
+    like = {sensor.kind: sensor for sensor in (*typical.sensors.values(), *cells.sensors.values())}
+    pairs = {part: (getattr(scenario, part), getattr(typical, part)) for part in _BUILT_PARTS}
+    for name, sensor in scenario.sensors.items():
+        pairs[f"sensors.{name}"] = sensor, like.get(sensor.kind)
+    return {
+        f"{prefix}.{key}": getattr(model, key)
+        for prefix, (own, model) in pairs.items()
+        for key in _TOLERANCES
+        if hasattr(model, key) and not getattr(own, key)
+    }

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from adcs.config import MAX_GYROS, MAX_SENSORS
+from adcs.estimation.latency import PAST_STEPS
 from adcs.flight.narration import wheel_name
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS
@@ -15,6 +16,7 @@ from sim.scenario.circumstances import (
     SENSOR_FAULTS,
     WHEEL_FAULTS,
     Disturbances,
+    Environment,
     Fault,
     Initial,
     Orbit,
@@ -52,6 +54,7 @@ class Scenario(Section):
     torquers: Torquers = Torquers()
     sensors: dict[str, AnySensor] = key(..., "", max_length=MAX_SENSORS)
     disturbances: Disturbances = Disturbances()
+    environment: Environment = Environment()
     reflection: Reflection = Reflection()
     mission: Mission = Mission()
     knowledge: Knowledge = Knowledge()
@@ -108,11 +111,15 @@ class Scenario(Section):
                     "a letter, then letters, digits, - or _, up to 40; not true, est, ref, wheelN"
                 )
                 raise refuse(f"sensors.{name}", f"a sensor's name is {rule}")
+            if self.sensors[name].latency_s * self.rate_hz > PAST_STEPS - 1:
+                raise refuse(f"sensors.{name}.latency_s", f"is over {PAST_STEPS - 1} flight steps")
         kinds = [self.sensors[name].kind for name in self.sensor_names]
         if kinds.count("gyro") > MAX_GYROS:
             raise refuse("sensors", f"at most {MAX_GYROS} can be gyros")
         if not kinds:
             raise refuse("sensors", "at least one must be enabled")
+        if self.estimator.gyro_driven and "gyro" not in kinds:
+            raise refuse("estimator.gyro_driven", "needs a gyro")
         return self
 
     @model_validator(mode="after")

@@ -48,10 +48,14 @@ class Knowledge(Section):
     inertia_error: Number | Triple = key(
         0.02, "Relative, for each axis; one value e stands for [e, -e, e]"
     )
-    density_factor: NotNegative = key(2.0, "Its air density over the true one")
+    density_factor: NotNegative = key(2.0, "Its air density over that of the table by height")
     friction_factor: NotNegative = key(0.8, "Its wheel friction over the true one")
     field_degree: Whole = key(10, "Where its IGRF is cut", ge=1, le=13)
     along_track_error_m: Number = key(1000.0, "Of its orbit elements")
+    clock_error_s: NotNegative = key(0.0, "Tolerance of its clock", le=600)
+    tolerance_factor: NotNegative = key(
+        1.0, "The true build errors over their tolerances. Flight code is not told", le=20
+    )
     attitude_known: Switch = key(True, "False starts the filter with no attitude or rate")
     attitude_error_deg: NotNegative = key(5.0, "Of its first estimate, if it has one", le=180)
     rate_error_deg_s: NotNegative = key(0.05, "Of its first estimate, if it has one", le=20)
@@ -65,7 +69,7 @@ class Knowledge(Section):
 
 
 class Estimator(Section):
-    """The filter's doubts."""
+    """How wrong the filter takes its model to be."""
 
     disturbance_n_m: Positive | None = key(
         None, "The size of unmodelled torque; by default worked out from the body and the orbit"
@@ -73,6 +77,13 @@ class Estimator(Section):
     inertia_doubt: NotNegative | None = key(
         None, "Relative; by default the largest knowledge.inertia_error, and at least 0.02", le=1
     )
+    residual_dipole_a_m2: Triple = key((0.0, 0.0, 0.0), "A known calibration, in body axes")
+    dipole_tolerance_a_m2: NotNegative | None = key(
+        None, "Of that, 1σ an axis; by default the size of what it leaves out"
+    )
+    gyro_driven: Switch = key(False, "Use no dynamics: integrate the gyro. For an unknown inertia")
+    acceleration_deg_s2: Positive = key(2.0, "If gyro-driven, how fast the rate may change, 1σ")
+    time_jitter_s: NotNegative = key(0.0, "1σ error of the readings' times", le=10)
 
 
 class Mission(Section):
@@ -155,7 +166,7 @@ class Fdir(Section):
     readmit_after: Whole = key(5, "Good readings in a row before it is used again", ge=1, le=10**6)
     backtrack_steps: Whole = key(20, "How far a backtrack rewinds", ge=1, le=MAX_BACKTRACK_STEPS)
     hinge_doubt_deg: NotNegative = key(
-        0.3, "Of the panels' tilt, 1σ, until unfold learns it", le=20
+        0.3, "Of the panels' tilt, 1σ, until the filter learns it", le=20
     )
     oracle_accuracy: NotNegative = key(1.0, "The chance that the oracle's label is right", le=1)
 

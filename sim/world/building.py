@@ -2,18 +2,31 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from adcs.config import Wheel
-from adcs.maths.vector import perpendicular, vec3
+from adcs.config import Sensor, Wheel
+from adcs.maths.quaternion import from_rotation_vector, multiply, quat, rotate, to_matrix
+from adcs.maths.vector import Vec3, perpendicular, vec3
 from adcs.models.constants import SOLAR_PRESSURE_PA
 from sim import design
-from sim.randomness import NoiseTable, random_axis
+from sim.randomness import NoiseTable, random_axis, stream
 from sim.scenario import circumstances
 from sim.scenario.schema import Scenario
-from sim.world.truth import Fault, FaultKind, TrueSensor, TrueWheel, World
+from sim.world.albedo import draw_albedo
+from sim.world.build_errors import draw, sensor_errors
+from sim.world.truth import (
+    PAST_MOMENTS,
+    Fault,
+    FaultKind,
+    TrueSensor,
+    TrueTorquer,
+    TrueWheel,
+    World,
+)
 
+_LIFT = 0.1  # from molecules that leave a surface at its own temperature
 _DEFAULT_SIZES_SIGMA = {"bias": 20.0, "drift": 0.2, "noise": 20.0, "spike": 50.0}
 _DEFAULT_FRICTION = 0.2  # of the motor's top torque
 
@@ -22,14 +35,23 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     """Also adds the world's sources to `noise`."""
     inertia = np.array(scenario.spacecraft.inertia_kg_m2)
     wheels, torquers = design.wheels(scenario), design.torquers(scenario)
+    for i, wheel in enumerate(wheels):
+        wheel.axis = _misaligned(scenario, f"wheel {i}", wheel.axis, scenario.wheels.alignment_deg)
+    substeps = max(math.ceil(scenario.dynamics_hz / scenario.rate_hz - 1e-9), 1)
+    specs = [scenario.sensors[name] for name in scenario.sensor_names]
+    latest = max(spec.latency_s for spec in specs) * scenario.rate_hz * substeps
     spin_inertia = sum(wheel.inertia_kg_m2 * np.outer(wheel.axis, wheel.axis) for wheel in wheels)
     accuracy = scenario.fdir.oracle_accuracy
     world = World(
         rate_hz=scenario.rate_hz,
-        substeps=max(math.ceil(scenario.dynamics_hz / scenario.rate_hz - 1e-9), 1),
+        substeps=substeps,
         body=design.rigid_body(inertia - spin_inertia),
         gradient_inertia=inertia * scenario.disturbances.gravity_gradient,
         shape=design.shape(scenario),
+        lift=_LIFT if scenario.environment.solar_flux_sfu else 0.0,
+        albedo=draw_albedo(scenario.environment, stream(scenario.seed, "clouds")),
+        has_photodiodes=any(spec.kind == "photodiode" for spec in specs),
+        moment_substeps=latest and _spacing(substeps, latest / (PAST_MOMENTS - 2)),
         solar_pressure_pa=SOLAR_PRESSURE_PA * scenario.disturbances.solar_pressure,
         residual_dipole_a_m2=scenario.spacecraft.residual_dipole_a_m2,
         oracle=scenario.fdir.detector == "oracle",
@@ -42,24 +64,52 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     if scenario.reflection.enabled:
         world.mirrors = design.mirrors(scenario, scenario.reflection.hinge_error_deg)
     for i, sensor in enumerate(design.sensors(scenario)):
-        name = scenario.sensor_names[i]
-        spec = scenario.sensors[name]
-        world.sensors[i] = TrueSensor(
-            sensor=sensor,
-            aperture=design.aperture(scenario, name),
-            quantum=spec.si("quantum"),
-            every=design.steps_between_samples(scenario, spec),
-            stream=noise.add(f"sensor {name}"),
-            bias_stream=noise.add(f"bias walk {name}") if spec.kind == "gyro" else 0,
-            oracle_stream=noise.add(f"oracle {name}", 1) if world.oracle else 0,
-        )
+        world.sensors[i] = _true_sensor(scenario, scenario.sensor_names[i], sensor, noise)
     for i, wheel in enumerate(wheels):
         world.wheels[i] = _true_wheel(scenario, i, wheel, noise)
     for i, torquer in enumerate(torquers):
-        world.torquers[i] = torquer
+        name, spec = f"torquer {i}", scenario.torquers
+        strength = 1.0 + draw(scenario, f"strength of {name}", spec.dipole_error, ())
+        axis = _misaligned(scenario, name, torquer.axis, spec.alignment_deg)
+        world.torquers[i] = TrueTorquer(design=torquer, dipole=np.multiply(strength.clip(0), axis))
     for i, fault in enumerate(scenario.faults):
         world.faults[i] = _fault(scenario, fault, noise)
     return world
+
+
+def _spacing(substeps: int, least: float) -> int:
+    """The finest that is wide enough, and on which every flight step ends."""
+    return next(each for each in range(math.ceil(least), substeps + 1) if substeps % each == 0)
+
+
+def _misaligned(scenario: Scenario, name: str, axis: Any, tolerance_deg: float) -> Vec3:
+    turn = draw(scenario, f"alignment of {name}", math.radians(tolerance_deg))
+    return rotate(from_rotation_vector(vec3(turn)), vec3(axis))
+
+
+def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTable) -> TrueSensor:
+    spec, errors = scenario.sensors[name], sensor_errors(scenario, name)
+    sensor.mounting = multiply(quat(sensor.mounting), from_rotation_vector(vec3(errors.alignment)))
+    axes, known = np.array(to_matrix(quat(sensor.mounting))), np.linalg.inv(sensor.correction)
+    sensor.boresight_body = vec3(axes[:, 2])
+    wander = scenario.knowledge.tolerance_factor * spec.si("bias_drift")
+    moves = spec.kind == "gyro" or wander > 0.0
+    kept = math.exp(-1.0 / (scenario.rate_hz * scenario.orbit.elements.period_s)) if wander else 1.0
+    return TrueSensor(
+        sensor=sensor,
+        response=known @ np.diag(1.0 + errors.scale) @ axes.T,
+        torquer_field=known @ errors.torquer_field,
+        bias=sensor.offset + known @ errors.bias,
+        wander_sigma=wander,
+        wander_kept=kept,
+        walk=spec.si("bias_walk") / math.sqrt(scenario.rate_hz) + wander * math.sqrt(1 - kept**2),
+        aperture=design.aperture(scenario, name),
+        quantum=spec.si("quantum"),
+        every=design.steps_between_samples(scenario, spec),
+        stream=noise.add(f"sensor {name}", 1 if spec.kind == "photodiode" else 3),
+        bias_stream=noise.add(f"bias walk {name}") if moves else 0,
+        oracle_stream=noise.add(f"oracle {name}", 1) if scenario.fdir.detector == "oracle" else 0,
+    )
 
 
 def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, noise: NoiseTable) -> TrueWheel:
@@ -69,8 +119,10 @@ def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, noise: NoiseTable)
     # The two imbalances are put a quarter turn apart.
     u = np.array(perpendicular(vec3(wheel.axis)))
     v = np.cross(wheel.axis, u)
+    error = draw(scenario, f"torque of wheel {index}", scenario.wheels.torque_error, ())
     return TrueWheel(
         wheel=wheel,
+        torque_factor=max(1.0 + error, 0.0),
         imbalance_cos_kg_m2=static * u + dynamic * v,
         imbalance_sin_kg_m2=static * v - dynamic * u,
         stream=noise.add(f"tachometer {index}", 1),
@@ -95,4 +147,6 @@ def _fault(scenario: Scenario, spec: circumstances.Fault, noise: NoiseTable) -> 
         fault.target = scenario.sensor_names.index(spec.target)
         size_sigma = spec.size_sigma or _DEFAULT_SIZES_SIGMA.get(spec.kind, 0.0)
         fault.size = size_sigma * scenario.sensors[spec.target].si("noise")
+        if scenario.sensors[spec.target].kind == "photodiode":
+            fault.direction = (math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
     return fault

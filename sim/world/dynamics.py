@@ -4,61 +4,48 @@ import math
 
 from adcs.compiled import kernel
 from adcs.control.wheels import friction
-from adcs.maths.matrix import apply_transposed
-from adcs.maths.quaternion import normalise, to_matrix
-from adcs.maths.vector import ZERO, Vec3, add, add_scaled, cross, dot, norm, scale, subtract, unit
-from adcs.models.constants import AU_M, EARTH_MU
+from adcs.maths.quaternion import normalise
+from adcs.maths.vector import ZERO, Vec3, add, add_scaled, dot, norm, scale, subtract
 from adcs.models.rigid_body import attitude_rate, nudge, propagate
-from adcs.models.torques import (
-    aerodynamic_torque,
-    airspeed,
-    gravity_gradient_torque,
-    solar_pressure_torque,
-)
 from adcs.signals import Commands
+from sim.world.disturbances import outside_torque
 from sim.world.faults import break_wheels
-from sim.world.truth import TrueWheel, Truth, WheelTruth, World
+from sim.world.truth import PAST_MOMENTS, TrueWheel, Truth, WheelTruth, World
 
 _SEIZING_S = 0.2
+_HELD_TURN_RAD, _HELD_S = 0.02, 1.0
 
 
 @kernel
 def advance(world: World, truth: Truth, commands: Commands) -> None:
-    """RK4 substeps, each with the torques of its midpoint. `truth.place` is that of the start."""
+    """RK4 substeps. `truth.place` is that of the start.
+
+    Outside torques change slowly, so each is taken at the middle of a span and held over it.
+    """
     period_s = 1.0 / world.rate_hz
     dt = period_s / world.substeps
     _set_motors(world, truth, commands)
-    dipole = _dipole(world, commands)
+    dipole = _dipole(world, truth, commands)
     imbalance_torque = _imbalance_torque(world, truth, period_s)
 
-    place = truth.place
-    gravity = scale(-EARTH_MU / norm(place.position_m) ** 3, place.position_m)
-    wind, sun = airspeed(place), unit(place.to_sun_m)
-    pressure_pa = world.solar_pressure_pa * truth.sunlight * (AU_M / norm(place.to_sun_m)) ** 2
-
-    attitude, rate = truth.attitude, truth.rate_rad_s
+    attitude, rate, torque, held_until = truth.attitude, truth.rate_rad_s, ZERO, 0
     for substep in range(world.substeps):
-        t = (substep + 0.5) * dt
-        position = add_scaled(place.position_m, t, add_scaled(place.velocity_m_s, 0.5 * t, gravity))
-        axes = to_matrix(normalise(nudge(attitude, 0.5 * dt, attitude_rate(attitude, rate))))
-        wind_body = apply_transposed(axes, add_scaled(wind, t, gravity))
-        torque = gravity_gradient_torque(world.gradient_inertia, apply_transposed(axes, position))
-        torque = add(torque, aerodynamic_torque(world.shape, place.air_density_kg_m3, wind_body))
-        torque = add(torque, cross(dipole, apply_transposed(axes, place.field_t)))
-        if pressure_pa > 0.0:
-            sun_body = apply_transposed(axes, sun)
-            torque = add(torque, solar_pressure_torque(world.shape, pressure_pa, sun_body))
-
+        if substep == held_until:
+            span_s = min(_HELD_TURN_RAD / norm(rate), _HELD_S)
+            span = min(int(span_s / dt + 1e-6), world.substeps - substep) if span_s > dt else 1
+            held_until += span
+            midway = normalise(nudge(attitude, 0.5 * span * dt, attitude_rate(attitude, rate)))
+            torque = outside_torque(world, truth, (substep + 0.5 * span) * dt, midway, dipole)
+            torque = add(torque, imbalance_torque)
         wheel_momentum, wheel_torque = _spin_wheels(world, truth, rate, dt)
         attitude, rate = propagate(
-            world.body,
-            attitude,
-            rate,
-            wheel_momentum,
-            wheel_torque,
-            add(torque, imbalance_torque),
-            dt,
+            world.body, attitude, rate, wheel_momentum, wheel_torque, torque, dt
         )
+        done = truth.steps * world.substeps + substep + 1
+        if world.moment_substeps and done % world.moment_substeps == 0:
+            moment = truth.past[done // world.moment_substeps % PAST_MOMENTS]
+            moment.attitude, moment.rate_rad_s = attitude, rate
+            moment.dipole_a_m2 = truth.dipole_a_m2
 
     truth.attitude, truth.rate_rad_s = attitude, rate
     for i in range(world.wheel_count):
@@ -73,12 +60,13 @@ def _within(value: float, limit: float) -> float:
 
 
 @kernel
-def _dipole(world: World, commands: Commands) -> Vec3:
-    dipole = world.residual_dipole_a_m2
+def _dipole(world: World, truth: Truth, commands: Commands) -> Vec3:
+    dipole, truth.dipole_a_m2 = world.residual_dipole_a_m2, ZERO
     for i in range(world.torquer_count):
         torquer = world.torquers[i]
-        strength = _within(commands.dipoles_a_m2[i], torquer.max_dipole_a_m2)
-        dipole = add_scaled(dipole, strength, torquer.axis)
+        strength = _within(commands.dipoles_a_m2[i], torquer.design.max_dipole_a_m2)
+        dipole = add_scaled(dipole, strength, torquer.dipole)
+        truth.dipole_a_m2 = add_scaled(truth.dipole_a_m2, strength, torquer.design.axis)
     return dipole
 
 
@@ -87,6 +75,7 @@ def _set_motors(world: World, truth: Truth, commands: Commands) -> None:
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
         now.motor_n_m = _within(commands.wheel_torques_n_m[i], wheel.max_torque_n_m)
+        now.motor_n_m *= world.wheels[i].torque_factor
         now.extra_friction_n_m, now.stuck = 0.0, False
         inertial_speed = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
         now.momentum_n_m_s = wheel.inertia_kg_m2 * inertial_speed

@@ -40,6 +40,8 @@ def perturb(kind: int, value: Quat, error: Vec3) -> Quat:
     vector = add(vec3(value), error)
     if kind == SensorKind.NADIR or kind == SensorKind.SUN:
         vector = unit(vector)
+    elif kind == SensorKind.PHOTODIODE:
+        return (vector[0], 0.0, 0.0, 0.0)
     return (vector[0], vector[1], vector[2], 0.0)
 
 

@@ -32,6 +32,7 @@ class Plant(NamedTuple):
     noise: Floats  # [row, stream, 3]
     rows: Table[TruthRow]
     faulty: NDArray[np.bool_]  # [row, sensor]
+    biases: Floats  # [row, sensor, 3]: the part that moves, of the gyros and magnetometers
 
 
 @kernel
@@ -40,6 +41,9 @@ def read_plant(plant: Plant, row: int, readings: Readings) -> None:
     sense(plant.world, truth, plant.window, plant.noise[row], readings, plant.faulty[row])
     out.attitude, out.rate_rad_s = truth.attitude, truth.rate_rad_s
     out.position_m, out.sunlit = truth.place.position_m, truth.sunlight > 0.5
+    for i in range(plant.biases.shape[1]):
+        bias = plant.biases[row, i]
+        bias[0], bias[1], bias[2] = truth.sensors[i].bias
 
 
 @kernel

@@ -6,16 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adcs.compiled import kernel
-from adcs.compiled.records import Floats
+from adcs.compiled.records import Floats, copy_record
 from adcs.config import SensorKind
-from adcs.maths.quaternion import Quat, multiply, normalise, rotate_back
-from adcs.maths.vector import add, add_scaled, scale, unit, vec3
+from adcs.maths.matrix import apply
+from adcs.maths.quaternion import (
+    Quat,
+    from_rotation_vector,
+    multiply,
+    normalise,
+    rotate,
+    rotate_back,
+)
+from adcs.maths.vector import add, add_scaled, blend, dot, mirror_image, norm, scale, unit, vec3
+from adcs.models.earthshine import light_on
 from adcs.models.visibility import in_view
-from adcs.models.window import Window, illumination, look_up
+from adcs.models.window import Window, illumination, look_up, sunlight_suns
 from adcs.signals import Reading, Readings
-from fdir.mirrors import mirror_image, reflecting_panel
+from fdir.mirrors import reflecting_panel
+from sim.world.albedo import light_the_earth
 from sim.world.faults import corrupt, perturb
-from sim.world.truth import TrueSensor, Truth, World
+from sim.world.truth import PAST_MOMENTS, TrueSensor, Truth, World
 
 
 @kernel
@@ -31,17 +41,25 @@ def sense(
     readings.time_s = truth.steps / world.rate_hz
     look_up(window, readings.time_s, truth.place)
     truth.sunlight = illumination(truth.place)
+    if world.has_photodiodes:
+        light_the_earth(world, truth, window)
 
+    latency_s = -1.0
     for i in range(world.sensor_count):
         true, reading, memory = world.sensors[i], readings.sensors[i], truth.sensors[i]
         reading.valid, reading.value, faulty[i] = False, (0.0, 0.0, 0.0, 0.0), False
-        if true.sensor.kind == SensorKind.GYRO:
-            walk = true.sensor.bias_walk / math.sqrt(world.rate_hz)
-            memory.bias = add_scaled(memory.bias, walk, vec3(noise[true.bias_stream]))
+        if true.walk > 0.0:
+            kept = scale(true.wander_kept, memory.bias)
+            memory.bias = add_scaled(kept, true.walk, vec3(noise[true.bias_stream]))
         if true.every == 1 or truth.steps % true.every == 0:
+            if true.sensor.latency_s != latency_s:
+                latency_s = true.sensor.latency_s
+                _look_back(world, truth, window, latency_s)
             faulty[i] = _read_ideally(world, truth, i, reading)
         if reading.valid:
-            error = scale(true.sensor.sigma, vec3(noise[true.stream]))
+            x, y, z = vec3(noise[true.stream])
+            sigma, roll_sigma = true.sensor.sigma, true.sensor.roll_sigma
+            error = (sigma * x, sigma * y, math.sqrt(sigma**2 + roll_sigma**2) * z)
             reading.value = _quantise(true, perturb(true.sensor.kind, reading.value, error))
             faulty[i] |= corrupt(world, truth, i, noise, reading)
         if reading.valid:
@@ -57,34 +75,65 @@ def sense(
 
 
 @kernel
+def _look_back(world: World, truth: Truth, window: Window, latency_s: float) -> None:
+    """Fill in the moment and the place at which a sample was taken."""
+    then = truth.sampled
+    if latency_s == 0.0:
+        then.attitude, then.rate_rad_s = truth.attitude, truth.rate_rad_s
+        then.dipole_a_m2 = truth.dipole_a_m2
+        copy_record(truth.sampled_place, truth.place)
+        return
+    look_up(window, truth.steps / world.rate_hz - latency_s, truth.sampled_place)
+    spacing_s = world.moment_substeps / (world.substeps * world.rate_hz)
+    back = int(latency_s / spacing_s + 1e-6)
+    index = truth.steps * world.substeps // world.moment_substeps - back
+    rest_s = latency_s - (back + min(index, 0)) * spacing_s  # before the start, it turned steadily
+    after = truth.past[max(index, 0) % PAST_MOMENTS]
+    before = truth.past[max(index - 1, 0) % PAST_MOMENTS]
+    then.rate_rad_s = blend(after.rate_rad_s, before.rate_rad_s, rest_s / spacing_s)
+    turn = scale(-0.5 * rest_s, add(after.rate_rad_s, then.rate_rad_s))
+    then.attitude = multiply(after.attitude, from_rotation_vector(turn))
+    then.dipole_a_m2 = after.dipole_a_m2
+
+
+@kernel
 def _read_ideally(world: World, truth: Truth, index: int, reading: Reading) -> bool:
     """The reading without its noise. Returns whether it is a reflection."""
-    sensor, place, attitude = world.sensors[index].sensor, truth.place, truth.attitude
-    sunlit, panel = truth.sunlight > 0.5, -1
-    reading.valid = in_view(sensor, attitude, place, sunlit, 0.0)
+    true, then, place = world.sensors[index], truth.sampled, truth.sampled_place
+    sensor, attitude, panel = true.sensor, then.attitude, -1
+    sunlight = illumination(place) if sensor.latency_s > 0.0 else truth.sunlight
+    reading.valid = in_view(sensor, attitude, place, sunlight > 0.5, 0.0)
     if sensor.kind == SensorKind.STAR_TRACKER:
+        reading.valid &= norm(then.rate_rad_s) <= sensor.max_rate_rad_s
         if reading.valid:
             reading.value = multiply(attitude, sensor.mounting)
         return False
+    if sensor.kind == SensorKind.PHOTODIODE:
+        normal, edge = rotate(attitude, sensor.boresight_body), math.cos(sensor.half_angle_rad)
+        cosine = dot(normal, unit(place.to_sun_m))
+        suns = sunlight * sunlight_suns(place) * cosine if cosine > edge else 0.0
+        suns += dot(normal, light_on(truth.rays, truth.ray_count, normal, edge))
+        gain = dot(true.response[2], sensor.boresight_body)
+        reading.value = (gain * suns + true.bias[0], 0.0, 0.0, 0.0)
+        return False
 
     if sensor.kind == SensorKind.GYRO:
-        body = truth.rate_rad_s
+        body = then.rate_rad_s
     elif sensor.kind == SensorKind.MAGNETOMETER:
         body = rotate_back(attitude, place.field_t)
     elif sensor.kind == SensorKind.NADIR:
         body = rotate_back(attitude, unit(scale(-1.0, place.position_m)))
     else:
         body = rotate_back(attitude, unit(place.to_sun_m))
-        if sunlit:
-            aperture, cos_half_angle = (
-                world.sensors[index].aperture,
-                math.cos(sensor.half_angle_rad),
-            )
-            panel = reflecting_panel(world.mirrors, aperture, cos_half_angle, body)
+        if sunlight > 0.5 and world.mirrors.count > 0:
+            edge = math.cos(sensor.half_angle_rad)
+            panel = reflecting_panel(world.mirrors, true.aperture, edge, body)
         if panel >= 0:
             reading.valid, body = True, mirror_image(body, world.mirrors.panels[panel].normal)
     if reading.valid:
-        x, y, z = add(rotate_back(sensor.mounting, body), truth.sensors[index].bias)
+        bias = add(true.bias, truth.sensors[index].bias)
+        bias = add(bias, apply(true.torquer_field, then.dipole_a_m2))
+        x, y, z = add(apply(true.response, body), bias)
         reading.value = (x, y, z, 0.0)
     return panel >= 0
 

@@ -4,15 +4,20 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
+from adcs.compiled.records import Floats
 from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS, Sensor, Torquer, Wheel
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
+from adcs.models.earthshine import Ray
 from adcs.models.rigid_body import Body
 from adcs.models.torques import Shape
 from adcs.models.window import Place
 from fdir.mirrors import Mirrors, Rectangle
 from sim.limits import MAX_FAULTS
+
+CLOUD_WAVES = 8
+PAST_MOMENTS = 1024
 
 
 class FaultKind(IntEnum):
@@ -40,7 +45,13 @@ class Fault(Record):
 
 
 class TrueSensor(Record):
-    sensor: Sensor  # here `sigma` is the white noise alone
+    sensor: Sensor  # here the mounting is as built, and `sigma` is the white noise alone
+    response: Mat3  # the reading for a true vector in body axes, before any bias
+    torquer_field: Mat3  # and for the dipole that the torquers were told to give
+    bias: Vec3
+    wander_sigma: float  # a magnetometer's further bias wanders within this,
+    wander_kept: float  # keeping so much of itself in a step;
+    walk: float  # a gyro's walks by so much
     aperture: Rectangle
     quantum: float
     every: int  # flight steps from one sample to the next
@@ -51,11 +62,26 @@ class TrueSensor(Record):
 
 class TrueWheel(Record):
     wheel: Wheel
+    torque_factor: float
     # A unit of speed at angle θ gives the body momentum of cos θ times the first plus sin θ times
     # the second: static imbalance through its lever arm, and dynamic imbalance.
     imbalance_cos_kg_m2: Vec3
     imbalance_sin_kg_m2: Vec3
     stream: int
+
+
+class TrueTorquer(Record):
+    design: Torquer
+    dipole: Vec3  # for a command of one
+
+
+class Albedo(Record):
+    """Brighter toward the poles, with clouds that are a sum of waves through the Earth."""
+
+    mean: float
+    variation: float  # 1, or 0 for a uniform Earth
+    phases: Annotated[Floats, CLOUD_WAVES]
+    waves: Annotated[Table[Vec3], CLOUD_WAVES]  # radians of phase for one Earth radius
 
 
 class World(Record):
@@ -64,7 +90,11 @@ class World(Record):
     body: Body  # without the wheels' spin inertia
     gradient_inertia: Mat3  # the whole inertia, or zeros to leave gravity gradient out
     shape: Shape
+    lift: float  # the push along a surface's normal, over the drag
     solar_pressure_pa: float
+    albedo: Albedo
+    has_photodiodes: bool
+    moment_substeps: int  # between the moments kept for late sensors; 0 if there are none
     residual_dipole_a_m2: Vec3
     mirrors: Mirrors
     oracle: bool
@@ -75,12 +105,12 @@ class World(Record):
     fault_count: int
     sensors: Annotated[Table[TrueSensor], MAX_SENSORS]
     wheels: Annotated[Table[TrueWheel], MAX_WHEELS]
-    torquers: Annotated[Table[Torquer], MAX_TORQUERS]
+    torquers: Annotated[Table[TrueTorquer], MAX_TORQUERS]
     faults: Annotated[Table[Fault], MAX_FAULTS]
 
 
 class SensorTruth(Record):
-    bias: Vec3
+    bias: Vec3  # the part that moves
     last_value: Quat
     has_read: bool
 
@@ -98,6 +128,12 @@ class FaultTruth(Record):
     samples: int  # since it began
 
 
+class Moment(Record):
+    attitude: Quat
+    rate_rad_s: Vec3
+    dipole_a_m2: Vec3  # as commanded, until this moment
+
+
 class Truth(Record):
     steps: int
     attitude: Quat
@@ -105,6 +141,12 @@ class Truth(Record):
     place: Place
     sunlight: float
     imbalance_momentum_n_m_s: Vec3
+    dipole_a_m2: Vec3  # as commanded
+    sampled: Moment  # what the sensor being read sees,
+    sampled_place: Place  # and from where
+    ray_count: int
+    rays: Annotated[Table[Ray], 256]
+    past: Annotated[Table[Moment], PAST_MOMENTS]
     sensors: Annotated[Table[SensorTruth], MAX_SENSORS]
     wheels: Annotated[Table[WheelTruth], MAX_WHEELS]
     faults: Annotated[Table[FaultTruth], MAX_FAULTS]

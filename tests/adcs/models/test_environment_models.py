@@ -16,12 +16,13 @@ from adcs.models.constants import AU_M, EARTH_RADIUS_M, SUN_RADIUS_M
 from adcs.models.elements import Elements
 from adcs.models.ephemeris import Ephemeris
 from adcs.models.sky import almanac_sun, sky_over
-from adcs.models.torques import aerodynamic_torque, solar_pressure_torque
+from adcs.models.torques import aerodynamic_torque
 from adcs.models.window import Place, illumination
 from drawn import directions
 from sim import load_scenario
 from sim.design import shape
-from sim.world.sun import de421_sun
+from sim.world.disturbances import stream_torque
+from sim.world.surroundings import de421_sun
 
 EPOCH = datetime(2026, 1, 15, tzinfo=UTC)
 LOW = Elements(EPOCH, 16.2, 1e-3, 51.6, 0, 0, 0, bstar=1e-3)
@@ -80,7 +81,10 @@ def test_surface_torques_are_the_sum_over_the_lit_faces_of_the_box(flow):
         push = (1 - body.reflectivity) * flow + 2 * body.reflectivity * cosine * normal
         light += np.cross(arm, -shown_m2 * push)
     assert_allclose(aerodynamic_torque(shape(scenario), 1.0, tuple(flow)), drag, atol=1e-12)
-    assert_allclose(solar_pressure_torque(shape(scenario), 1.0, tuple(flow)), light, atol=1e-12)
+    shares = 1 - body.reflectivity, 2 * body.reflectivity
+    assert_allclose(stream_torque(shape(scenario), tuple(flow), *shares), light, atol=1e-12)
+    true_drag = stream_torque(shape(scenario), tuple(flow), 0.5 * body.drag_coefficient, 0.0)
+    assert_allclose(true_drag, drag, atol=1e-12)
 
 
 def test_an_orbit_that_decays_during_the_run_is_refused_with_the_date():

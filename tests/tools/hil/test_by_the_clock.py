@@ -27,7 +27,7 @@ def times_of(events, name, subject=None):
     return [e["t_s"] for e in events if e["event"] == name and subject in (None, e["subject"])]
 
 
-@pytest.mark.parametrize("name", ["reflection", "cubesat"])
+@pytest.mark.parametrize("name", ["reflection", "cubesat", "as-built"])
 def test_a_run_with_no_late_frame_is_the_simulators_run(make_bench, name):
     bench = make_bench({"duration_s": 300, "seed": 4}, name)
     columns, events = bench.fly()

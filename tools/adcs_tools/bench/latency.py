@@ -99,7 +99,7 @@ def time_stages(
         marks[0] = monotonic_ns()
         advance_estimate(config, flight, state.window, readings)
         marks[1] = monotonic_ns()
-        observe(config, flight, readings)
+        observe(config, flight, state.window, readings)
         marks[2] = monotonic_ns()
         supervise(parameters.supervisor, state.supervisor, config, flight, readings)
         marks[3] = monotonic_ns()

@@ -23,6 +23,7 @@ from adcs_tools.hil.loading import flight_load
 from adcs_tools.hil.phrases import Timed
 from adcs_tools.hil.remote import RemoteFlight
 from adcs_tools.hil.station import Station
+from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
 from sim.simulator import Simulator
@@ -77,6 +78,7 @@ class Rig:
         plant = self._simulator.stretch(0)
         self._read_plant = entry_point(read_plant, plant, 0, self._readings)
         self._drive_plant = entry_point(drive_plant, plant, self._commands)
+        self._calibration = TrueCalibration(scenario, self._simulator.world, self._config)
         truth_columns((), plant, new_telemetry(self._config, 0))
         self._carry_forward(0.0)
 
@@ -109,6 +111,7 @@ class Rig:
         names, flown = self._load.sensor_names, len(stretch.link)
         columns = flight_columns(self._config, names, stretch.telemetry)
         columns |= truth_columns(names, stretch.plant, stretch.telemetry)
+        columns |= self._calibration.columns(stretch.plant)
         columns = {name: values[:flown] for name, values in columns.items()}
         columns |= {name: stretch.link[name] for name in _LINK_ROW.names or ()}
         return Chunk(columns, [narrate(event, names) for event in stretch.events], stretch.wall_s)
@@ -148,9 +151,8 @@ class Rig:
         known.attitude = multiply(quat(known.attitude), turn)
 
     def _record(self, telemetry: Telemetry, row: int, time_s: float, had_readings: bool) -> None:
-        telemetry.flight.array[row] = self._known.flight.array[0]
-        telemetry.sensors.array[row] = self._known.sensors.array[0]
-        telemetry.wheels.array[row] = self._known.wheels.array[0]
+        for table, known in zip(telemetry, self._known, strict=True):
+            table.array[row] = known.array[0]  # type: ignore[attr-defined]
         telemetry.flight.array["time_s"][row] = time_s
         telemetry.wheels.array["speed_rad_s"][row] = self._speeds if had_readings else math.nan
         if had_readings:

@@ -11,6 +11,7 @@ from fdir.detectors import Detector
 from sim.closed_loop import ClosedLoop
 from sim.randomness import stream
 from sim.run import simulate
+from sim.scenario.loading import typical_tolerances
 from sim.scenario.schema import Scenario
 
 STEPS = 4000
@@ -32,7 +33,7 @@ def varied(base: Scenario, seed: int, index: int) -> Scenario:
     """Another date, orbit plane, start and task, with or without reflection. Odd ones have faults.
 
     While a satellite follows the Sun nearly all its sun readings are reflected, so on that alone
-    "flag them all" would look perfect.
+    "flag them all" would look perfect. Half are of hardware with build errors.
     """
     rng = stream(seed, f"training flight {index}")
     tumbling = rng.random() < 0.3
@@ -59,6 +60,8 @@ def varied(base: Scenario, seed: int, index: int) -> Scenario:
     if rng.random() < 0.4:
         changes["mission.sunlit"] = str(rng.choice(["nadir", "inertial"]))
         changes["mission.inertial_quaternion"] = rng.normal(size=4)
+    if index % 4 >= 2:
+        changes |= typical_tolerances(base)
     healthy = base.changed(changes)
     return healthy.changed({"faults": _faults(healthy, rng)}) if index % 2 else healthy
 

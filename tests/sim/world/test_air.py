@@ -1,0 +1,22 @@
+import numpy as np
+
+from msis import sample
+from sim import load_scenario
+from sim.simulator import Simulator
+
+
+def test_density_is_within_30_percent_of_nrlmsise_00_from_300_to_600_km():
+    air, given, density = sample(77, 5000, 300, 600)
+    assert np.abs(air.density(*given) / density - 1).max() < 0.3
+
+
+def test_the_true_air_follows_the_sun_only_when_it_is_given_a_flux():
+    def densities(flux):
+        scenario = load_scenario("cubesat", {"environment.solar_flux_sfu": flux})
+        knots = Simulator(scenario).window.knots.array
+        by_day = np.sum(knots["position_m"] * knots["to_sun_m"], axis=1) > 0
+        return np.array([knots["air_density_kg_m3"][side].mean() for side in (by_day, ~by_day)])
+
+    plain, quiet, active = map(densities, (None, 70, 250))
+    assert np.all((3 * quiet < plain) & (plain < active / 2))
+    assert active[0] / active[1] > 1.3 * plain[0] / plain[1]
