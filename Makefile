@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench aarch64
+.PHONY: demo test lint bench aarch64 lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/adcs simulate
@@ -20,6 +20,17 @@ lint: $(VENV)/.developing
 bench: $(VENV)/.installed
 	$(INSTALL) -e ".[bench]"
 	$(BIN)/adcs bench
+
+# The tests, with each dependency at its lower bound in pyproject.toml. Slow, so not in CI.
+LOWEST ?= build/lowest
+TESTS ?= -n 2 --dist loadgroup
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed '/^\[build-system/,/^\[project/d' pyproject.toml | grep -oE '"[a-z0-9-]+>=[0-9.]+' \
+		| sed 's/"//; s/>=/==/' >$(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
+		-c $(LOWEST)/lowest.txt -e ".[dev,cluster,pinn]"
+	ADCS_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest $(TESTS)
 
 # The flight process as aarch64 under qemu-user, against the native harness. Slow, so not in CI.
 aarch64: $(VENV)/.installed build/aarch64/python

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import pytest
 
+from adcs.estimation.ekf import Guess
 from adcs.executive import Sample
 from adcs.executive.computer import Checkpoints, Computer
 from adcs.executive.loop import Executive
@@ -25,7 +26,7 @@ class Board:
 
     def __init__(self, monkeypatch, folder, capsys):
         self.uptime_s, self.clock_s, self.seen_s = 30.0, 50_000.5, []
-        self._checkpoints, self._capsys = Checkpoints(folder / "checkpoint"), capsys
+        self.checkpoints, self._capsys = Checkpoints(folder / "checkpoint"), capsys
         monkeypatch.setattr(time, "monotonic", lambda: self.uptime_s)
         monkeypatch.setattr(time, "time", lambda: EPOCH_UNIX_S + self.clock_s)
         monkeypatch.setattr(time, "sleep", self.sleep)
@@ -42,7 +43,7 @@ class Board:
         pass
 
     def start(self, from_epoch=False):
-        self.computer = Computer(functools.partial(flight_load, SCENARIO), self._checkpoints)
+        self.computer = Computer(functools.partial(flight_load, SCENARIO), self.checkpoints)
         self.executive = Executive(self.computer, None)
         self.executive.attach(self, from_epoch)
 
@@ -153,3 +154,18 @@ def test_an_absurd_time_is_refused(board, time_s):
     assert not board.send(set_time(time_s)).accepted
     board.fly(1)
     assert board.seen_s == [50_001]
+
+
+def test_a_harness_that_is_behind_the_checkpoint_keeps_the_uploads_and_owns_the_time(board):
+    board.start()
+    board.send_orders()
+    board.fly(3)
+    board.computer = Computer(board.computer.loader, board.checkpoints)
+    assert board.computer.begin(0, 100.0, Guess())
+    board.computer.aim(100)
+    board.computer.cycle(100, may_wait=True)
+    assert board.computer.state.flight.time_s == 100.0
+    assert board.holds_orders()
+    board.executive = Executive(board.computer, None)
+    assert "the harness sets the time" in board.send("time now").reason
+    board.computer.journal.flush()
