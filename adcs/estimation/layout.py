@@ -84,9 +84,12 @@ _FIELD_PARTS = [f"{field}{dipole}" for dipole in "xyz" for field in "xyz"]
 
 def estimates(config: Config, sensor_names: Sequence[str]) -> list[Estimate]:
     """What the filter calibrates on this spacecraft, and reports."""
+    return learned(config, sensor_names) if config.layout.reported else []
+
+
+def learned(config: Config, sensor_names: Sequence[str]) -> list[Estimate]:
+    """What the filter calibrates on this spacecraft."""
     layout = config.layout
-    if not layout.reported:
-        return []
     panels = [str(i) for i in range(config.shape.plate_count - 3)]
     found = [
         *_named(layout.dipole, "spacecraft", "dipole", "xyz", "a_m2", 1.0),

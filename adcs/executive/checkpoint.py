@@ -1,18 +1,22 @@
-"""Checkpoint files: a line of JSON, the state's bytes, and a SHA-256 of both."""
+"""Checkpoint files: a line of JSON, the state's bytes compressed, and a SHA-256 of both.
+
+The bytes serve only the layout that wrote them. The JSON has the essentials by name, for any other.
+"""
 
 import contextlib
 import glob
 import hashlib
 import json
 import os
+import zlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from adcs.errors import InputError
 from adcs.executive.load import Uploads
 from adcs.files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"adcs checkpoint\n"
 _DIGEST_BYTES = 32
 
@@ -28,6 +32,9 @@ class Checkpoint(NamedTuple):
     uploads: Uploads
     state: bytes
     boot_unix_s: float = 0.0  # the system's clock less the monotonic one, for a run on drivers
+    run: int | None = None  # format 1 has none of these three
+    release: str = ""
+    essentials: dict[str, Any] | None = None
 
 
 def prepare_path(path: Path) -> None:
@@ -48,8 +55,9 @@ def set_aside(path: Path) -> None:
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     """After a kill or a power cut the path holds the old checkpoint or the new one, whole."""
-    header = {**checkpoint._asdict(), "format_version": FORMAT_VERSION}
-    content = _MAGIC + json.dumps(header | {"state": None}).encode() + b"\n" + checkpoint.state
+    header = {**checkpoint._asdict(), "state": None, "format_version": FORMAT_VERSION}
+    line = "".join(json.JSONEncoder().iterencode(header))  # `dumps` would hold up the flight loop
+    content = _MAGIC + line.encode() + b"\n" + zlib.compress(checkpoint.state, 1)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(content + hashlib.sha256(content).digest())
@@ -75,6 +83,6 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
             "delete the file to start cold"
         )
     settings, tle = header["uploads"]
-    uploads = Uploads(tuple(settings), tle)
-    run = header["identity"], header["next_step"], header["origin_unix_s"]
-    return Checkpoint(*run, uploads, state, header.get("boot_unix_s", 0.0))
+    header["uploads"] = Uploads(tuple(settings), tle)
+    header["state"] = zlib.decompress(state) if header["format_version"] > 1 else state
+    return Checkpoint(**{name: header[name] for name in Checkpoint._fields if name in header})

@@ -8,11 +8,14 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from adcs.compiled.entry import entry_point
 from adcs.compiled.plain import restore, snapshot
 from adcs.compiled.records import Floats, memory_of
 from adcs.errors import InputError
-from adcs.estimation.ekf import Guess
+from adcs.estimation.ekf import Guess, forget
+from adcs.executive import essentials, first_format
 from adcs.executive.checkpoint import (
     Checkpoint,
     DamagedError,
@@ -29,6 +32,7 @@ from adcs.flight.telemetry import new_telemetry, record_step
 from adcs.models.ephemeris import Ephemeris, window_index
 from adcs.models.window import Window
 from adcs.signals import Commands, Readings
+from adcs.state import FlightState
 
 _LEAST_WALL_S_BETWEEN_CHECKPOINTS = 0.1  # lockstep would otherwise write hundreds a second
 
@@ -61,7 +65,7 @@ class Computer:
         self.layout = layout_of(self.load.parameters, self.state)
         self.uploads, self.next_step = Uploads(), 0
         self.origin_unix_s = self.boot_unix_s = 0.0
-        self._identity, self._just_resumed = "", False
+        self._run, self._identity, self._just_resumed = 0, "", False
         self._disk, self._navigator = Worker("checkpoints"), Worker("ephemeris")
         self._saving: Future[None] | None = None
         self._save_at_s = self._save_at_wall_s = 0.0
@@ -81,6 +85,7 @@ class Computer:
         `time_s` is the present, if known. The caller must `aim` before the first cycle.
         """
         self._finish_saving()
+        self._run = run
         self._identity = hashlib.sha256(f"{run} {self.digests} {self.layout}".encode()).hexdigest()
         self.load, self.uploads, self.next_step = self._first_load, Uploads(), 0
         self.state = new_state(self.load.parameters, guess)
@@ -89,12 +94,13 @@ class Computer:
         notice, detail = Notice.COLD_START, ""
         try:
             checkpoint = read_checkpoint(self._checkpoints.path)
-            if checkpoint and checkpoint.identity == self._identity:
-                self._resume(checkpoint)
+            if checkpoint and self._resume(checkpoint, time_s):
                 notice, detail = Notice.WARM_RESTART, f"of {self.state.flight.time_s:g} s"
+                if checkpoint.identity != self._identity:
+                    detail += ", which another release wrote"
                 if time_s is not None and self.is_past(time_s):
                     self.start_afresh(round(time_s * self.load.rate_hz), guess)
-                    detail += ", which is still to come: only its telecommands are kept"
+                    detail += ", which is still to come: its calibration and telecommands are kept"
         except (DamagedError, InputError) as error:
             notice, detail = Notice.CHECKPOINT_DAMAGED, str(error)
             set_aside(self._checkpoints.path)
@@ -107,19 +113,46 @@ class Computer:
         return time_s < self.time_of(self.next_step - 1)
 
     def start_afresh(self, next_step: int, guess: Guess) -> None:
-        """Forget all but what the ground has sent. The caller must `aim` before the next cycle."""
-        old, self.state = self.state.flight, new_state(self.load.parameters, guess)
-        memory_of(self.state.flight.orders)[...] = memory_of(old.orders)
-        self.state.flight.sensors.array["disabled"] = old.sensors.array["disabled"]
+        """Keep only the calibration and what the ground has sent. The caller must then `aim`."""
+        kept = essentials.essentials_of(self.load, self.state.flight)
+        kept["failed_wheels"] = []
+        self.state = new_state(self.load.parameters, guess)
+        essentials.carry_over(kept, self.load, self.state.flight)
         self.next_step = next_step
         self.save_soon()
 
-    def _resume(self, checkpoint: Checkpoint) -> None:
-        if checkpoint.uploads != self.uploads:
-            self.load, self.uploads = self.loader(checkpoint.uploads), checkpoint.uploads
-        restore(_remembered(self.state), checkpoint.state)
+    def _resume(self, checkpoint: Checkpoint, time_s: float | None) -> bool:
+        """From its bytes if they fit, else from its essentials. False if it is not this run's."""
+        is_exact = checkpoint.identity == self._identity
+        kept = None if is_exact else self._from_another_release(checkpoint, time_s)
+        if not (is_exact or kept):
+            return False
+        load = self.load if checkpoint.uploads == self.uploads else self.loader(checkpoint.uploads)
+        state = new_state(load.parameters)
+        if layout_of(load.parameters, state) != self.layout:
+            raise InputError("its uploads need other compiled code or memory in this release")
+        if kept is None:
+            restore(_remembered(state), checkpoint.state)
+        elif any(essentials.is_on_orbit_of(kept, each) for each in (load, self.load)):
+            essentials.resume(kept, load, state.flight)
+        else:
+            return False
+        self.load, self.uploads, self.state = load, checkpoint.uploads, state
         self.next_step, self.origin_unix_s = checkpoint.next_step, checkpoint.origin_unix_s
         self.boot_unix_s = checkpoint.boot_unix_s
+        return True
+
+    def _from_another_release(
+        self, checkpoint: Checkpoint, time_s: float | None
+    ) -> essentials.Essentials | None:
+        """Within one release, another identity means other parameters, and so another run."""
+        run, kept = checkpoint.run, checkpoint.essentials
+        if kept is None:
+            run = first_format.run_of(checkpoint, self.load, self._run, time_s)
+            kept = first_format.decode(checkpoint, self.load)
+        if run != self._run or checkpoint.release == self.load.release or kept is None:
+            return None
+        return kept if essentials.has_hardware_of(kept, self.load) else None
 
     def aim(self, step_number: int) -> None:
         """Fill the ephemeris for a step now, and wait for it. Not for use between timed cycles."""
@@ -128,6 +161,7 @@ class Computer:
 
     def adopt(self, load: Load, uploads: Uploads, index: int, window: Window) -> None:
         """Fly on with other parameters or another orbit, whose window `index` is ready."""
+        essentials.forget_recalibrated(self.load, load, self.state.flight)
         self.load, self.uploads = load, uploads
         self._use_window(index, window)
 
@@ -192,8 +226,9 @@ class Computer:
         self._save_at_wall_s = time.monotonic() + _LEAST_WALL_S_BETWEEN_CHECKPOINTS
         state = snapshot(_remembered(self.state))
         run = self._identity, self.next_step, self.origin_unix_s
-        saved = Checkpoint(*run, self.uploads, state, self.boot_unix_s)
-        self._saving = self._disk.submit(lambda: write_checkpoint(self._checkpoints.path, saved))
+        load, path = self.load, self._checkpoints.path
+        saved = Checkpoint(*run, self.uploads, state, self.boot_unix_s, self._run, load.release)
+        self._saving = self._disk.submit(lambda: write_checkpoint(path, _named(load, saved)))
 
     def save_and_wait(self) -> None:
         self._finish_saving()
@@ -219,6 +254,7 @@ def rehearse(load: Load) -> tuple[Callable[..., None], Callable[..., None]]:
     )
     compiled_step(*stepping)
     compiled_record(*recording)
+    forget(parameters.config, state.flight.filter, 0, 0)  # for an upload, between cycles
     return compiled_step, compiled_record
 
 
@@ -226,6 +262,11 @@ def window_of(ephemeris: Ephemeris, index: int) -> Window:
     window = Window()
     ephemeris.fill(window, index)
     return window
+
+
+def _named(load: Load, checkpoint: Checkpoint) -> Checkpoint:
+    flight = FlightState.over(np.frombuffer(checkpoint.state, FlightState.dtype, 1).reshape(()))
+    return checkpoint._replace(essentials=essentials.essentials_of(load, flight))
 
 
 def _remembered(state: State) -> tuple[object, ...]:

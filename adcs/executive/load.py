@@ -28,6 +28,7 @@ class Load(NamedTuple):
     ephemeris: Ephemeris
     sensor_names: tuple[str, ...]
     rate_hz: float
+    release: str = ""  # a digest of the source that made it
 
     def digests(self) -> Digests:
         """Take these before flying: a control law may keep scratch space among its parameters."""
@@ -45,7 +46,8 @@ Loader = Callable[[Uploads], Load]
 def layout_of(parameters: Parameters, state: State) -> str:
     """Equal layouts share compiled code, and can take each other's state."""
     shapes = [field.shape for field in fields_of(state)]
-    return f"{numba.typeof(parameters)} {numba.typeof(state)} {shapes}"
+    reported = parameters.config.layout.reported
+    return f"{numba.typeof(parameters)} {numba.typeof(state)} {shapes} {reported}"
 
 
 def _digest(data: Any) -> bytes:

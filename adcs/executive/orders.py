@@ -157,6 +157,8 @@ class Orders:
             raise InputError("the rate, the epoch and the set of devices cannot change in flight")
         if layout_of(load.parameters, new_state(load.parameters)) != computer.layout:
             raise InputError("this needs other compiled code or memory; restart with it instead")
+        if _filter_states(load) != _filter_states(computer.load):
+            raise InputError("this changes which states the filter has; restart with it instead")
         if uploads.settings != computer.uploads.settings and (
             load.digests() == computer.loader(computer.uploads).digests()
         ):
@@ -171,6 +173,12 @@ def _hardware(load: Load) -> object:
     kinds = config.sensors.array["kind"].tolist()
     counts = config.wheel_count, config.torquer_count
     return load.sensor_names, kinds, counts, config.period_s, load.ephemeris.start
+
+
+def _filter_states(load: Load) -> object:
+    layout, sensors = load.parameters.config.layout, load.parameters.config.sensors
+    own = layout.count, layout.dipole, layout.torquer_gain, layout.albedo, layout.tilts
+    return own, sensors.array["states"].tolist()
 
 
 def _text(command: Telecommand) -> str:

@@ -187,7 +187,7 @@ def test_any_cut_or_changed_byte_of_a_checkpoint_is_noticed(tmp_path):
 def test_a_newer_checkpoint_is_refused_and_left_alone(tmp_path, monkeypatch):
     stored = read_checkpoint(FIXTURE)
     with monkeypatch.context() as newer:
-        newer.setattr(checkpoint, "FORMAT_VERSION", 2)
+        newer.setattr(checkpoint, "FORMAT_VERSION", checkpoint.FORMAT_VERSION + 1)
         write_checkpoint(tmp_path / "checkpoint", stored)
     with pytest.raises(InputError, match="needs a newer adcs-runtime"):
         make_computer(tmp_path, load_scenario())

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from adcs.compiled.sources import source_digest
 from adcs.errors import InputError
 from adcs.executive.load import Load, Uploads
 from adcs.models.elements import Elements
@@ -32,8 +33,8 @@ def flight_load(scenario: Scenario, uploads: Uploads) -> Load:
     ephemeris = flight_ephemeris(scenario)
     if uploads.tle is not None:
         ephemeris = dataclasses.replace(ephemeris, elements=_elements(uploads.tle))
-    names = tuple(scenario.sensor_names)
-    return Load(flight_parameters(scenario), ephemeris, names, scenario.rate_hz)
+    names, release = tuple(scenario.sensor_names), source_digest(__name__) or ""
+    return Load(flight_parameters(scenario), ephemeris, names, scenario.rate_hz, release)
 
 
 def _with_settings(scenario: Scenario, settings: tuple[str, ...]) -> Scenario:
