@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adcs.errors import InputError
+from command_line import adcs
 from sim import load_run, load_scenario, simulate
 from sim.closed_loop import ClosedLoop
 from sim.results.metrics import Metrics
@@ -87,6 +88,12 @@ def test_a_stored_run_of_format_1_opens():
     stored = load_run(STORED)
     assert len(stored.telemetry["true_qw"]) == stored.summary["steps"] == stored.scenario.steps
     assert stored.events[0]["event"] == "sensor_flagged"
+
+
+def test_and_its_readings_replay_to_nearly_its_estimate(tmp_path):
+    assert adcs("replay", STORED, "--out", tmp_path, "--no-report").status == 0
+    stored, again = load_run(STORED).telemetry, load_run(tmp_path).telemetry
+    assert np.allclose(again["estimation_error_deg"], stored["estimation_error_deg"], atol=0.2)
 
 
 @pytest.mark.parametrize("count", [0, 6, 16])
