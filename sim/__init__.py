@@ -9,15 +9,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sim.onboard.flight_software import FlightSoftware
     from sim.run import Run, load_run, simulate
     from sim.scenario.loading import load_scenario
     from sim.scenario.schema import Scenario
 
-__all__ = ["Run", "Scenario", "load_run", "load_scenario", "simulate"]
+__all__ = ["FlightSoftware", "Run", "Scenario", "load_run", "load_scenario", "simulate"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that reading a file or printing help does not wait for Numba.
     if name not in __all__:
         raise AttributeError(f"module 'sim' has no attribute {name!r}")
-    return getattr(importlib.import_module("sim.run"), name)
+    home = "sim.onboard.flight_software" if name == "FlightSoftware" else "sim.run"
+    return getattr(importlib.import_module(home), name)

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 class Sample(NamedTuple):
     """One cycle's readings, by the scenario's sensor names. Leave out a sensor with nothing new.
 
-    Each is in the sensor's own axes: a field in T, a rate in rad/s, a unit vector, or a star
-    tracker's quaternion. Wheel speeds are in the scenario's order, with NaN for one not known.
+    Each is in the sensor's own axes: a field in T, a rate in rad/s, a unit vector, a star
+    tracker's quaternion, or a photodiode's one number. Wheel speeds are in the scenario's order,
+    with NaN for one not known.
     """
 
     sensors: Mapping[str, Sequence[float]]

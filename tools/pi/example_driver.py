@@ -54,7 +54,7 @@ class SimulatedDevices:
 
     def sensor(self, name: str) -> Sequence[float] | None:
         reading = self._readings.sensors[self._scenario.sensor_names.index(name)]
-        size = 4 if self._scenario.sensors[name].kind == "star-tracker" else 3
+        size = {"star-tracker": 4, "photodiode": 1}.get(self._scenario.sensors[name].kind, 3)
         return reading.value[:size] if reading.valid else None
 
     def tachometers_rad_s(self) -> list[float]:

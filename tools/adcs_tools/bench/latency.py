@@ -1,11 +1,14 @@
 """How long the flight step takes when compiled code calls it, in a closed loop."""
 
+import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adcs.compiled import kernel
+from adcs.executive import Sample
 from adcs.flight.step import (
     Parameters,
     State,
@@ -19,8 +22,12 @@ from adcs.flight.step import (
 from adcs.ports import supervise
 from adcs.signals import Commands, Readings
 from adcs_tools.bench.stopwatch import monotonic_ns
+from sim import design
 from sim.closed_loop import ClosedLoop
 from sim.onboard.config import flight_ephemeris
+from sim.onboard.flight_software import FlightSoftware
+from sim.results.columns import reading_columns
+from sim.run import Run, simulate
 from sim.scenario.loading import load_scenario
 from sim.scenario.software import LAWS
 from sim.world.plant import Plant, drive_plant, read_plant
@@ -49,6 +56,29 @@ def measure_law(law: str) -> dict[str, Any]:
         [np.diff(clock_readings(ClosedLoop(slew), time_steps, 2)) for slew in slews]
     )
     return {"scenario": name, **_percentiles(times_ns)}
+
+
+def measure_from_python() -> dict[str, Any]:
+    """`FlightSoftware.step` on an orbit of `as-built`'s readings, with the answer's copying."""
+    run = simulate(load_scenario("as-built"))
+    flight, times_ns = FlightSoftware(run.scenario), []
+    for time_s, sample in recorded_samples(run):
+        began_ns = time.perf_counter_ns()
+        flight.step(time_s, sample)
+        times_ns.append(time.perf_counter_ns() - began_ns)
+    return _percentiles(np.array(times_ns))
+
+
+def recorded_samples(run: Run) -> Iterator[tuple[float, Sample]]:
+    """What flight code was given at each step."""
+    log, scenario = run.telemetry, run.scenario
+    kinds = zip(scenario.sensor_names, design.sensors(scenario), strict=True)
+    columns = {name: reading_columns(name, sensor.kind) for name, sensor in kinds}
+    for row, time_s in enumerate(log["t_s"].tolist()):
+        fresh = (name for name in columns if log[f"{name}_valid"][row])
+        readings = {name: [float(log[each][row]) for each in columns[name]] for name in fresh}
+        speeds = [float(log[f"{name}_speed_rad_s"][row]) for name in scenario.wheel_names]
+        yield time_s, Sample(readings, speeds)
 
 
 def clock_readings(loop: ClosedLoop, timed_loop: Any, marks: int) -> NDArray[np.int64]:

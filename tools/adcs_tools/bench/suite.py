@@ -7,7 +7,7 @@ from typing import Any
 
 from adcs_tools import terminal
 from adcs_tools.bench.commands import Cost, measure_help, measure_simulate
-from adcs_tools.bench.latency import measure_law, measure_step
+from adcs_tools.bench.latency import measure_from_python, measure_law, measure_step
 from adcs_tools.bench.throughput import measure_throughput
 from sim.scenario.software import LAWS
 
@@ -28,6 +28,7 @@ def run_suite(quick: bool) -> dict[str, Any]:
     with terminal.progress("Measuring", rounds + 1 + len(laws) + len(commands)) as advance:
         results["throughput"] = measure_throughput(rounds, advance)
         results["step"] = measure_step(orbits=10)
+        results["flight_software"] = measure_from_python()
         advance(1)
         for law in laws:
             results["laws"][law] = measure_law(law)
@@ -50,6 +51,7 @@ def show(results: dict[str, Any]) -> None:
     latencies = {
         "reflection": step,
         **{f"  {name}": each for name, each in step["stages"].items()},
+        "as-built, FlightSoftware.step": results["flight_software"],
         **{f"{each['scenario']}, {law}": each for law, each in results["laws"].items()},
     }
     rows = [(name, each["median_us"], each["p99_9_us"]) for name, each in latencies.items()]
