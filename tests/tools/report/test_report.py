@@ -112,3 +112,18 @@ def test_rounding_never_hides_a_miss():
         "0.0001%",
     ]
     assert [format_value(each) for each in (12345, 0.12345, math.nan)] == ["12,345", "0.123", "—"]
+
+
+def test_a_calibration_is_plotted_with_the_truth_if_there_is_one(tmp_path):
+    run = simulate(load_scenario("photodiodes", {"duration_s": 250}))
+    run.save(tmp_path / "run")
+    path, log, first = write_report(tmp_path / "run"), run.telemetry, "cal_spacecraft_dipole_x_a_m2"
+    assert [*trace(path, "estimate")][1][-1] == log[first][-1]
+    assert [*trace(path, "truth")][1][-1] == pytest.approx(0.003)
+    assert "diode_minus_z gain" in path.read_text("utf-8")
+    for column in [name for name in log if name.endswith("_true")]:
+        del log[column]
+    run.save(tmp_path / "untrue")
+    text = write_report(tmp_path / "untrue").read_text("utf-8")
+    assert '"name":"estimate"' in text
+    assert '"name":"truth"' not in text

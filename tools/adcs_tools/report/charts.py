@@ -20,6 +20,7 @@ _FLOOR: dict[str, Any] = {"type": "line", "xref": "paper", "yref": "paper", "x0"
 _FLOOR |= {"line": {"color": GREY, "width": 1}}
 _Y_AXIS = {"automargin": False, "ticklabelstandoff": 5}
 _PANEL_GAP_PX = 18
+_GRID_GAP_PX = 22
 _LANE_PX = 21
 _MOST_SHADES = 100  # more eclipses than this would grey the whole plot
 _UNITS = (
@@ -80,7 +81,10 @@ class TimeCharts:
 
     def band(self, curve: Curve, name: str) -> Trace:
         """From −y to y."""
-        there_and_back = Curve(np.r_[curve.t_s, curve.t_s[::-1]], np.r_[curve.y, -curve.y[::-1]])
+        return self.between(Curve(curve.t_s, -curve.y), curve, name)
+
+    def between(self, low: Curve, high: Curve, name: str) -> Trace:
+        there_and_back = Curve(np.r_[high.t_s, low.t_s[::-1]], np.r_[high.y, low.y[::-1]])
         style = {"fill": "toself", "fillcolor": "rgba(230,159,0,0.3)", "line": {"width": 0}}
         return self._trace(there_and_back, name) | style | {"hoverinfo": "skip"}
 
@@ -122,6 +126,33 @@ class TimeCharts:
                 legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
                 data.append(legend | trace | {"yaxis": f"y{suffix}"})
                 named.add(trace["name"])
+        return {"data": data, "layout": layout}
+
+    def grid(self, rows: Sequence[Sequence[Panel]]) -> dict[str, Any]:
+        """Small panels of one height, up to three abreast, each under its title."""
+        height_px = rows[0][0].height_px
+        total_px = len(rows) * (height_px + _GRID_GAP_PX)
+        layout = self._layout(total_px, "free")
+        layout.update(shapes=[], margin=_MARGIN | {"l": 12})
+        time_axis, small = layout["xaxis"] | {"position": 0}, {"size": 10}
+        for column, suffix in enumerate(("", "2", "3")):
+            domain = {"domain": [column / 3 + 0.045, (column + 1) / 3 - 0.005], "tickfont": small}
+            follows = {"matches": "x"} if column else {}
+            layout[f"xaxis{suffix}"] = time_axis | domain | follows
+            layout[f"xaxis{suffix}"]["title"] = time_axis["title"] if column == 1 else None
+        data: list[Trace] = []
+        cells = [(i, j, panel) for i, row in enumerate(rows) for j, panel in enumerate(row)]
+        for number, (row, column, panel) in enumerate(cells, 1):
+            x, y = (f"{k}{n if n > 1 else ''}" for k, n in (("x", column + 1), ("y", number)))
+            floor = 1.0 - (row + 1) / len(rows)
+            top = floor + height_px / total_px
+            axis = {"domain": [max(floor, 0.0), top], "anchor": x, "nticks": 4, "tickfont": small}
+            layout[f"yaxis{y[1:]}"] = axis | {"zeroline": False} | _Y_AXIS | panel.axis
+            place = {"x": column / 3 + 0.045, "xshift": 0, "xanchor": "left", "yanchor": "bottom"}
+            layout["annotations"].append(_panel_title(panel.title, top) | place | {"font": small})
+            for trace in panel.traces:
+                legend = {"legendgroup": trace["name"], "showlegend": number == 1}
+                data.append(legend | trace | {"xaxis": x, "yaxis": y})
         return {"data": data, "layout": layout}
 
     def _trace(self, curve: Curve, name: str) -> Trace:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adcs.state import Mode
+from adcs_tools.report.calibration import add_calibration
 from adcs_tools.report.charts import GREY, RED, Panel, TimeCharts, shortened
 from adcs_tools.report.page import PALETTE, Page
 from adcs_tools.report.stored_run import Curve, Series, StoredRun, digest
@@ -132,6 +133,9 @@ class Histories:
             "Measured field strength over the modelled one. This needs no attitude and no "
             "mounting: a wild reading is the sensor's own, unless the orbit is wrong.",
         )
+
+    def add_calibration(self, page: Page) -> None:
+        add_calibration(page, self._run, self._charts)
 
     def add_motion(self, page: Page) -> None:
         is_log = self._run.is_log

@@ -40,6 +40,7 @@ def _assemble(run: StoredRun) -> Page:
             histories.add_errors(page)
         histories.add_timeline(page)
         histories.add_residuals(page)
+        histories.add_calibration(page)
         histories.add_motion(page)
         if not run.is_log:
             tables.add_detection(page, summary["detection"])
