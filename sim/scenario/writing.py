@@ -46,7 +46,7 @@ def _section(section: BaseModel, prefix: str) -> list[str]:
             for item in value:
                 tables += _table(f"[[{name}]]", item)
         else:
-            line = f"# {name} =" if value is None else f"{name} = {_value(value)}"
+            line = f"# {name} =" if value is None else f"{name} = {toml_value(value)}"
             note = field.description
             keys.append(f"{line:{_COMMENT_COLUMN}}  # {note}" if note else line)
     return keys + tables
@@ -62,14 +62,13 @@ def _table(heading: str, section: BaseModel) -> list[str]:
     ]
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     """On one line, where tomli-w would give each element of a list its own."""
     if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):
-        return (
-            f"{{{', '.join(f'{_value(name)} = {_value(each)}' for name, each in value.items())}}}"
-        )
+        pairs = (f"{toml_value(name)} = {toml_value(each)}" for name, each in value.items())
+        return f"{{{', '.join(pairs)}}}"
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     return tomli_w.dumps({"v": str(value) if isinstance(value, Path) else value})[4:].strip()
