@@ -14,6 +14,7 @@ from adcs.errors import InputError, InputWarning
 from adcs.printable import printable
 from adcs_tools.commands import (
     bench,
+    calibrate,
     campaign,
     command,
     fly,
@@ -43,6 +44,7 @@ app.command()(fly.fly)
 app.command()(hil.hil)
 app.command(context_settings={"ignore_unknown_options": True})(command.command)  # for -0.5
 app.command()(replay.replay)
+app.command()(calibrate.calibrate)
 app.command()(report.report)
 app.command()(campaign.campaign)
 app.command()(bench.bench)

@@ -25,6 +25,9 @@ def replay(
     out: options.OutFolder = None,
     as_json: options.AsJson = False,
     no_report: options.NoReport = False,
+    no_smooth: Annotated[
+        bool, typer.Option("--no-smooth", help="Leave out a log's smoothed attitude.")
+    ] = False,
 ) -> None:
     """Run the flight code over a recorded run or a flight log.
 
@@ -36,7 +39,7 @@ def replay(
     from sim.scenario.layers import parse_setting
 
     changes = dict(map(parse_setting, settings or []))
-    opened = open_replay(logs, map_file, OrbitChoice(orbit, satellite), changes)
+    opened = open_replay(logs, map_file, OrbitChoice(orbit, satellite), changes, not no_smooth)
     folder = options.results_folder(out, f"replay-{opened.scenario.name}")
     summary = record_replay(opened, folder)
     rows = list(terminal_rows(summary))

@@ -11,7 +11,14 @@ from adcs_tools.replay.tally import Tally
 
 ATTITUDE = "star-tracker"
 
-_WIDTHS = {"gyro": (3,), "magnetometer": (3,), "sun": (3, 2), "nadir": (3, 2), ATTITUDE: (4,)}
+_WIDTHS: dict[str, tuple[int, ...]] = {
+    "gyro": (3,),
+    "magnetometer": (3,),
+    "sun": (3, 2),
+    "nadir": (3, 2),
+    ATTITUDE: (4,),
+}
+_WIDTHS |= {"photodiode": (1,)}
 _NEVER_ZERO = ("magnetometer", "sun", "nadir", ATTITUDE)
 _NORM_TOLERANCE = 0.1
 
@@ -61,7 +68,7 @@ def read_channel(
 
 def _has_unit(channel: Channel, quantity: str) -> bool:
     is_vector = quantity in ("sun", "nadir") and len(channel.columns) == 3
-    return quantity != ATTITUDE and not is_vector
+    return quantity not in (ATTITUDE, "photodiode") and not is_vector
 
 
 def _reasons_to_set_aside(

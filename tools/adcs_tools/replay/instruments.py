@@ -80,17 +80,21 @@ def _instrument(name: str, scenario: Scenario, log: Log) -> Instrument:
     spec, readings = scenario.sensors[name], log.channels[f"sensors.{name}"]
     keys, (ending, unit), parts = spec.model_dump(exclude_none=True), spec.unit, readings.shape[1]
     walked = spec.si("bias_walk") * math.sqrt(DRIFT_TIME_S)
+    gain = keys.get("gain", 1.0)  # a photodiode's noise is given in Suns
+    noise = max(
+        math.hypot(spec.si("noise"), spec.si("quantum") / math.sqrt(12.0)), _finest(spec.kind)
+    )
     return Instrument(
         name,
         spec.kind,
         readings,
         Rotation.from_quat(design.mounting(spec), scalar_first=True),
-        np.array(keys.get("response", keys.get("gain", 1.0) * np.eye(parts))),
+        np.array(keys.get("response", gain * np.eye(parts))),
         unit * np.broadcast_to(keys.get(f"offset_{ending}", 0.0), parts),
-        max(math.hypot(spec.si("noise"), spec.si("quantum") / math.sqrt(12.0)), _finest(spec.kind)),
-        keys.get("latency_s", 0.0),
+        gain * noise,
+        spec.latency_s,
         Tolerance(
-            math.radians(keys.get("alignment_deg", 0.0)),
+            math.radians(spec.alignment_deg),
             keys.get("scale_error", 0.0),
             spec.si("bias"),
             math.hypot(spec.si("bias_drift"), walked),

@@ -1,7 +1,7 @@
 """Read a flight log into clean, ordered rows, counting all that is set aside."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -40,6 +40,15 @@ class Log:
     @property
     def after_gap(self) -> NDArray[np.bool_]:
         return np.append(False, np.diff(self.times_s) > self.max_gap_s)
+
+    def at(self, rows: NDArray[np.intp]) -> "Log":
+        return replace(
+            self,
+            times_s=self.times_s[rows],
+            places=self.places[rows],
+            channels={key: values[rows] for key, values in self.channels.items()},
+            temperatures={key: values[rows] for key, values in self.temperatures.items()},
+        )
 
 
 def read_log(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from adcs.errors import InputError
 from adcs_tools.replay.units import UNITS, conversion, spelt_in
@@ -14,7 +14,18 @@ from sim.readers.text import read_toml
 from sim.readers.times import DateOrder, parse_time
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor
 from sim.scenario.layers import validate
-from sim.scenario.section import Number, Positive, Section, Switch, Whole, key, refuse, suggestion
+from sim.scenario.section import (
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Switch,
+    Triple,
+    Whole,
+    key,
+    refuse,
+    suggestion,
+)
 
 FORMAT_VERSION = 1
 TIME_FORMATS = ("date", "unix", "gps", "elapsed", "julian", "modified-julian")
@@ -47,6 +58,7 @@ class Clock(Section):
     epoch: _Time | None = key(None, "Where an elapsed count starts")
     date_order: DateOrder | None = key(None, "For dates such as 01/02/2026")
     offset_s: Number = key(0.0, "Added to every time, to give UTC")
+    jitter_s: NotNegative | None = key(None, "1σ error of one row's time", le=10)
     earliest: _Time | None = key(None, "An earlier time is a wrong clock")
     latest: _Time | None = key(None, "And so is a later one")
     max_gap_s: Positive | None = key(None, "After a longer gap the flight code starts afresh")
@@ -154,6 +166,29 @@ class AttitudeChannel(Channel):
         return (self.rotates or "").endswith("-to-body")
 
 
+class Varying(Section):
+    """The part of a calibration that changes. Offsets are in nT or °/s and the sensor's axes."""
+
+    unix_s: tuple[Number, ...] = key((), "The times of drift's rows, in UTC")
+    drift: tuple[Triple, ...] = key((), "Joined by straight lines, and fading beyond them")
+    scale_drift: tuple[Annotated[Number, Field(gt=-1)], ...] = key(
+        (), "Of all axes alike, at the same times"
+    )
+    reference_temperature: Number = key(0.0, "In the unit of temperature_column")
+    per_degree: Triple | None = key(None, "Above that")
+    scale_per_degree: Number = key(0.0, "Relative")
+    in_eclipse: Triple | None = key(None, "Added while the solar cells carry no current")
+    per_a_m2: tuple[Triple, Triple, Triple] | None = key(None, "Times the dipole in body axes")
+
+    @model_validator(mode="after")
+    def _give_each_time_a_row(self) -> Self:
+        if len(self.unix_s) != len(self.drift) or np.any(np.diff(self.unix_s) < 0.0):
+            raise refuse("unix_s", "give one time for each row of drift, in order")
+        if self.scale_drift and len(self.scale_drift) != len(self.unix_s):
+            raise refuse("scale_drift", "give one value for each of unix_s")
+        return self
+
+
 class SensorChannel(AttitudeChannel):
     """Any other key is one of a scenario's sensor, such as boresight or noise_nt."""
 
@@ -161,6 +196,7 @@ class SensorChannel(AttitudeChannel):
 
     kind: str | None = key(None, "By default its name, or that of the scenario's sensor")
     temperature_column: str | None = key(None, "The sensor's temperature, in any one unit")
+    varying: Varying | None = None
 
     @property
     def other_sources(self) -> list[Source]:
@@ -191,6 +227,7 @@ class LogMap(Section):
     satellite: str | int | None = key(None, "Which object of that file")
     decimal_mark: Literal[".", ","] | None = key(None, "By default judged from the numbers")
     sheet: str | None = key(None, "Of a workbook; by default the first with the map's columns")
+    common_alignment_deg: NotNegative = key(0.0, "1σ of a turn that all the sensors share", le=90)
     time: Clock = key(..., "")
     long: Long | None = None
     sensors: dict[str, SensorChannel] = key(..., "", min_length=1)
@@ -231,7 +268,10 @@ class LogMap(Section):
 
 
 def load_map(path: Path) -> LogMap:
-    table = read_toml(path)
+    return checked_map(read_toml(path), path)
+
+
+def checked_map(table: dict[str, Any], path: Path) -> LogMap:
     version = table.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path}: map format {version} needs a newer adcs-runtime")

@@ -22,6 +22,8 @@ class Moment(Record):
     """The dipole is the one applied from this row on. The loop fills in the last two."""
 
     time_s: float
+    slip_s: float  # by which the step to this row was longer than its time stamps say
+    jitter_s: float  # 1σ of that
     dipole_a_m2: Vec3
     field_strength_t: float
     sunlight: float
@@ -38,8 +40,10 @@ class Recording(NamedTuple):
 
 
 def new_recording(config: Config, rows: int) -> Recording:
+    moments = Table(Moment, rows)
+    moments.array["jitter_s"] = config.tuning.time_jitter_s
     return Recording(
-        Table(Moment, rows),
+        moments,
         Table(Reading, (rows, config.sensor_count)),
         np.full((rows, config.wheel_count), np.nan),
         np.full((rows, config.wheel_count), np.nan),
@@ -63,6 +67,8 @@ def replay_rows(
     (row, end), event_count = rows, 0
     while row < end and event_count + MAX_EVENTS <= len(events):
         _load(config, recording, row, readings)
+        flight.time_s -= recording.moments[row].slip_s
+        config.tuning.time_jitter_s = recording.moments[row].jitter_s
         _explain_wheels(config, flight, readings)
         step(parameters, state, readings, commands)
         record_step(config, flight, readings, telemetry, row)

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs.models.elements import Elements
 from adcs_tools.replay.channels import ATTITUDE, check_channel, continuous
 from adcs_tools.replay.log import Log, read_log
 from adcs_tools.replay.log_map import AttitudeChannel, Channel, LogMap, load_map
 from adcs_tools.replay.track import Track
+from sim import design
 from sim.readers.orbits import read_history
 from sim.scenario.hardware import SENSOR_KINDS
 from sim.scenario.loading import BUILT_IN, load_scenario
@@ -50,9 +52,26 @@ class OpenLog:
     def kinds(self) -> dict[str, str]:
         return {name: self.channels[f"sensors.{name}"][1] for name in self.map.sensors}
 
+    def dipoles_a_m2(self, rows: slice = slice(None)) -> Floats | None:
+        """The torquers' dipole in body axes from each row on, if the log has it."""
+        if self.base is None or "dipoles" not in self.log.channels:
+            return None
+        axes = np.array([design.normalised(axis) for axis in self.base.torquers.axes])
+        return np.nan_to_num(self.log.channels["dipoles"][rows]) @ axes
+
+    def dipoles_when_read_a_m2(self) -> Floats | None:
+        """A row's readings are taken before its commands."""
+        dipoles = self.dipoles_a_m2()
+        return None if dipoles is None else np.vstack([dipoles[:1], dipoles[:-1]])
+
 
 def open_log(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> OpenLog:
-    log_map = load_map(map_path)
+    return open_with(paths, load_map(map_path), map_path, orbit)
+
+
+def open_with(
+    paths: Sequence[Path], log_map: LogMap, map_path: Path, orbit: OrbitChoice
+) -> OpenLog:
     base = _base_scenario(map_path, log_map)
     channels = mapped_channels(map_path, log_map, base)
     sets = _element_sets(map_path, log_map, orbit, base)
@@ -88,6 +107,8 @@ def mapped_channels(
         if kind not in SENSOR_KINDS or known not in (None, kind):
             choices = f"{known}, as in the scenario" if known else ", ".join(SENSOR_KINDS)
             raise InputError(f"{source}: sensors.{name}.kind: must be given as one of {choices}")
+        if kind == "photodiode" and not known and "boresight" not in (sensor.model_extra or {}):
+            raise InputError(f"{source}: sensors.{name}.boresight: is missing. Say how it faces")
         channels[f"sensors.{name}"] = sensor, kind
     channels |= {name: (channel, name) for name, channel in log_map.actuators.items()}
     if log_map.onboard:

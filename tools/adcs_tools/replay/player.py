@@ -1,6 +1,6 @@
 """Play recordings to one flight computer, keeping its ephemeris filled."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,6 @@ class Player:
         self._parameters, self._state = parameters, state
         self._names, self._ephemeris_at = sensor_names, ephemeris_at
         self._memory = (state.flight, state.law, state.supervisor)
-        self._cold = snapshot(self._memory)
         self._signals = (Readings(), Commands())
         self._events = Table(Event, EVENT_ROOM)
 
@@ -38,17 +37,17 @@ class Player:
         self._step(empty, new_telemetry(self.config, 0), (0, 0))
 
     def play(
-        self, recording: Recording, restarts: Sequence[int] = ()
+        self, recording: Recording, restarts: Mapping[int, State] | None = None
     ) -> tuple[Telemetry, list[dict[str, Any]]]:
-        """Telemetry and events. At each of the rows in `restarts`, flight code starts cold."""
+        """Telemetry and events. At each row in `restarts`, flight code starts from that state."""
         times_s = recording.moments.array["time_s"]
         telemetry = new_telemetry(self.config, len(times_s))
         new_windows = 1 + np.flatnonzero(np.diff(np.floor(times_s / WINDOW_S)))
-        cold_rows, events = set(restarts), []
-        starts = sorted({0, *cold_rows, *new_windows.tolist()})
+        restarts, events = restarts or {}, []
+        starts = sorted({0, *restarts, *new_windows.tolist()})
         for row, end in zip(starts, [*starts[1:], len(times_s)], strict=True):
-            if row in cold_rows:
-                restore(self._memory, self._cold)
+            if fresh := restarts.get(row):
+                restore(self._memory, snapshot((fresh.flight, fresh.law, fresh.supervisor)))
             self._ephemeris_at(times_s[row]).cover(self._state.window, times_s[row])
             while row < end:
                 row, count = self._step(recording, telemetry, (row, end))

@@ -16,6 +16,9 @@ from sim.results.columns import Chunk
 from sim.results.metrics import FORMAT_VERSION, strict
 from sim.scenario.schema import Scenario
 
+_DIFFERENCES = ("onboard_difference_deg", "smoothed_onboard_difference_deg")
+_SIGMAS = {"attitude_sigma_deg": "est", "smoothed_sigma_deg": "smoothed"}
+_MEDIANS = (*_SIGMAS, *_DIFFERENCES)
 _COLOURS = {"good": "green", "warning": "amber", "bad": "red"}
 
 
@@ -52,7 +55,7 @@ class LogScores:
         self._diagnosis = diagnosis
         self._scenario, self._log, self._warnings = scenario, log, warnings
         self._sensors = {name: _SensorScore() for name in sensors}
-        self._sigma, self._onboard = _Median(), _Median()
+        self._medians = {key: _Median() for key in _MEDIANS}
         self._events: Counter[str] = Counter()
         self._steps, self._last_s, self._wall_s = 0, 0.0, 0.0
 
@@ -61,10 +64,12 @@ class LogScores:
         self._steps += len(columns["t_s"])
         self._last_s, self._wall_s = columns["t_s"][-1], self._wall_s + chunk.wall_s
         self._events.update(event["event"] for event in chunk.events)
-        sigmas = [columns[f"est_sigma_{axis}_rad"] for axis in "xyz"]
-        # Past half a turn, a greater σ means nothing more.
-        self._sigma.add(np.minimum(np.degrees(np.linalg.norm(sigmas, axis=0)), 180.0))
-        self._onboard.add(columns.get("onboard_difference_deg", np.zeros(0)))
+        for key, stem in _SIGMAS.items():
+            sigmas = [columns.get(f"{stem}_sigma_{axis}_rad", np.zeros(0)) for axis in "xyz"]
+            # Past half a turn, a greater σ means nothing more.
+            self._medians[key].add(np.minimum(np.degrees(np.hypot.reduce(sigmas)), 180.0))
+        for key in _DIFFERENCES:
+            self._medians[key].add(columns.get(key, np.zeros(0)))
         for name, score in self._sensors.items():
             valid, ratio = columns[f"{name}_valid"], columns[f"{name}_test_ratio"]
             score.readings += int(valid.sum())
@@ -96,8 +101,7 @@ class LogScores:
                 "estimation_error_deg": None,
                 "pointing_error_deg": None,
                 "detection": None,
-                "attitude_sigma_deg": self._sigma.value,
-                "onboard_difference_deg": self._onboard.value,
+                **{key: median.value for key, median in self._medians.items()},
                 "log": _describe(self._log),
                 "sensors": sensors,
                 "filter_resets": self._events["filter_reset"],

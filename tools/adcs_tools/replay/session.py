@@ -16,12 +16,22 @@ from sim.readers.batches import is_parquet
 from sim.readers.orbits import read_orbit
 from sim.results.folder import SCENARIO, SUMMARY, TELEMETRY
 
+_ANGLES = {
+    "Smoothed σ": "smoothed_sigma_deg",
+    "From on-board": "onboard_difference_deg",
+    "Smoothed, from it": "smoothed_onboard_difference_deg",
+}
+
 
 def open_replay(
-    logs: Sequence[Path], map_path: Path | None, orbit: OrbitChoice, changes: Mapping[str, Any]
+    logs: Sequence[Path],
+    map_path: Path | None,
+    orbit: OrbitChoice,
+    changes: Mapping[str, Any],
+    smooth: bool,
 ) -> RunReplay | LogReplay:
     if map_path is not None:
-        return LogReplay(open_log(logs, map_path, orbit), changes)
+        return LogReplay(open_log(logs, map_path, orbit), changes, smooth)
     log = logs[0]
     is_ours = log.name == TELEMETRY and is_parquet(log) and (log.parent / SCENARIO).exists()
     is_run = is_ours or any((log / name).exists() for name in (SCENARIO, SUMMARY, TELEMETRY))
@@ -58,8 +68,9 @@ def terminal_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         reasons = f" ({flag_reasons(sensor)})" if sensor["flagged"] else ""
         yield name, f"{sensor['flagged']:,} of {sensor['readings']:,} readings flagged{reasons}"
     yield "Filter's σ", f"{summary['attitude_sigma_deg'] or float('nan'):.3g}° median"
-    if summary["onboard_difference_deg"] is not None:
-        yield "From on-board", f"{summary['onboard_difference_deg']:.3g}° median"
+    for label, key in _ANGLES.items():
+        if summary[key] is not None:
+            yield label, f"{summary[key]:.3g}° median"
     events = sum(summary["events"].values())
     yield "Events", f"{events:,}, {summary['filter_resets']:,} filter resets"
     yield "Verdict", f"{summary['verdict']}: {judge(summary).headline}"

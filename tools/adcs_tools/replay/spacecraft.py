@@ -6,11 +6,16 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
+from adcs_tools.replay import stamps
 from adcs_tools.replay.channels import ATTITUDE
+from adcs_tools.replay.instruments import instruments
 from adcs_tools.replay.opening import OpenLog
+from adcs_tools.replay.varying import steadied, tolerances_left
 from sim.onboard.config import flight_config
 from sim.scenario.layers import element_keys, overlay, validate
 from sim.scenario.schema import MAX_DURATION_S, MAX_STEPS, Scenario
@@ -23,6 +28,8 @@ _UNKNOWN_BODY = {
     "disturbances": {"gravity_gradient": False, "aerodynamic": False, "solar_pressure": False},
 }
 _UNKNOWN_ACCELERATION_RAD_S2 = 0.1  # enough to follow a small satellite's slews
+_DISTURBANCE_TIME_S = 3000.0  # in which the filter lets a disturbance change by its own size
+_WILD_SPAN = 7  # one wild reading spoils three changes of rate
 _STRONGEST_FIELD_T = 5e-5
 # Modest parts, poorly calibrated.
 _ASSUMED_NOISE = {
@@ -31,7 +38,11 @@ _ASSUMED_NOISE = {
     "nadir": ("noise_rad", 0.02),
     "sun": ("noise_rad", 0.02),
     ATTITUDE: ("noise_arcsec", 100.0),
+    "photodiode": ("noise_suns", 0.03),
 }
+_RAW_CELL = {"scale_error": 0.15, "alignment_deg": 3.0}
+_BRIGHTEST_SUNS = 2.0
+_ANY_FIELD_NT = 1e7  # the field's strength, once calibrated, is the better check
 _QUANTA = {"gyro": ("quantum_deg_s", math.degrees(1.0)), "magnetometer": ("quantum_nt", 1e9)}
 _FIXED_BY_THE_LOG = ("orbit", "orbits", "duration_s", "initial", "faults", "seed")
 _AS_DESIGNED = {
@@ -63,7 +74,13 @@ class Designer:
             table = overlay(table, keys)
         for name, kind in self._opened.kinds.items():
             table = overlay(table, {f"sensors.{name}": self._sensor(name, kind)})
-        scenario = validate(Scenario, overlay(table, changes), str(self._opened.map_path))
+        source, jitter_s = str(self._opened.map_path), self._map.time.jitter_s
+        if jitter_s is None:
+            first = validate(Scenario, overlay(table, changes), source)
+            sensors = instruments(first, steadied(self._opened, first).log)
+            jitter_s = stamps.jitter_s(self._log.times_s, sensors)
+        table = overlay(table, {"estimator.time_jitter_s": jitter_s})
+        scenario = validate(Scenario, overlay(table, changes), source)
         if scenario.fdir.detector == "oracle":
             raise InputError("fdir.detector: a log has no truth for the oracle: choose gate")
         return scenario
@@ -84,10 +101,15 @@ class Designer:
             "rate_hz": max(float(f"{rate_hz:.4g}"), 0.2),
         }
 
+    def _has_readings(self, name: str) -> bool:
+        return not np.isnan(self._log.channels[f"sensors.{name}"]).all()
+
     def _doubts(self) -> dict[str, Any]:
         """Torques that acted and were not logged must be allowed for as disturbances."""
         base = self._base
         if base is None or (base.wheels.axes and not self._map.wheel_speeds):
+            if any(self._has_readings(n) for n, k in self._opened.kinds.items() if k == "gyro"):
+                return {"estimator.gyro_driven": True}
             unknown = "the spacecraft's inertia" if base is None else "the wheels' speeds"
             self.assumptions.append(
                 f"the map does not give {unknown}, so the filter trusts its dynamics very little"
@@ -95,8 +117,10 @@ class Designer:
             least = float(np.linalg.eigvalsh(base.spacecraft.inertia_kg_m2)[0]) if base else 1.0
             # Sparse rows average the acceleration, and a doubt too wide would lose the attitude.
             sparseness = math.sqrt(max(self._log.spacing_s, 1.0))
-            disturbance_n_m = least * _UNKNOWN_ACCELERATION_RAD_S2 / sparseness
-            return {"estimator": {"disturbance_n_m": disturbance_n_m, "inertia_doubt": 1.0}}
+            unknown_rad_s2, seen_rad_s2 = _UNKNOWN_ACCELERATION_RAD_S2 / sparseness, self._agility()
+            disturbance_n_m = least * min(unknown_rad_s2, seen_rad_s2)
+            doubt = 1.0 if math.isinf(seen_rad_s2) else 0.02
+            return {"estimator": {"disturbance_n_m": disturbance_n_m, "inertia_doubt": doubt}}
         if base.torquers.axes and not self._map.dipoles:
             self.assumptions.append("the map gives no dipoles, so torquers count as a disturbance")
             strongest_n_m = _STRONGEST_FIELD_T * max(base.torquers.each("max_dipole_a_m2"))
@@ -104,8 +128,25 @@ class Designer:
             return {"estimator.disturbance_n_m": math.hypot(usual_n_m, strongest_n_m)}
         return {}
 
+    def _agility(self) -> float:
+        """The disturbance, in rad/s², that lets the filter follow all that a star tracker saw.
+
+        A lone wild reading does not count, and so stays outside the gate.
+        """
+        found = []
+        for name in (name for name, kind in self._opened.kinds.items() if kind == ATTITUDE):
+            values = self._log.channels[f"sensors.{name}"]
+            if len(rows := np.flatnonzero(~np.isnan(values[:, 0]))) > _WILD_SPAN + 2:
+                seen = Rotation.from_quat(values[rows], scalar_first=True)
+                steps_s = np.diff(self._log.times_s[rows])
+                rates = (seen[:-1].inv() * seen[1:]).as_rotvec() / steps_s[:, None]
+                changes = np.linalg.norm(np.diff(rates, axis=0), axis=1) / steps_s[1:]
+                needed = changes * np.sqrt(_DISTURBANCE_TIME_S / steps_s[1:])
+                found.append(float(median_filter(needed, _WILD_SPAN, mode="mirror").max()))
+        return max(*found, 1e-7) if found else math.inf
+
     def _sensor(self, name: str, kind: str) -> dict[str, Any]:
-        given = self._map.sensors[name].model_extra or {}
+        given = tolerances_left(self._map.sensors[name], self._log)
         values = self._log.channels[f"sensors.{name}"]
         has_reading = ~np.isnan(values[:, 0])
         keys = {"kind": kind, "enabled": True, "period_s": self._period_s(has_reading)}
@@ -121,10 +162,31 @@ class Designer:
         keys[noise_key] = noise
         if kind in ("sun", "nadir") and "boresight" not in given:
             keys["field_of_view_deg"] = 360.0  # the vector is in body axes, from anywhere
+        if kind == "magnetometer":
+            keys["range_nt"] = _ANY_FIELD_NT
+        if kind == "photodiode":
+            gain = given.get("gain") or self._full_sun(name)
+            quantum_suns = (
+                _smallest_step(values[has_reading]) / gain if type(gain) in (int, float) else 0
+            )
+            keys |= _RAW_CELL | {
+                "gain": gain,
+                "quantum_suns": min(float(f"{quantum_suns:.3g}"), 0.5),
+            }
         if kind in _QUANTA:
             quantum_key, per_si = _QUANTA[kind]
             keys[quantum_key] = float(f"{per_si * _smallest_step(values[has_reading]):.3g}")
         return keys | given
+
+    def _full_sun(self, name: str) -> float:
+        """What a cell with no gain reads in full Sun. All such cells are taken alike."""
+        cells = (n for n, kind in self._opened.kinds.items() if kind == "photodiode")
+        read = (self._log.channels[f"sensors.{n}"] for n in cells if self._has_readings(n))
+        brightest = float(f"{max((np.nanquantile(each, 0.995) for each in read), default=0.0):.3g}")
+        if brightest <= _BRIGHTEST_SUNS:
+            return 1.0
+        self.assumptions.append(f"the map gives no sensors.{name}.gain: took {brightest:g}")
+        return brightest
 
     def _period_s(self, has_reading: Any) -> float:
         """Most readings come sooner than this, so uneven sampling is not taken for silence."""
@@ -136,5 +198,5 @@ class Designer:
 
 def _smallest_step(values: Floats) -> float:
     """How coarsely a sensor was logged. Repeats of coarse readings are chance, not a fault."""
-    steps = [np.diff(np.unique(axis[np.abs(axis) < 1e3])) for axis in values.T]
+    steps = [np.diff(np.unique(axis[np.abs(axis) < 1e9])) for axis in values.T]
     return max((float(each.min()) for each in steps if len(each) > 1), default=0.0)

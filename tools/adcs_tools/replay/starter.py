@@ -236,7 +236,7 @@ def _is_tracker(parts: list[_Column]) -> bool:
 
 def _photodiodes(columns: list[_Column]) -> list[tuple[str, list[_Column]]]:
     named = (c for c in columns if re.search(r"diode|css|^pd|^sun\D?\d+$", c.label, re.IGNORECASE))
-    return [("photodiode", [each]) for each in named if "photodiode" in SENSOR_KINDS]
+    return [("photodiode", [each]) for each in named]
 
 
 def _channel_keys(kind: str, parts: list[_Column]) -> Iterator[str]:

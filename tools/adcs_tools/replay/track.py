@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
-from adcs.models.constants import EARTH_RATE_RAD_S
+from adcs.models.constants import AU_M, EARTH_RATE_RAD_S
 from adcs.models.elements import Elements
 from adcs.models.ephemeris import Ephemeris, window_index
 from adcs.models.sky import sky_over
@@ -17,13 +17,24 @@ from adcs.models.window import WINDOW_S, Place, Window, illumination, look_up
 
 
 class Surroundings(NamedTuple):
-    """[row, axis] in GCRS. `sun` is a unit vector, and `sunlight` [row] is from 0 to 1."""
+    """[row, axis] in GCRS. `sun` is a unit vector.
+
+    `sunlight` [row] is the part of the Sun that is in view, and `suns` its strength if all were.
+    """
 
     position_m: Floats
     velocity_m_s: Floats
     sun: Floats
     field_t: Floats
     sunlight: Floats
+    suns: Floats
+
+    def places(self) -> Table[Place]:
+        """Enough of each for flight code's model of the Earth's light."""
+        places = Table(Place, len(self.sun))
+        places.array["position_m"] = self.position_m
+        places.array["to_sun_m"] = self.sun * (AU_M / np.sqrt(self.suns))[:, None]
+        return places
 
     def seen_by(self, kind: str) -> Floats:
         """The vector that a magnetometer, a sun sensor or a nadir sensor measures."""
@@ -66,8 +77,11 @@ class Track:
             Ephemeris(self.elements_at(times_s[first]), self.start).cover(window, times_s[first])
             _look_up(window, np.ascontiguousarray(times_s), (first, end), places, sunlight)
         at = places.array
-        sun = at["to_sun_m"] / np.linalg.norm(at["to_sun_m"], axis=1, keepdims=True)
-        return Surroundings(at["position_m"], at["velocity_m_s"], sun, at["field_t"], sunlight)
+        distances_m = np.linalg.norm(at["to_sun_m"], axis=1)
+        sun, suns = at["to_sun_m"] / distances_m[:, None], (AU_M / distances_m) ** 2
+        return Surroundings(
+            at["position_m"], at["velocity_m_s"], sun, at["field_t"], sunlight, suns
+        )
 
     def orbit_frames(self, times_s: Floats) -> Rotation:
         """From the orbit frame, with +Z to nadir and +Y against the orbit normal, to GCRS."""

@@ -11,6 +11,7 @@ from adcs.state import Mode
 from adcs_tools.report.calibration import add_calibration
 from adcs_tools.report.charts import GREY, RED, Panel, TimeCharts, shortened
 from adcs_tools.report.page import PALETTE, Page
+from adcs_tools.report.smoothing import add_smoothed
 from adcs_tools.report.stored_run import Curve, Series, StoredRun, digest
 from adcs_tools.report.thinning import Floats
 
@@ -73,6 +74,7 @@ class Histories:
             panels.append(Panel("Difference, °", [line], 160))
             caption += " Below, the angle between its estimate and the one in the log."
         self._plot(page, panels, caption)
+        add_smoothed(page, self._run, self._charts)
 
     def add_timeline(self, page: Page) -> None:
         scenario = self._run.scenario

@@ -155,6 +155,8 @@ def _log_figures(summary: Summary) -> list[KeyFigure]:
         KeyFigure("Readings flagged", flagged, note=f"of {readings:,}"),
         KeyFigure("Filter's σ", summary["attitude_sigma_deg"], "°", "median"),
     ]
+    if summary.get("smoothed_sigma_deg") is not None:
+        figures.append(KeyFigure("Smoothed σ", summary["smoothed_sigma_deg"], "°", "median"))
     if summary["onboard_difference_deg"] is not None:
         figures.append(KeyFigure("From on-board", summary["onboard_difference_deg"], "°", "median"))
     return figures

@@ -22,7 +22,7 @@ ONBOARD = "[onboard]"
 
 _WILDEST, _LEAST_SPREAD = 30.0, 0.1  # of the field's strength
 _HOUR_S = 3600.0
-_TELLING_S = 1200.0
+_TELLING_S, _TELLING_ROWS = 1200.0, 30
 _COARSE_S = 40.0
 _STALE_DAYS = 3  # in low orbit, older elements can be many seconds out along the track
 
@@ -62,10 +62,12 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
     arrangements = itertools.product(
         itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)
     )
+    # With few readings, one of so many arrangements fits by chance.
+    enough = evidence.sensors[name].has_reading.sum() >= _TELLING_ROWS
     for (order, signs), (unit, factor) in itertools.product(arrangements, factors.items()):
         moved, flipped = order != (0, 1, 2), signs != (1, 1, 1)
         # A field's strength shows its unit whatever the axes, so the two are found one by one.
-        if not (unit or moved or flipped) or (unit and (moved or flipped) and kind != "gyro"):
+        if (not enough or (unit and kind != "gyro")) if moved or flipped else not unit:
             continue
         lines = [f'unit = "{unit}"'] * bool(unit) + _arranged(channel, order, signs)
         done = " and ".join(["swapped"] * moved + ["flipped"] * flipped)

@@ -1,0 +1,142 @@
+import json
+import tomllib
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from adcs.executive import Sample
+from command_line import adcs
+from made_up_log import FIELD, GYRO, START_S, SUN, TIME, Tumble
+from sim import FlightSoftware, load_run, load_scenario
+
+OFFSET_NT, BIAS_DEG_S = np.array([90e3, -30e3, 12e3]), np.array([0.2, -0.1, 0.05])
+RESPONSE = np.array([[1.08, 0.02, 0.0], [0.02, 0.95, -0.03], [0.0, -0.03, 1.03]])
+GYRO_SCALES, LATE_S = np.array([1.02, 0.97, 1.01]), 12.0
+CROOKED = Rotation.from_rotvec([2.0, -3.0, 1.0], degrees=True)
+
+
+def crooked_field(tumble):
+    return CROOKED.inv().apply(tumble.true["b"]) @ RESPONSE.T + OFFSET_NT
+
+
+def calibrate(arguments, out, *options):
+    outcome = adcs("calibrate", *arguments, "--out", out, "--json", *options)
+    assert outcome.status == 0, outcome.err
+    return json.loads(outcome.out)
+
+
+def assert_within_3_sigma(found, key, true, greatest_sigma):
+    stem, _, unit = key.partition("_")
+    sigmas = np.array(found["_".join(filter(None, (stem, "sigma", unit)))])
+    assert np.all(np.abs(found[key] - true) <= 3.0 * sigmas), (key, found[key], sigmas)
+    assert sigmas.max() < greatest_sigma
+
+
+@pytest.fixture(scope="module")
+def calibrated(tmp_path_factory):
+    tumble = Tumble(tmp_path_factory.mktemp("log"), (2, -0.7, 1.5), rows=900, step_s=5, seed=3)
+    arguments = tumble.write(
+        (TIME + FIELD + GYRO + SUN).replace("noise_nt = 300", ""),
+        b=crooked_field(tumble),
+        w=tumble.true["w"] * GYRO_SCALES + BIAS_DEG_S,
+        t=START_S + tumble.times_s + LATE_S,
+    )
+    out = tumble.folder / "new" / "calibrated.toml"
+    return tumble, arguments, out, calibrate(arguments, out)
+
+
+def test_every_error_is_found_within_its_stated_3_sigma(calibrated):
+    summary = calibrated[3]
+    field, gyro, sun = (summary["sensors"][name] for name in ("magnetometer", "gyro", "sun"))
+    assert_within_3_sigma(field, "offset_nt", OFFSET_NT, 150)
+    assert_within_3_sigma(field, "response", RESPONSE, 0.005)
+    assert_within_3_sigma(gyro, "offset_deg_s", BIAS_DEG_S, 0.02)
+    assert_within_3_sigma(gyro, "response", np.diag(GYRO_SCALES), 0.01)
+    turn_deg = np.subtract(field["misalignment_deg"], sun["misalignment_deg"])
+    np.testing.assert_allclose(turn_deg, CROOKED.as_rotvec(degrees=True), atol=0.2)
+    assert abs(summary["clock_offset_s"] + LATE_S) < 3 * summary["clock_offset_sigma_s"] < 4
+    noises = field["noise_nt"], gyro["noise_deg_s"], sun["noise_rad"]
+    assert noises == pytest.approx((300, 0.05, 0.01), rel=0.15)
+    assert field["strength_rms_nt"] == pytest.approx(300, rel=0.1)
+    scores = field["median_residual_nt"]
+    assert (
+        scores["held_out_before"] > 90e3 > 1.2 * scores["fitted_after"] > scores["held_out_after"]
+    )
+
+
+def test_the_new_map_gives_the_attitude(calibrated, tmp_path):
+    tumble, (log, *_, orbit), out, _ = calibrated
+    assert adcs("replay", log, "--map", out, "--orbit", orbit, "--out", tmp_path).status == 0
+    run = load_run(tmp_path)
+    assert run.summary["verdict"] == "green"
+    errors = tumble.errors_rad(run.telemetry, "smoothed")
+    sigmas = np.column_stack([run.telemetry[f"smoothed_sigma_{axis}_rad"] for axis in "xyz"])
+    assert np.mean(np.abs(errors) < 3 * sigmas) > 0.98
+    assert np.degrees(np.median(np.linalg.norm(errors, axis=1))) < 1.5
+
+
+def test_flight_code_takes_the_keys(calibrated):
+    tumble, _, out, _ = calibrated
+    keys = tomllib.loads(out.with_suffix(".flight.toml").read_text())["sensors"]["magnetometer"]
+    orbit = {"orbit.file": tumble.orbit, "orbit.epoch": tumble.track.start}
+    flags = []
+    for changes in ({}, {"sensors.magnetometer": keys}):
+        flight = FlightSoftware(load_scenario("cubesat", orbit | changes))
+        readings = {"magnetometer": 1e-9 * crooked_field(tumble)[0]}
+        flags.append("magnetometer" in flight.step(0.0, Sample(readings, [0.0] * 4)).flagged)
+    assert flags == [True, False]
+
+
+def test_nothing_is_overwritten_unasked(calibrated):
+    _, arguments, out, _ = calibrated
+    assert "Field strength" in out.with_suffix(".html").read_text("utf-8")
+    for taken in (out, out.with_suffix("")):  # the second would share the other two files
+        outcome = adcs("calibrate", *arguments, "--out", taken)
+        assert (outcome.status, "--force" in outcome.err) == (2, True)
+
+
+def test_heat_and_raw_photodiodes_and_swapped_axes(tmp_path):
+    tumble = Tumble(tmp_path, (2, -0.7, 1.5), rows=900, step_s=5, seed=4)
+    heat, per_degree = 20 * np.sin(tumble.times_s / 130), np.array([80.0, -40.0, 0.0])
+    cells = {"px": ([1, 0, 0], 480.0), "mz": ([0, 0, -1], 560.0)}
+    counts, tables = {}, ""
+    for name, (normal, gain) in cells.items():
+        direct = np.maximum(np.nan_to_num(tumble.true["s"]) @ normal, 0) * tumble.around.suns
+        counts[name] = np.round(gain * direct + 7 + np.random.default_rng(0).normal(0, 2, 900))
+        # Only readings with no Earth in view are kept, since none of its light is made up.
+        down = -tumble.around.position_m / np.linalg.norm(tumble.around.position_m[0])
+        counts[name][np.sum(tumble.attitudes.apply(normal) * down, axis=1) > -0.5] = np.nan
+        tables += f'[sensors.{name}]\nkind = "photodiode"\ncolumns = "{name}"\n'
+        tables += f"boresight = {normal}\n"
+    arguments = tumble.write(
+        TIME + FIELD + 'temperature_column = "heat"\n' + GYRO + SUN + tables,
+        b=tumble.true["b"] + np.outer(heat, per_degree),
+        w=tumble.true["w"][:, [1, 0, 2]],
+        heat=heat,
+        **counts,
+    )
+    summary = calibrate(arguments, tmp_path / "new.toml", "--no-report")
+    field = summary["sensors"]["magnetometer"]
+    np.testing.assert_allclose(field["varying"]["per_degree"], per_degree, atol=4)
+    assert field["strength_rms_nt"] == pytest.approx(300, rel=0.1)
+    for name, (_, gain) in cells.items():
+        assert summary["sensors"][name]["gain"] == pytest.approx(gain, rel=0.03)
+    gyro = tomllib.loads((tmp_path / "new.toml").read_text())["sensors"]["gyro"]
+    assert gyro["columns"] == ["wy", "wx", "wz"]
+
+
+@pytest.mark.parametrize(
+    ("rate_deg_s", "map_text", "cause"),
+    [
+        ((3, 50, 1), FIELD + GYRO, "of one cone"),
+        ((0, 0, 0), FIELD, "offset of magnetometer uncertain"),
+        ((1, 1, 1), GYRO, "too few of its readings can be compared"),
+    ],
+)
+def test_a_log_that_cannot_fix_the_answer_is_refused(tmp_path, rate_deg_s, map_text, cause):
+    tumble = Tumble(tmp_path, rate_deg_s, rows=60, step_s=1)
+    arguments = tumble.write(TIME + map_text, b=crooked_field(tumble))
+    outcome = adcs("calibrate", *arguments, "--out", tmp_path / "new.toml")
+    assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
+    assert not list(tmp_path.glob("new*"))

@@ -1,0 +1,1 @@
+"""Calibrate sensors from a log and an orbit, with no attitude known."""

@@ -1,0 +1,174 @@
+"""From a log to its calibration: the summary, the new map, and the refusal of a doubtful fit."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adcs.compiled.records import Floats
+from adcs.errors import InputError
+from adcs_tools.calibrate.estimates import Estimates
+from adcs_tools.calibrate.first_guess import Mended, mended_log
+from adcs_tools.calibrate.fitting import Fitted, fit_log
+from adcs_tools.calibrate.keys import plain, sensor_keys
+from adcs_tools.replay.instruments import Instrument, instruments
+from adcs_tools.replay.log_map import FORMAT_VERSION, checked_map
+from adcs_tools.replay.opening import OpenLog, OrbitChoice
+from adcs_tools.replay.spacecraft import Designer
+from adcs_tools.replay.strength import strength_residuals
+from adcs_tools.replay.varying import steadied
+
+_VAGUEST_OFFSET_NT = 2500.0  # about 5° of direction
+_NOISIEST_NT = 8000.0
+_LEAST_SPREAD_RAD = {True: 0.1, False: 0.03}  # with no other direction to help, and with one
+_WORSE_HELD_OUT = 4.0
+_SURE_SIGMAS = 3.0
+
+
+class Strengths(NamedTuple):
+    """A magnetometer's strength less IGRF's, on all of its rows."""
+
+    times_s: Floats
+    before_t: Floats
+    after_t: Floats
+
+
+@dataclasses.dataclass(frozen=True)
+class Calibration:
+    """`table` is the new map. Its paths are still relative to the old one."""
+
+    summary: dict[str, Any]
+    table: dict[str, Any]
+    opened: OpenLog
+    fitted: Fitted
+    strengths: dict[str, Strengths]
+
+
+def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Calibration:
+    mended = mended_log(paths, map_path, orbit)
+    opened, fitted = mended.opened, fit_log(mended)
+    estimates = Estimates(fitted, opened.track.start_s)
+    sensors = {each.name: estimates.of(each) for each in estimates.sensors}
+    _refuse_if_doubtful(opened.log.name, estimates, sensors)
+
+    clock_s, clock_sigma_s = estimates.clock_s()
+    shift_s = round(clock_s, 2) if abs(clock_s) > _SURE_SIGMAS * clock_sigma_s else 0.0
+    common_deg = math.degrees(estimates.common_alignment_rad())
+    table = copy.deepcopy(mended.table) | {"common_alignment_deg": plain(common_deg, 3)}
+    for name, found in sensors.items():
+        table["sensors"][name] |= sensor_keys(found)
+    strengths = _strengths(mended, table, shift_s)
+    if shift_s:
+        table["time"]["offset_s"] = round(opened.map.time.offset_s + shift_s, 6)
+        for varying in (each.get("varying", {}) for each in table["sensors"].values()):
+            varying |= (
+                {"unix_s": [t + shift_s for t in varying["unix_s"]]} if "drift" in varying else {}
+            )
+    for name, each in strengths.items():
+        sensors[name]["strength_rms_before_nt"] = 1e9 * np.sqrt(np.mean(each.before_t**2))
+        sensors[name]["strength_rms_nt"] = 1e9 * np.sqrt(np.mean(each.after_t**2))
+
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "log": {
+            "file": opened.log.name,
+            "rows": opened.log.rows_in_file,
+            "rows_fitted": len(fitted.held_out),
+            "rows_held_out": int(fitted.held_out.sum()),
+        },
+        "mended": mended.mendings,
+        "clock_offset_s": opened.map.time.offset_s + clock_s,
+        "clock_offset_sigma_s": clock_sigma_s,
+        "clock_is_corrected": bool(shift_s),
+        "time_jitter_s": fitted.fit.jitter_s if fitted.samples.gyro else None,
+        "reference": estimates.reference.name,
+        "common_alignment_deg": common_deg,
+        "sensors": sensors,
+        "warnings": _warnings(opened, estimates),
+    }
+    return Calibration(plain(summary, 13), table, opened, fitted, strengths)
+
+
+def _refuse_if_doubtful(log: str, estimates: Estimates, sensors: dict[str, Any]) -> None:
+    def refusal(cause: str) -> InputError:
+        return InputError(
+            f"{log} cannot fix a calibration: {cause}. Give a longer log, of half an orbit or "
+            "more, in which the spacecraft turns"
+        )
+
+    is_alone = all(found["kind"] in ("magnetometer", "gyro") for found in sensors.values())
+    for sensor in (each for each in estimates.sensors if each.kind == "magnetometer"):
+        name, found = sensor.name, sensors[sensor.name]
+        if (sigma_nt := 1e9 * estimates.sigma((name, "offset")).max()) > _VAGUEST_OFFSET_NT:
+            raise refusal(f"it leaves the offset of {name} uncertain by {sigma_nt:,.0f} nT")
+        if (spread := _spread_rad(sensor)) < _LEAST_SPREAD_RAD[is_alone]:
+            raise refusal(
+                f"the field keeps within {math.degrees(spread):.2g}° of one cone in the axes of "
+                f"{name}, so its offset and scale cannot be told apart"
+            )
+        if found["noise_nt"] > _NOISIEST_NT:
+            raise InputError(
+                f"{log} cannot fix a calibration: the best leaves {found['noise_nt']:,.0f} nT of "
+                f"{name} unexplained. Check its columns, the times and the orbit"
+            )
+        _, held_out_nt, fitted_nt = found["median_residual_nt"].values()
+        if held_out_nt and fitted_nt and held_out_nt > _WORSE_HELD_OUT * max(fitted_nt, 500.0):
+            raise refusal(
+                f"{name} fits to {fitted_nt:,.0f} nT, but to {held_out_nt:,.0f} nT on rows that "
+                "were held out"
+            )
+    offsets = any(estimates.is_fixed((name, "offset")) for name in sensors)
+    turns = (each["misalignment_sigma_deg"].max() for each in sensors.values())
+    if not offsets and not any(0.0 < sigma_deg < 1.0 for sigma_deg in turns):
+        raise refusal("it shows no sensor's offset or alignment")
+
+
+def _spread_rad(sensor: Instrument) -> float:
+    """1σ of its directions, across the plane that they lie nearest to."""
+    directions = sensor.corrected()[sensor.has_reading]
+    directions /= np.hypot.reduce(directions, axis=1, keepdims=True)
+    return math.sqrt(max(np.linalg.eigvalsh(np.cov(directions.T))[0], 0.0))
+
+
+def _warnings(opened: OpenLog, estimates: Estimates) -> list[str]:
+    fitted = [each.name for each in estimates.sensors]
+    found = [f"{n} has too few readings to calibrate" for n in opened.kinds if n not in fitted]
+    span_s = np.ptp(opened.log.times_s)
+    if (
+        "magnetometer" in opened.kinds.values()
+        and span_s < opened.track.elements_at(0).period_s / 2
+    ):
+        found.append("the log is under half an orbit long, so its σ leaves out drift with heat")
+    for each in estimates.sensors:
+        if each.tolerance.scale:
+            vague = [w for w in ("offset", "response") if not estimates.is_fixed((each.name, w))]
+            if vague:
+                found.append(
+                    f"this log does not fix all of the {' and '.join(vague)} of {each.name}: its "
+                    "calibration holds for motion like this log's"
+                )
+    return found
+
+
+def _strengths(mended: Mended, table: dict[str, Any], shift_s: float) -> dict[str, Strengths]:
+    """By the new map, read as a replay would read it."""
+    opened = dataclasses.replace(mended.opened, map=checked_map(table, mended.opened.map_path))
+    scenario, found = Designer(opened).scenario({}), {}
+    calibrated = instruments(scenario, steadied(opened, scenario).log)
+    for before, after in zip(mended.given, calibrated, strict=True):
+        if after.kind == "magnetometer":
+            rows = np.flatnonzero(after.has_reading)
+            times_s = opened.log.times_s[rows] - opened.track.start_s
+            residuals = (
+                strength_residuals(
+                    np.clip(each.at(rows).corrected(), -1.0, 1.0),
+                    np.linalg.norm(opened.track.surroundings(times_s + late_s).field_t, axis=1),
+                )
+                for each, late_s in ((before, 0.0), (after, shift_s))
+            )
+            found[after.name] = Strengths(times_s, *residuals)
+    return found

@@ -1,0 +1,153 @@
+"""Bring a log near enough for the batch: mend its map, fit the field's strength, and filter it."""
+
+import dataclasses
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from adcs.errors import InputError
+from adcs_tools.replay import stamps, thinning
+from adcs_tools.replay.channels import ATTITUDE
+from adcs_tools.replay.diagnosis.findings import diagnose
+from adcs_tools.replay.forward import Forward
+from adcs_tools.replay.instruments import Instrument, instruments, leading_gyro
+from adcs_tools.replay.log_map import checked_map
+from adcs_tools.replay.opening import OpenLog, OrbitChoice, open_with
+from adcs_tools.replay.spacecraft import Designer
+from adcs_tools.replay.strength import fit_strength
+from adcs_tools.replay.turning import LEAST_READINGS, white_noise
+from adcs_tools.replay.varying import OFFSET_UNITS
+from sim.readers.text import read_toml
+
+MOST_ROWS = 6000
+
+_MOST_MENDINGS = _MOST_SOLUTIONS = 3
+_CROOKED_RAD = 0.04
+_ROUGH_SCALE = 0.1
+_LEAST_READINGS = 30
+_STEP_RAD, _LONGEST_STEP_S = 0.7, 5.0
+# For the filter, errors that are not yet known are simply more noise.
+_ROUGH: dict[str, dict[str, float]] = {
+    "magnetometer": {"noise_nt": 3000.0, "bias_nt": 0.0, "bias_drift_nt": 0.0, "scale_error": 0.0},
+    "gyro": {"bias_deg_s": 0.3, "bias_walk_deg_s": 1e-3, "scale_error": 0.0},
+    "sun": {"noise_rad": 0.1},
+    "nadir": {"noise_rad": 0.1},
+    "photodiode": {"noise_suns": 0.1, "scale_error": 0.2},
+    ATTITUDE: {"noise_arcsec": 2000.0, "roll_noise_arcsec": 2000.0},
+}
+
+
+class Mended(NamedTuple):
+    """`table` is the map with the cures in `mendings`. `given` has the calibration that it gives.
+
+    `rough` are the same sensors with magnetometers fitted to the field's strength.
+    """
+
+    table: dict[str, Any]
+    mendings: list[str]
+    opened: OpenLog
+    given: list[Instrument]
+    rough: list[Instrument]
+
+
+def mended_log(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Mended:
+    table = read_toml(map_path)
+    mendings: list[str] = []
+    checked_map(table, map_path)
+    for sensor in table["sensors"].values():
+        sensor.pop("varying", None)
+    while True:
+        opened = open_with(paths, checked_map(table, map_path), map_path, orbit)
+        given = instruments(Designer(opened).scenario({}), opened.log)
+        # A fit of the strength would hide a wrong unit or clock, and an offset hides wrong axes.
+        diagnosis, rough = (
+            diagnose(opened, _loose(given)),
+            [_roughly(opened, each) for each in given],
+        )
+        cures = [each for each in diagnosis.findings if each.cause not in ("offset", "unknown")]
+        cures = cures or [
+            each for each in diagnose(opened, _loose(rough)).findings if each.cause == "axes"
+        ]
+        if not diagnosis.checks:
+            raise InputError(
+                f"{opened.log.name} cannot fix a calibration: too few of its readings can be "
+                "compared with another sensor's or with a model"
+            )
+        if not cures or len(mendings) >= _MOST_MENDINGS:
+            return Mended(table, mendings, opened, given, rough)
+        if not cures[0].lines:
+            raise InputError(f"{opened.log.name}: {cures[0].message}")
+        keys = table
+        for part in cures[0].table.split("."):
+            keys = keys[part]
+        keys |= tomllib.loads("\n".join(cures[0].lines))
+        mendings.append(cures[0].message)
+
+
+def chosen_rows(mended: Mended) -> tuple[thinning.Rows, thinning.Rows]:
+    """The stretches of the log that are used, and among their rows, those that are fitted."""
+    log, sensors = mended.opened.log, mended.rough
+    step_s = max(thinning.time_to_turn_s(sensors, _STEP_RAD, _LONGEST_STEP_S), log.spacing_s)
+    rows = thinning.stretches(len(log.times_s), round(MOST_ROWS * step_s / log.spacing_s))
+    if len(rows) <= MOST_ROWS:
+        return rows, np.arange(len(rows))
+    step_s, times_s = log.spacing_s * len(rows) / MOST_ROWS, log.times_s[rows]
+    gyro = leading_gyro(sensors)
+    others = (each.has_reading[rows] for each in sensors if each is not gyro)
+    return rows, np.unique(np.concatenate([thinning.every(step_s, times_s, e) for e in others]))
+
+
+def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
+    """By the flight filter. One direction may leave it several solutions, the likeliest first."""
+    opened = dataclasses.replace(mended.opened, log=mended.opened.log.at(rows))
+    changes: dict[str, Any] = {"fdir.detector": "gate", "fdir.recovery": "ignore"}
+    changes["estimator.gyro_driven"] = leading_gyro(mended.rough) is not None
+    # A gyro's scale is not yet known, which is much the same as a doubtful clock.
+    changes["estimator.time_jitter_s"] = max(
+        stamps.jitter_s(opened.log.times_s, [each.at(rows) for each in mended.rough]),
+        min(_ROUGH_SCALE * opened.log.spacing_s, 1.0),
+    )
+    for each in mended.rough:
+        keys: dict[str, Any] = {"alignment_deg": 0.0} | _ROUGH[each.kind]
+        if each.kind == "magnetometer":
+            keys |= {"offset_nt": (1e9 * each.offset).tolist(), "response": each.response.tolist()}
+        elif each.kind == "gyro":
+            keys["noise_deg_s"] = max(each.noise / OFFSET_UNITS["gyro"][1], 0.05)
+        changes |= {f"sensors.{each.name}.{key}": value for key, value in keys.items()}
+    scenario = Designer(opened).scenario(changes)
+    sensors, firsts = instruments(scenario, opened.log), range(0, len(rows), MOST_ROWS)
+    for rank in range(_MOST_SOLUTIONS):
+        forward = Forward(opened, scenario, sensors, rank)
+        yield Rotation.concatenate(
+            [forward.play(slice(i, i + MOST_ROWS)).attitudes for i in firsts]
+        )
+        if forward.outcomes <= rank + 1:
+            break
+
+
+def _loose(sensors: list[Instrument]) -> list[Instrument]:
+    """What is only crooked is for the fit, and no reason to change the map."""
+    crooked = (each.tolerance._replace(alignment_rad=_CROOKED_RAD) for each in sensors)
+    return [dataclasses.replace(e, tolerance=t) for e, t in zip(sensors, crooked, strict=True)]
+
+
+def _roughly(opened: OpenLog, sensor: Instrument) -> Instrument:
+    rows = np.flatnonzero(sensor.has_reading)
+    if sensor.kind == "gyro" and len(rows) >= LEAST_READINGS:
+        # A gyro that always reads the same shows no noise.
+        return dataclasses.replace(sensor, noise=white_noise(sensor.readings[rows]) or sensor.noise)
+    if sensor.kind != "magnetometer":
+        return sensor
+    if len(rows) < _LEAST_READINGS:
+        raise InputError(
+            f"{opened.log.name} cannot fix a calibration: {sensor.name} has only {len(rows)} "
+            "readings. Give a log of half an orbit or more"
+        )
+    rows = rows[:: -(-len(rows) // MOST_ROWS)]
+    field_t = opened.track.surroundings(opened.log.times_s[rows] - opened.track.start_s).field_t
+    offset, response = fit_strength(sensor.readings[rows], np.linalg.norm(field_t, axis=1), True)
+    return dataclasses.replace(sensor, offset=offset, response=response)

@@ -1,0 +1,1 @@
+"""Least squares over many rows at once: every attitude, and every sensor's errors."""
