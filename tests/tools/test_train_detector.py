@@ -14,7 +14,7 @@ STORED = Path(__file__).parents[1] / "fixtures" / "detector-v1.npz"
 
 @pytest.fixture(scope="module")
 def trained():
-    return train_detector(load_scenario(), "full", runs=9, seed=1)
+    return train_detector(load_scenario(), "full", runs=9, seed=2)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -25,6 +25,16 @@ def test_compiled_inference_agrees_with_scikit_learn_on_every_test_sample(traine
         theirs = estimator.predict(features[:, feature_columns(len(estimators), sensor, "full")])
         assert 0 < theirs.sum() < len(theirs)
         assert np.array_equal(predict(detector, sensor, features), theirs)
+
+
+def test_a_forest_for_photodiodes_flags_a_wrong_cell_and_little_else(tmp_path):
+    base = load_scenario("photodiodes")
+    save_model(tmp_path / "cells.npz", KIND, *train_detector(base, "full", runs=8, seed=1).model)
+    fault = {"target": "diode_minus_z", "kind": "bias", "start_s": 4200, "duration_s": 100}
+    fdir = {"detector": "forest", "model": tmp_path / "cells.npz"}
+    found = simulate(base.changed({"fdir": fdir, "faults": [fault]})).summary["detection"]
+    assert found["recall"] > 0.9
+    assert found["false_alarm_rate"] < 0.001
 
 
 def test_a_stored_model_of_format_1_still_finds_reflections():
