@@ -5,6 +5,8 @@ import functools
 import numpy as np
 import pytest
 
+from adcs_tools.studies.as_built.flights import judge, with_build_errors
+from adcs_tools.studies.elsewhere import elsewhere
 from sim import load_scenario, simulate
 from sim.run import summarise
 
@@ -76,3 +78,10 @@ def test_unfold_learns_a_tilt_that_would_otherwise_lock_healthy_sensors_out(date
     assert run.summary["estimation_error_deg"] < 0.4
     # The tilt is far beyond the declared doubt, so it takes some orbits to learn.
     assert log["nadir_flagged"][late].sum() < 0.001 * log["nadir_valid"][late].sum()
+
+
+def test_forest_and_unfold_serve_hardware_with_build_errors():
+    base = with_build_errors(load_scenario("reflection", {"orbits": 3, "fdir.recovery": "unfold"}))
+    flights = [judge(elsewhere(base, seed)) for seed in range(61_000, 61_020)]
+    assert np.mean([flight.mean_deg for flight in flights]) <= 1.2
+    assert min(flight.accuracy for flight in flights) >= 0.995

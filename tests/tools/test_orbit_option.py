@@ -50,3 +50,12 @@ def test_an_orbit_that_fails_is_refused(fly, tmp_path, bstar, cause):
     outcome = fly(tle(bstar, "16.20000000"), "2029-01-01")
     assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
     assert not (tmp_path / "run").exists()
+
+
+def test_hardware_as_built_flies_a_tle(tmp_path):
+    (tmp_path / "orbit").write_text("\n".join(tle()))
+    options = ["--orbit", tmp_path / "orbit", "--json", "--no-report", "--out", tmp_path / "run"]
+    summary = json.loads(adcs("simulate", "as-built", *options).out)
+    assert load_run(tmp_path / "run").scenario.orbit.inclination_deg == pytest.approx(51.6)
+    assert summary["estimation_error_deg"] < 1.5
+    assert (summary["filter_resets"], summary["warnings"]) == (0, [])

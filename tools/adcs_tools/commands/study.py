@@ -16,10 +16,11 @@ class Study(StrEnum):
     KOOPMAN = "koopman"
     DUAL_QUATERNION = "dual-quaternion"
     PINN_MPC = "pinn-mpc"
+    AS_BUILT = "as-built"
 
 
 def study(
-    name: Annotated[Study, typer.Argument(help="Which paper's comparisons to run.")],
+    name: Annotated[Study, typer.Argument(help="Which comparisons to run.")],
     quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
     seed: Annotated[
         int, typer.Option(min=0, max=2**31, metavar="N", help="Decides all noise.")
@@ -27,7 +28,7 @@ def study(
     out: options.OutFolder = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a paper's comparisons, and set our figures beside its own."""
+    """Run a paper's comparisons, with our figures beside its own, or fly hardware as built."""
     from adcs_tools.studies.findings import publish
     from sim.results.claim import claimed
 

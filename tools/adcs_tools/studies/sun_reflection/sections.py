@@ -6,6 +6,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from adcs_tools.report.page import KeyFigure, Page
+from adcs_tools.studies.as_built.flights import Judged, tabulate
 from adcs_tools.studies.findings import Row
 from adcs_tools.studies.sun_reflection.catalogue import DEADLINE_S, Outcome, tally
 from adcs_tools.studies.sun_reflection.flights import Flown, sun_scores
@@ -124,6 +125,12 @@ def accuracy_sweep(page: Page, results: dict[str, Flown]) -> list[Row]:
         "An isolated sensor needs five good readings in a row, so one miss does not let it in.",
     )
     return rows
+
+
+def as_built(page: Page, flights: list[Judged]) -> list[Row]:
+    page.heading("With build errors")
+    page.paragraph(f"{len(flights)} runs with the tolerances of as-built, forest and unfold.")
+    return tabulate(page, {"as_built": flights})
 
 
 def catalogue(

@@ -7,6 +7,7 @@ from typing import Any
 from adcs.model_file import save_model
 from adcs_tools.jobs import run_jobs
 from adcs_tools.report.page import Page
+from adcs_tools.studies.as_built.flights import fly_many, with_build_errors
 from adcs_tools.studies.findings import Findings
 from adcs_tools.studies.sun_reflection import sections
 from adcs_tools.studies.sun_reflection.catalogue import fly_catalogue
@@ -34,6 +35,8 @@ def run(quick: bool, seed: int) -> Findings:
     rows += sections.detectors(page, results)
     rows += sections.varied_flights(page, {n: m.record["held_out"] for n, m in models.items()})
     rows += sections.accuracy_sweep(page, results)
+    built = with_build_errors(base.changed({"fdir.recovery": "unfold"}))
+    rows += sections.as_built(page, fly_many(built, seed, repeats))
     fault_rows, faults = sections.catalogue(page, fly_catalogue(seed, repeats, {}), repeats)
     confusion = {name: results[name].sun_scores for name in sections.DETECTORS}
     return Findings(rows + fault_rows, page, {"confusion": confusion, "faults": faults})

@@ -1,0 +1,1 @@
+"""The study of hardware with build errors."""
