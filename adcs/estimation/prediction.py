@@ -18,6 +18,7 @@ from adcs.estimation.ekf import (
     block,
     project,
     set_block,
+    spread,
     value_at,
     widen,
 )
@@ -66,6 +67,7 @@ _DISTURBANCE_TURN_RAD = 5.0  # or in this much turning
 _SPIN_UP_S, _SLEW_S = 5.0, 40.0  # for about so long, an inertia error works the same way
 _DIPOLE_HELD_S = 100.0  # and a torquer's error for so long
 _SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
+_AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
 
@@ -254,7 +256,10 @@ def _anneal(config: Config, ekf: Filter, motion: Motion) -> None:
     for i in range(config.gyro_count):
         gyro = config.sensors[i]
         widen(ekf, gyro.states.bias, isotropic(share * gyro.tolerances.bias**2))
-    ekf.unsettled *= math.exp(-motion.dt_s / _SETTLING_S) if ekf.unsettled > 0.1 * SETTLED else 0.0
+    # A wrong turn can outlast an eclipse. Photodiodes would then be fitted to it, not correct it.
+    waits = config.layout.albedo > 0 and spread(ekf, ATTITUDE) > _AWAITING_CELLS_RAD
+    fading = math.exp(-motion.dt_s / (_AWAITING_CELLS_S if waits else _SETTLING_S))
+    ekf.unsettled *= fading if ekf.unsettled > 0.1 * SETTLED else 0.0
 
 
 @kernel

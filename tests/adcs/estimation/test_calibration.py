@@ -7,6 +7,8 @@ import pytest
 
 from adcs.errors import InputError
 from adcs.maths.quaternion import from_rotation_vector, multiply, quat
+from adcs_tools.studies.as_built.flights import judge
+from adcs_tools.studies.elsewhere import elsewhere as on_any_plane
 from bench_top import BenchTop, happened
 from sim import load_scenario, simulate
 from unseen import elsewhere, false_alarm_rate
@@ -124,3 +126,11 @@ def test_more_tolerances_than_the_filter_has_states_for_are_refused():
     spare = load_scenario("as-built").as_table()["sensors"]["magnetometer"]
     with pytest.raises(InputError, match="126 states"):
         simulate(load_scenario("as-built", {f"sensors.spare{i}": spare for i in range(4)}))
+
+
+@pytest.mark.parametrize("seed", [889_491_651_991, 420_310_500_121])
+def test_a_wrong_turn_about_the_field_that_outlasts_an_eclipse_is_not_learned(seed):
+    flight = judge(on_any_plane(load_scenario("photodiodes", {"orbits": 3}), seed))
+    assert flight.mean_deg < 1.5
+    assert flight.within_3_sigma > 0.95
+    assert flight.accuracy > 0.999
