@@ -109,7 +109,9 @@ def _from_workbook(
     seen, best, most = [], None, 0
     for name, rows in read_sheets(str(path), content):
         seen.append(name)
-        wanted = names or _header_above_numbers(rows[: tables.HEADER_WITHIN_LINES])
+        wanted = names or _header_above_numbers(
+            list(itertools.islice(rows(), tables.HEADER_WITHIN_LINES))
+        )
         if sheet in (None, name) and (table := tables.find_in_rows(str(path), rows, wanted)):
             found = len({*map(tables.column_key, wanted)} & {*map(tables.column_key, table.header)})
             if found > most:

@@ -14,6 +14,7 @@ SEPARATORS = ",;\t| "
 HEADER_WITHIN_LINES = 50_000
 
 Record = tuple[int, list[str]]  # a line's number, and its cells
+Rows = Callable[[], Iterator[list[str]]]
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
@@ -104,14 +105,16 @@ def find_table(source: str, text: str, names: Collection[str]) -> Table | None:
     return Table(source, separator, number, header, records)
 
 
-def find_in_rows(source: str, rows: Sequence[list[str]], names: Collection[str]) -> Table | None:
+def find_in_rows(source: str, rows: Rows, names: Collection[str]) -> Table | None:
     """`find_table`, for cells that are apart already."""
-    numbered = enumerate(rows[:HEADER_WITHIN_LINES], 1)
+    numbered = enumerate(itertools.islice(rows(), HEADER_WITHIN_LINES), 1)
     candidates = ((n, "", cells) for n, cells in numbered if n < 200 or not has_number(cells))
     if not (found := _first_header(candidates, {column_key(name) for name in names})):
         return None
     number, _, header = found
-    return Table(source, "", number, header, lambda: enumerate(rows[number:], number + 1))
+    return Table(
+        source, "", number, header, lambda: itertools.islice(enumerate(rows(), 1), number, None)
+    )
 
 
 def lines(text: str) -> Iterator[str]:

@@ -6,9 +6,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adcs.executive import Sample
+from adcs_tools.calibrate import first_guess
 from command_line import adcs
 from made_up_log import FIELD, GYRO, START_S, SUN, TIME, Tumble
-from sim import FlightSoftware, load_run, load_scenario
+from sim import FlightSoftware, load_run, load_scenario, simulate
+from sim.world.build_errors import sensor_errors
 
 OFFSET_NT, BIAS_DEG_S = np.array([90e3, -30e3, 12e3]), np.array([0.2, -0.1, 0.05])
 RESPONSE = np.array([[1.08, 0.02, 0.0], [0.02, 0.95, -0.03], [0.0, -0.03, 1.03]])
@@ -140,3 +142,44 @@ def test_a_log_that_cannot_fix_the_answer_is_refused(tmp_path, rate_deg_s, map_t
     outcome = adcs("calibrate", *arguments, "--out", tmp_path / "new.toml")
     assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
     assert not list(tmp_path.glob("new*"))
+
+
+def test_hardware_five_times_as_crooked_as_built(tmp_path, monkeypatch):
+    monkeypatch.setattr(first_guess, "MOST_ROWS", 1500)  # so that the log is thinned, and quick
+    scenario = load_scenario("as-built", {"knowledge.tolerance_factor": 5, "orbits": 1, "seed": 9})
+    flown = simulate(scenario)
+    flown.save(tmp_path / "flown")
+    text = 'scenario = "flown/scenario.toml"\n[time]\ncolumn = "t_s"\nformat = "elapsed"\n'
+    text += f"epoch = {scenario.orbit.epoch.isoformat()}\n"
+    text += f'[dipoles]\ncolumns = {[f"dipole_{axis}_a_m2" for axis in "xyz"]}\nunit = "A m2"\n'
+    for name, ending, unit in (
+        ("gyro", "_rad_s", 'unit = "rad/s"'),
+        ("magnetometer", "_tesla", 'unit = "T"'),
+        ("nadir", "", ""),
+        ("sun_minus_z", "", ""),
+    ):
+        text += f"[sensors.{name}]\ncolumns = {[f'{name}_{axis}{ending}' for axis in 'xyz']}\n"
+        text += f'valid_column = "{name}_valid"\n{unit}\n'
+    (tmp_path / "map.toml").write_text(text)
+    log, out = tmp_path / "flown", tmp_path / "elsewhere" / "new.toml"
+    found = calibrate((log, "--map", tmp_path / "map.toml"), out, "--no-report")["sensors"]
+
+    field, true = found["magnetometer"], sensor_errors(scenario, "magnetometer")
+    assert_within_3_sigma(field, "offset_nt", 1e9 * true.bias, 1500)
+    assert_within_3_sigma(field, "response", np.diag(1 + true.scale), 0.05)
+    assert_within_3_sigma(
+        found["gyro"], "response", np.diag(1 + sensor_errors(scenario, "gyro").scale), 0.06
+    )
+
+    assert adcs("replay", log, "--map", out, "--out", tmp_path / "out", "--no-report").status == 0
+    replayed, errors = load_run(tmp_path / "out").telemetry, {}
+    for stem in ("est", "smoothed"):
+        turns = attitudes(replayed, stem).inv() * attitudes(flown.telemetry, "true")
+        errors[stem] = (
+            (turns * turns.mean().inv()).magnitude().mean()
+        )  # less what all sensors share
+    assert errors["smoothed"] < errors["est"]
+
+
+def attitudes(telemetry, stem):
+    return Rotation.from_quat(np.column_stack([telemetry[f"{stem}_q{part}"] for part in "xyzw"]))

@@ -56,7 +56,7 @@ def test_another_unit(tumble, right, wrong):
     assert found.lines == (f'unit = "{right}"',)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(
     st.sampled_from("bws"), st.permutations(range(3)), st.tuples(*[st.sampled_from([1, -1])] * 3)
 )

@@ -26,6 +26,7 @@ _VAGUEST_OFFSET_NT = 2500.0  # about 5° of direction
 _NOISIEST_NT = 8000.0
 _LEAST_SPREAD_RAD = {True: 0.1, False: 0.03}  # with no other direction to help, and with one
 _WORSE_HELD_OUT = 4.0
+_LINEAR_CLOCK_S = 20.0
 _SURE_SIGMAS = 3.0
 
 
@@ -50,13 +51,19 @@ class Calibration:
 
 def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Calibration:
     mended = mended_log(paths, map_path, orbit)
-    opened, fitted = mended.opened, fit_log(mended)
-    estimates = Estimates(fitted, opened.track.start_s)
+    fitted, mendings = fit_log(mended), mended.mendings
+    estimates = Estimates(fitted, mended.opened.track.start_s)
+    # The field is taken to change in a straight line with the clock, which holds only so far.
+    if abs(shift_s := _sure_shift_s(estimates)) > _LINEAR_CLOCK_S:
+        mended = mended_log(paths, map_path, orbit, mended.opened.map.time.offset_s + shift_s)
+        fitted = fit_log(mended)
+        estimates = Estimates(fitted, mended.opened.track.start_s)
+    opened = mended.opened
     sensors = {each.name: estimates.of(each) for each in estimates.sensors}
     _refuse_if_doubtful(opened.log.name, estimates, sensors)
 
     clock_s, clock_sigma_s = estimates.clock_s()
-    shift_s = round(clock_s, 2) if abs(clock_s) > _SURE_SIGMAS * clock_sigma_s else 0.0
+    shift_s = _sure_shift_s(estimates)
     common_deg = math.degrees(estimates.common_alignment_rad())
     table = copy.deepcopy(mended.table) | {"common_alignment_deg": plain(common_deg, 3)}
     for name, found in sensors.items():
@@ -71,6 +78,8 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     for name, each in strengths.items():
         sensors[name]["strength_rms_before_nt"] = 1e9 * np.sqrt(np.mean(each.before_t**2))
         sensors[name]["strength_rms_nt"] = 1e9 * np.sqrt(np.mean(each.after_t**2))
+        sensors[name]["strength_median_before_nt"] = 1e9 * np.median(np.abs(each.before_t))
+        sensors[name]["strength_median_nt"] = 1e9 * np.median(np.abs(each.after_t))
 
     summary = {
         "format_version": FORMAT_VERSION,
@@ -80,10 +89,10 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
             "rows_fitted": len(fitted.held_out),
             "rows_held_out": int(fitted.held_out.sum()),
         },
-        "mended": mended.mendings,
+        "mended": mendings,
         "clock_offset_s": opened.map.time.offset_s + clock_s,
         "clock_offset_sigma_s": clock_sigma_s,
-        "clock_is_corrected": bool(shift_s),
+        "clock_is_corrected": table["time"].get("offset_s", 0.0) != 0.0,
         "time_jitter_s": fitted.fit.jitter_s if fitted.samples.gyro else None,
         "reference": estimates.reference.name,
         "common_alignment_deg": common_deg,
@@ -91,6 +100,11 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         "warnings": _warnings(opened, estimates),
     }
     return Calibration(plain(summary, 13), table, opened, fitted, strengths)
+
+
+def _sure_shift_s(estimates: Estimates) -> float:
+    clock_s, sigma_s = estimates.clock_s()
+    return round(clock_s, 2) if abs(clock_s) > _SURE_SIGMAS * sigma_s else 0.0
 
 
 def _refuse_if_doubtful(log: str, estimates: Estimates, sensors: dict[str, Any]) -> None:
@@ -136,7 +150,7 @@ def _spread_rad(sensor: Instrument) -> float:
 
 def _warnings(opened: OpenLog, estimates: Estimates) -> list[str]:
     fitted = [each.name for each in estimates.sensors]
-    found = [f"{n} has too few readings to calibrate" for n in opened.kinds if n not in fitted]
+    found = [f"{n} has no readings to calibrate with" for n in opened.kinds if n not in fitted]
     span_s = np.ptp(opened.log.times_s)
     if (
         "magnetometer" in opened.kinds.values()

@@ -24,6 +24,7 @@ UNITS = OFFSET_UNITS | {
 }
 
 _SLOW_SHARE, _SLOW_S = 0.7, 10_000.0
+_TURNS_IN_HAND = 1.4  # by which simulated alignments scatter more than their formal σ
 _IN_HAND = 3.0
 _SHOWN_SIGMAS = 4.0
 _SHOWN_DRIFT = {"magnetometer": 0.3, "gyro": 0.1}  # of the noise
@@ -133,18 +134,21 @@ class Estimates:
 
     def _alignment(self, sensor: Instrument, reference: Instrument) -> dict[str, Any]:
         """A rotation vector in body axes. A photodiode's turn about its normal means nothing."""
-        combined = np.zeros((3, len(self._unknowns.values)))
+        slopes, turns = np.zeros((3, len(self._unknowns.values))), []
         for each, sign in ((sensor, 1.0), (reference, -1.0)):
-            combined[:, self._unknowns.slices[each.name, "alignment"]] += (
-                sign * each.mounting.as_matrix()
-            )
+            part = self._unknowns.slices[each.name, "alignment"]
+            slopes[:, part] += sign * each.mounting.as_matrix()
+            turns.append(mounting(each, self._unknowns) * each.mounting.inv())
+        seen = np.eye(3)
         if sensor.kind == "photodiode":
             normal = sensor.mounting.apply((0.0, 0.0, 1.0))
-            combined -= np.outer(normal, normal @ combined)
+            seen -= np.outer(normal, normal)
+        combined = seen @ slopes
         variances = np.diag(combined @ self._fitted.covariance @ combined.T)
         return {
-            "misalignment_deg": np.degrees(combined @ self._unknowns.values),
-            "misalignment_sigma_deg": np.degrees(np.sqrt(np.maximum(variances, 0.0))),
+            "misalignment_deg": seen @ (turns[1].inv() * turns[0]).as_rotvec(degrees=True),
+            "misalignment_sigma_deg": _TURNS_IN_HAND
+            * np.degrees(np.sqrt(np.maximum(variances, 0.0))),
         }
 
     def _varying(self, sensor: Instrument) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from adcs_tools.replay.instruments import Instrument, instruments, leading_gyro
 from adcs_tools.replay.log_map import checked_map
 from adcs_tools.replay.opening import OpenLog, OrbitChoice, open_with
 from adcs_tools.replay.spacecraft import Designer
-from adcs_tools.replay.strength import fit_strength
+from adcs_tools.replay.strength import fit_strength, strength_residuals
 from adcs_tools.replay.turning import LEAST_READINGS, white_noise
 from adcs_tools.replay.varying import OFFSET_UNITS
 from sim.readers.text import read_toml
@@ -26,6 +26,7 @@ from sim.readers.text import read_toml
 MOST_ROWS = 6000
 
 _MOST_MENDINGS = _MOST_SOLUTIONS = 3
+_WILD = 0.5  # of the field's strength, as in flight
 _CROOKED_RAD = 0.04
 _ROUGH_SCALE = 0.1
 _LEAST_READINGS = 30
@@ -54,10 +55,14 @@ class Mended(NamedTuple):
     rough: list[Instrument]
 
 
-def mended_log(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Mended:
+def mended_log(
+    paths: Sequence[Path], map_path: Path, orbit: OrbitChoice, offset_s: float | None = None
+) -> Mended:
+    """`offset_s` takes the place of the map's."""
     table = read_toml(map_path)
     mendings: list[str] = []
     checked_map(table, map_path)
+    table["time"] |= {} if offset_s is None else {"offset_s": offset_s}
     for sensor in table["sensors"].values():
         sensor.pop("varying", None)
     while True:
@@ -147,7 +152,12 @@ def _roughly(opened: OpenLog, sensor: Instrument) -> Instrument:
             f"{opened.log.name} cannot fix a calibration: {sensor.name} has only {len(rows)} "
             "readings. Give a log of half an orbit or more"
         )
-    rows = rows[:: -(-len(rows) // MOST_ROWS)]
     field_t = opened.track.surroundings(opened.log.times_s[rows] - opened.track.start_s).field_t
-    offset, response = fit_strength(sensor.readings[rows], np.linalg.norm(field_t, axis=1), True)
-    return dataclasses.replace(sensor, offset=offset, response=response)
+    strengths_t = np.linalg.norm(field_t, axis=1)
+    offset, response = fit_strength(sensor.readings[rows], strengths_t, scales=True)
+    fitted = dataclasses.replace(sensor, offset=offset, response=response)
+    with np.errstate(all="ignore"):
+        misses_t = np.abs(strength_residuals(fitted.at(rows).corrected(), strengths_t))
+    readings = sensor.readings.copy()
+    readings[rows[~(misses_t < np.maximum(_WILD * strengths_t, np.median(misses_t)))]] = np.nan
+    return dataclasses.replace(fitted, readings=readings)

@@ -73,7 +73,12 @@ def fit_log(mended: Mended) -> Fitted:
     fit.settle(samples.without(held_out), _MOST_STEPS)
     fit.settle(samples, _MOST_STEPS // 2, frozen=True)
 
-    as_given = sampled(mended.given)
+    as_given = sampled(
+        [
+            dataclasses.replace(given, readings=rough.readings)
+            for given, rough in zip(mended.given, mended.rough, strict=True)
+        ]
+    )
     before = _residuals(as_given, Unknowns(as_given), fit)
     residuals = {
         name: Residuals(

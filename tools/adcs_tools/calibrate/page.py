@@ -83,7 +83,8 @@ def _add_plots(page: Page, calibration: Calibration) -> None:
     add("Field strength", panels, "Measured less IGRF's. This needs no attitude.")
 
     panels = []
-    for name, (t_s, before, after, held_out, _) in calibration.fitted.residuals.items():
+    for name, residuals in calibration.fitted.residuals.items():
+        t_s, before, after, held_out = (each[residuals.shows_noise] for each in residuals[:4])
         ending, unit = UNITS[sensors[name]["kind"]]
         unit *= sensors[name].get("gain", 1.0)
         was, now = (np.hypot.reduce(np.abs(each), axis=1) / unit for each in (before, after))
@@ -113,8 +114,9 @@ def _add_plots(page: Page, calibration: Calibration) -> None:
 def _figures(found: dict[str, Any], reference: str, name: str) -> Iterator[tuple[str, str]]:
     ending, unit = UNITS[found["kind"]][0], _unit_name(found)
     if "strength_rms_nt" in found:
-        before, after = found["strength_rms_before_nt"], found["strength_rms_nt"]
-        yield "Strength residual", f"{before:,.0f} nT before, {after:,.0f} nT after"
+        for label, stem in (("RMS", "strength_rms"), ("median", "strength_median")):
+            before, after = found[f"{stem}_before_nt"], found[f"{stem}_nt"]
+            yield f"Strength residual, {label}", f"{before:,.0f} nT before, {after:,.0f} nT after"
     if "gain" in found:
         yield "Gain", _with_sigmas(found["gain"], found["gain_sigma"])
         yield "Offset", _with_sigmas(found["offset_suns"], found["offset_sigma_suns"])

@@ -38,6 +38,7 @@ class LogReplay:
         self.scenario = scenario = designer.scenario(changes)
         self._opened = opened = steadied(opened, scenario)
         self._log, self.steps = opened.log, len(opened.log.times_s)
+        self._common_rad = math.radians(opened.map.common_alignment_deg)
         others = [text for text in scenario.warnings if "stale" not in text]
         self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
         self._sensors = sensors = instruments(scenario, opened.log)
@@ -108,6 +109,11 @@ class LogReplay:
         attitudes = smoothed.as_quat(scalar_first=True)
         attitudes *= np.where(np.sum(attitudes * filtered, axis=1) < 0.0, -1.0, 1.0)[:, None]
         sigmas = np.hypot(sigmas, self._forward.ambiguity_rad[rows, None])
+        if not self.scenario.estimator.gyro_driven:  # dynamics may know the rate better than a gyro
+            bounds = np.column_stack([joined(f"est_sigma_{axis}_rad") for axis in "xyz"])
+            bounds = np.sqrt(np.maximum(bounds**2 - self._common_rad**2, 0.0))
+            is_surer = np.sum(bounds**2, axis=1) < np.sum(sigmas**2, axis=1)
+            attitudes[is_surer], sigmas[is_surer] = filtered[is_surer], bounds[is_surer]
         return self._attitude_columns(
             "smoothed", attitudes[own], sigmas[own], slice(first, first + count)
         )
@@ -115,7 +121,7 @@ class LogReplay:
     def _attitude_columns(
         self, stem: str, attitudes: Floats, sigmas: Floats, rows: slice
     ) -> Columns:
-        sigmas = np.hypot(sigmas, math.radians(self._opened.map.common_alignment_deg))
+        sigmas = np.hypot(sigmas, self._common_rad)
         columns: Columns = {f"{stem}_q{part}": attitudes[:, i] for i, part in enumerate("wxyz")}
         columns |= {f"{stem}_sigma_{axis}_rad": sigmas[:, i] for i, axis in enumerate("xyz")}
         if (onboard := self._log.channels.get("onboard")) is not None:

@@ -17,6 +17,7 @@ _MICROTESLA = 1e-6  # the fit's unit, and about the size of a poor sensor's resi
 _OFFSET_DOUBT, _SCALE_DOUBT = 100.0, 0.1
 _INDEPENDENT_READINGS = 50  # a log's residuals are far from white
 _MOST_READINGS = 3000
+_WILD = 2.5  # two true fields differ by at most twice the stronger
 
 
 def strength_residuals(field_t: Floats, strengths_t: Floats) -> Floats:
@@ -27,6 +28,8 @@ def fit_strength(field_t: Floats, strengths_t: Floats, scales: bool) -> tuple[Fl
     """The offset and symmetric response that best give the readings these strengths."""
     some = slice(None, None, -(-len(field_t) // _MOST_READINGS))
     read, true = np.clip(field_t[some], -1.0, 1.0) / _MICROTESLA, strengths_t[some] / _MICROTESLA
+    near = np.linalg.norm(read - np.median(read, axis=0), axis=1) <= _WILD * true.max()
+    read, true = (read[near], true[near]) if near.any() else (read, true)
     doubts = np.array([_OFFSET_DOUBT] * 3 + [_SCALE_DOUBT] * 6 * scales)
     weight = min(np.sqrt(_INDEPENDENT_READINGS / len(read)), 1.0)
 
@@ -40,7 +43,7 @@ def fit_strength(field_t: Floats, strengths_t: Floats, scales: bool) -> tuple[Fl
     starts = (np.zeros(3), _sphere_centre(read, true), np.median(read, axis=0))
     fits = (
         least_squares(
-            residuals, np.pad(start, (0, len(doubts) - 3)), loss="soft_l1", f_scale=2.0 * weight
+            residuals, np.pad(start, (0, len(doubts) - 3)), loss="cauchy", f_scale=3.0 * weight
         )
         for start in starts
     )
@@ -49,9 +52,8 @@ def fit_strength(field_t: Floats, strengths_t: Floats, scales: bool) -> tuple[Fl
 
 
 def _sphere_centre(read: Floats, true: Floats) -> Floats:
-    """|m − b|² = B² is linear in b and |b|². Wild readings are left out first."""
+    """|m − b|² = B² is linear in b and |b|²."""
     middle = np.median(read, axis=0)
-    near = np.linalg.norm(read - middle, axis=1) <= 3.0 * true.max()
-    centred = read[near] - middle
+    centred = read - middle
     terms = np.column_stack([2.0 * centred, np.ones(len(centred))])
-    return middle + np.linalg.lstsq(terms, np.sum(centred**2, axis=1) - true[near] ** 2)[0][:3]
+    return middle + np.linalg.lstsq(terms, np.sum(centred**2, axis=1) - true**2)[0][:3]

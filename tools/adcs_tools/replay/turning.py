@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator
+from scipy.ndimage import median_filter
 
 from adcs.compiled.records import Floats
 
 LEAST_READINGS = 5
 MAD_TO_SIGMA = 1.4826
 
+_FASTEST_RAD_S, _SPIKE = 100.0, 10.0
 _KINK = 0.25  # the part of a change of slope that may hide between two readings
 
 
@@ -30,6 +32,9 @@ class Turns(NamedTuple):
 
 def turns(read_s: Floats, rates: Floats, times_s: Floats, noise: float, max_gap_s: float) -> Turns:
     """From at least `LEAST_READINGS` readings at `read_s`. Past its ends, the rate is held."""
+    if (sound := ~is_spike(rates, noise)).sum() >= LEAST_READINGS:
+        read_s, rates = read_s[sound], rates[sound]
+    rates = np.clip(rates, -_FASTEST_RAD_S, _FASTEST_RAD_S)
     spacings_s, inside_s = np.diff(read_s), np.clip(times_s, read_s[0], read_s[-1])
     curve = Akima1DInterpolator(read_s, rates, method="makima")
     at, beyond_s = curve(inside_s), times_s - inside_s
@@ -56,6 +61,15 @@ def turns(read_s: Floats, rates: Floats, times_s: Floats, noise: float, max_gap_
     return Turns(at, mean_rates, noise**2 * noisy, within_each_step(~gaps * unseen**2), known)
 
 
+def is_spike(rates: Floats, noise: float) -> NDArray[np.bool_]:
+    """Readings that lie far from the run of their neighbours."""
+    clipped = np.clip(rates, -_FASTEST_RAD_S, _FASTEST_RAD_S)
+    usual = median_filter(clipped, 5, mode="nearest", axes=(0,))
+    change = np.abs(np.diff(clipped, axis=0, prepend=clipped[:1])).max(axis=1)
+    bound = _SPIKE * (noise + median_filter(change, 11, mode="mirror"))
+    return np.abs(clipped - usual).max(axis=1) > bound
+
+
 def turn_vectors(mean_rates: Floats, rates: Floats, steps_s: Floats) -> Floats:
     """Each step's rotation vector in body axes, with the first term of coning."""
     dt = steps_s[:, None]
@@ -64,6 +78,6 @@ def turn_vectors(mean_rates: Floats, rates: Floats, steps_s: Floats) -> Floats:
 
 def white_noise(readings: Floats) -> float:
     """1σ an axis, from third differences, in which smooth motion all but vanishes."""
-    rough = np.diff(readings, 3, axis=0) / np.sqrt(20.0)
+    rough = np.diff(np.clip(readings, -_FASTEST_RAD_S, _FASTEST_RAD_S), 3, axis=0) / np.sqrt(20.0)
     bound = 4.0 * MAD_TO_SIGMA * np.quantile(np.abs(rough), 0.6)
     return float(np.sqrt(np.mean(rough[np.abs(rough) <= bound] ** 2)))

@@ -66,7 +66,7 @@ class Histories:
         """For a log, which has no truth to measure errors from."""
         page.heading("Estimate")
         page.paragraph("Drag across a plot to zoom, and all the others follow.")
-        panels = [Panel("Filter's 3σ, °", self._by_axis("sigma"), axis=LOG_AXIS)]
+        panels = [Panel("Filter's 3σ, °", self._by_axis("sigma"), axis=LOG_AXIS | {"dtick": "D2"})]
         caption = "How well the filter believes that it knows the attitude, about each body axis."
         caption += " At 180° it does not know."
         if "onboard" in self._curves:

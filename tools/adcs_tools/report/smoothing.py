@@ -7,7 +7,7 @@ from adcs_tools.report.page import PALETTE, Page
 from adcs_tools.report.stored_run import Series, StoredRun, digest
 from adcs_tools.report.thinning import Floats
 
-_LOG_AXIS = {"type": "log", "dtick": 1, "exponentformat": "none", "tickformat": "~g"}
+_LOG_AXIS = {"type": "log", "dtick": "D2", "exponentformat": "none", "tickformat": "~g"}
 _POINTS = 20_000
 
 

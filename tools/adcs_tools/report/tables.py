@@ -86,7 +86,8 @@ def add_log(page: Page, summary: Summary) -> None:
             )
             for name, each in summary["sensors"].items()
         ],
-        "A median residual near 1.5σ means that the map's noise is about right.",
+        "For a vector, a median residual near 1.5σ means that the map's noise is about right. "
+        "A gyro that drives the filter has far less.",
     )
 
 

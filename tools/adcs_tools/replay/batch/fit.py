@@ -10,7 +10,13 @@ from adcs_tools.replay.batch.equations import Solution, Weighted
 from adcs_tools.replay.batch.models import Model, Term, response
 from adcs_tools.replay.batch.samples import Samples
 from adcs_tools.replay.batch.unknowns import ALBEDO, Key, Unknowns
-from adcs_tools.replay.batch.weights import LONGEST_SLIP_S, OUTLIER_SIGMAS, misfits, reading_weights
+from adcs_tools.replay.batch.weights import (
+    LONGEST_SLIP_S,
+    OUTLIER_SIGMAS,
+    misfits,
+    persistence,
+    reading_weights,
+)
 from adcs_tools.replay.strength import SYMMETRIC
 
 _LARGEST_TURN_RAD = 0.5
@@ -60,12 +66,14 @@ class Fit:
         terms = {each.name: model.term(each) for each in samples.sensors if each.has_reading.any()}
         given = {each.name: each.noise for each in samples.sensors}
         self.noises = given | self.noises
-        weighted = {}
+        weighted, lasting = {}, {}
         for name, term in terms.items():
             more = misfits(term.residuals, term.freedoms, self._sigmas(name, term))
             terms[name] = term = term._replace(misfits=np.hypot(term.misfits, more))
             weights = reading_weights(term.residuals, term.freedoms, self._sigmas(name, term))
-            weighted[name] = self._weigh(term, weights, frozen)
+            # Errors that persist say less than their number suggests, and must not be chased.
+            lasting[name] = persistence(np.einsum("rij,rj->ri", weights, term.residuals))
+            weighted[name] = self._weigh(term, weights / math.sqrt(lasting[name]), frozen)
         links = []
         if samples.turns and samples.turns.known.any():
             link, weights, rates = model.links(self.jitter_s)
@@ -93,7 +101,7 @@ class Fit:
         unknowns.values += part * solution.changes
         before = self._sizes()
         for name, term in terms.items():
-            self._learn_noise(name, term, weighted[name], solution, given[name])
+            self._learn_noise(name, term, weighted[name], solution, given[name], lasting[name])
         if links:
             self._learn_jitter(links[0], np.einsum("rij,rj->ri", weights, rates), solution)
         for each in (each for each in samples.sensors if each.name in terms):
@@ -128,11 +136,17 @@ class Fit:
         )
 
     def _learn_noise(
-        self, name: str, term: Term, weighted: Weighted, solution: Solution, given: float
+        self,
+        name: str,
+        term: Term,
+        weighted: Weighted,
+        solution: Solution,
+        given: float,
+        lasting: float,
     ) -> None:
         """Residuals are smaller than the noise, by the part of it that the attitudes absorb."""
         noise, absorbed = self.noises[name], np.trace(solution.absorbed(weighted), 0, 1, 2)
-        squares = np.sum(solution.after(weighted).residuals ** 2, axis=1)
+        squares = lasting * np.sum(solution.after(weighted).residuals ** 2, axis=1)
         shares = term.shows_noise * (noise / self._sigmas(name, term)) ** 2
         shares *= squares <= max(OUTLIER_SIGMAS**2 / 2.0 * term.freedoms, 4.0 * np.median(squares))
         freedoms = max(shares @ (term.freedoms - absorbed), 1e-9)

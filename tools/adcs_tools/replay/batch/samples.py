@@ -55,7 +55,7 @@ def take_samples(
     gyro, links, chosen_s = leading_gyro(instruments), None, times_s[rows]
     if gyro is not None:
         read_s = times_s[gyro.has_reading] - gyro.latency_s
-        rates = np.clip(gyro.readings[gyro.has_reading], -1e3, 1e3)
+        rates = gyro.readings[gyro.has_reading]
         links = turns(read_s, rates, chosen_s, gyro.noise, max_gap_s)
     sensors = [each.at(rows) for each in instruments if each is not gyro]
     sensors = [e for e in sensors if e.has_reading.any() and (gyro or e.kind != "gyro")]

@@ -13,6 +13,7 @@ OUTLIER_SIGMAS = 4.0
 LONGEST_SLIP_S = 3.0  # of one time stamp against the next
 
 _STRETCH_ROWS, _BY_CHANCE = 31, 1.5
+_LEAST_STRETCHES = 20
 _FINEST_LINK_RAD = 1e-6
 
 
@@ -33,6 +34,17 @@ def misfits(residuals: Floats, freedoms: int, sigmas: Floats) -> Floats:
     local = median_filter(squares, _STRETCH_ROWS, mode="mirror")
     by_chance = max(np.quantile(local, 0.3), 1.0) * (1.0 + _BY_CHANCE / math.sqrt(freedoms))
     return sigmas * np.sqrt(_STRETCH_ROWS * np.maximum(local - by_chance, 0.0))
+
+
+def persistence(errors: Floats) -> float:
+    """By what factor the mean of a stretch of errors varies more than white noise's would."""
+    count = len(errors) // _STRETCH_ROWS
+    if count < _LEAST_STRETCHES:
+        return 1.0
+    tamed = np.clip(errors[: count * _STRETCH_ROWS], -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
+    means = tamed.reshape(count, _STRETCH_ROWS, -1).mean(axis=1)
+    factor = _STRETCH_ROWS * np.mean(means**2) / max(np.mean(tamed**2), 1.0)
+    return float(np.clip(factor, 1.0, _STRETCH_ROWS))
 
 
 def reading_weights(residuals: Floats, freedoms: int, sigmas: Floats) -> Floats:

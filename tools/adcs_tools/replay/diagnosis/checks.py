@@ -31,6 +31,7 @@ class Check(NamedTuple):
     names: tuple[str, ...]
     score: float
     what: str
+    rows: int
 
 
 class Pace(NamedTuple):
@@ -78,7 +79,8 @@ def _check(
     known = ~np.isnan(misfits)
     if known.sum() >= _LEAST_ROWS:
         score, usual = np.median((misfits / tolerable)[known]), np.median(misfits[known])
-        yield Check(names, float(score), words.format(*names, f"{math.degrees(usual):.3g}°"))
+        what = words.format(*names, f"{math.degrees(usual):.3g}°")
+        yield Check(names, float(score), what, int(known.sum()))
 
 
 def _strength(sensor: Instrument, around: Surroundings) -> Iterator[Check]:
@@ -96,7 +98,7 @@ def _darkness(sensor: Instrument, around: Surroundings) -> Iterator[Check]:
     if bright.sum() >= _LEAST_ROWS:
         share = float(np.mean(around.sunlight[bright] == 0.0))
         words = f"{share:.0%} of the bright readings of {sensor.name} fall in eclipse"
-        yield Check((sensor.name,), share / 0.03, words)
+        yield Check((sensor.name,), share / 0.03, words, int(bright.sum()))
 
 
 def _between(first: Instrument, second: Instrument, around: Surroundings | None) -> Iterator[Check]:

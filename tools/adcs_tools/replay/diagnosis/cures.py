@@ -37,6 +37,10 @@ class Cure(NamedTuple):
     evidence: Evidence
     boldness: float = 0.0
 
+    @property
+    def sensor(self) -> str:
+        return ONBOARD if self.table == "onboard" else self.table.removeprefix("sensors.")
+
 
 def cures(opened: OpenLog, evidence: Evidence, suspects: set[str]) -> Iterator[Cure]:
     for name in sorted(suspects):

@@ -52,9 +52,15 @@ def diagnose(opened: OpenLog, instruments: Sequence[Instrument]) -> Diagnosis:
     with np.errstate(all="ignore"):
         evidence = _gather(opened, instruments)
         first = checks = list(run_checks(evidence))
-        while len(findings) < _MOST_CURES and (best := _best_cures(opened, evidence, checks)):
+        for _ in range(_MOST_CURES):
+            if not (best := _best_cures(opened, evidence, checks)):
+                break
             evidence, before, checks = best[0].evidence, checks, list(run_checks(best[0].evidence))
-            findings.append(_finding(best, _cured(before, checks)))
+            found = _finding(best, _cured(before, checks))
+            # An offset that was fitted before another cure is now known better.
+            if found.cause == "offset":
+                findings = [f for f in findings if (f.cause, f.table) != ("offset", found.table)]
+            findings.append(found)
     if left := [each.what for each in checks if each.score > _CURED and ONBOARD not in each.names]:
         message = (
             f"{'; '.join(left)}. No single mistake in the map explains that. Check the mountings "
@@ -108,10 +114,17 @@ def _best_cures(opened: OpenLog, evidence: Evidence, checks: list[Check]) -> lis
     ranked = []
     for cure in cures(opened, evidence, suspects) if suspects else ():
         after = list(run_checks(cure.evidence))
-        if _cured(checks, after) and (cost := _cost(after) + cure.boldness) < _cost(checks):
+        cost, cured = _cost(after) + cure.boldness, _cured(checks, after)
+        # A sensor that mostly agrees with the others is not to blame for a few rows with one.
+        own = [each for each in checks if cure.sensor in each.names and len(each.names) > 1]
+        if cured and cost < _cost(checks) and _rows(cured) >= _OFTEN * _rows(own):
             ranked.append((cost, cure))
     ranked.sort(key=lambda each: each[0])
     return [cure for cost, cure in ranked if cost < ranked[0][0] + _AS_LIKELY]
+
+
+def _rows(checks: list[Check]) -> int:
+    return max((check.rows for check in checks), default=0)
 
 
 def _cost(checks: list[Check]) -> float:
