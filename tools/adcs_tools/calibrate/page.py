@@ -84,7 +84,8 @@ def _add_plots(page: Page, calibration: Calibration) -> None:
 
     panels = []
     for name, residuals in calibration.fitted.residuals.items():
-        t_s, before, after, held_out = (each[residuals.shows_noise] for each in residuals[:4])
+        t_s, before, after = (each[residuals.shows_noise] for each in residuals[:3])
+        held_out = residuals.held_out[residuals.shows_noise]
         ending, unit = UNITS[sensors[name]["kind"]]
         unit *= sensors[name].get("gain", 1.0)
         was, now = (np.hypot.reduce(np.abs(each), axis=1) / unit for each in (before, after))
