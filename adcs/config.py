@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
-from adcs.compiled.records import Floats
+from adcs.compiled.records import Bytes, Floats
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
@@ -15,6 +15,10 @@ MAX_SENSORS = 24
 MAX_GYROS = 3
 MAX_WHEELS = 16
 MAX_TORQUERS = 8
+MAX_POINTINGS = 32
+MAX_SLOTS = 64
+MAX_CONES = 8
+NAME_BYTES = 40
 MAX_STATES = 126  # of the filter
 
 
@@ -30,9 +34,22 @@ class SensorKind(IntEnum):
 
 
 class Target(IntEnum):
+    """The pointings that every spacecraft has. Its own come after them."""
+
     SUN = 0
     NADIR = 1
     INERTIAL = 2
+
+
+class Aim(IntEnum):
+    FREE = 0
+    SUN = 1
+    NADIR = 2
+    VELOCITY = 3
+    ORBIT_NORMAL = 4
+    FIELD = 5
+    INERTIAL = 6
+    GROUND = 7
 
 
 class Dumping(IntEnum):
@@ -91,6 +108,7 @@ class Wheel(Record):
     viscous_friction_n_m_s: float
     speed_sigma_rad_s: float
     torque_tolerance: float  # relative
+    idle_momentum_n_m_s: float  # what it holds against the other wheels, to stay clear of zero
 
 
 class Torquer(Record):
@@ -138,19 +156,59 @@ class Layout(Record):
     walks: Annotated[Floats, MAX_STATES]  # the variance that each gains in a second
 
 
+class Pointing(Record):
+    """A body axis at a direction, and a second axis as near to another as it can be, or a spin."""
+
+    name: Annotated[Bytes, NAME_BYTES]
+    axis: Vec3
+    at: Aim
+    direction: Vec3  # an inertial one
+    second_axis: Vec3
+    second_at: Aim
+    second_direction: Vec3
+    spin_rad_s: float
+    site_m: Vec3  # a place on the ground and its vertical, in Earth-fixed axes
+    zenith: Vec3
+
+
+class Slot(Record):
+    """An entry of the schedule."""
+
+    target: int
+    start_s: float
+    end_s: float
+    least_sine: float  # of the elevation from the pointing's site; below −1 for any
+
+
+class Cone(Record):
+    axis: Vec3
+    of: Aim
+    half_angle_rad: float
+
+
 class Mission(Record):
-    sunlit: Target
-    eclipse: Target
-    sun_axis_body: Vec3
+    sunlit: int
+    eclipse: int
     inertial_attitude: Quat
     max_slew_rad_s: float
+    safe_spin_rad_s: float  # about the Sun line, once no wheel is left
+    bias_side: Vec3  # a lone wheel keeps its momentum on this side of the body
     dumping: Dumping
     dumping_gain_per_s: float
+    slot_count: int
+    cone_count: int
+    pointings: Annotated[Table[Pointing], MAX_POINTINGS]
+    schedule: Annotated[Table[Slot], MAX_SLOTS]
+    cones: Annotated[Table[Cone], MAX_CONES]
 
 
 class Gains(Record):
     """Of quaternion feedback, which also stands in when another law fails."""
 
+    orbit_rad_s: float  # these four size the torquers' laws
+    dipole_a_m2: float
+    magnetic_torque_n_m: float  # of that dipole in the usual field
+    detumble_per_s: float
     attitude_per_s: float
     rate_per_s: float
     braking_fraction: float  # of the wheels' torque; the rest is margin
@@ -159,6 +217,9 @@ class Gains(Record):
 class ModeLimits(Record):
     detumble_above_rad_s: float
     detumble_below_rad_s: float
+    spin_rad_s: float  # the fastest that the mission commands, which is no tumble
+    on_target_rad: float
+    slew_s: float  # after a change of target, being off it for so long is still nominal
     coast_s: float
     acquisition_timeout_s: float
     retry_after_s: float
@@ -179,7 +240,9 @@ class Config(Record):
     sensor_count: int
     gyro_count: int
     wheel_count: int
+    wheel_rank: int  # how many axes they span
     torquer_count: int
+    law_drives_torquers: bool  # a plug-in, on a spacecraft with no wheels
     sensors: Annotated[Table[Sensor], MAX_SENSORS]
     wheels: Annotated[Table[Wheel], MAX_WHEELS]
     torquers: Annotated[Table[Torquer], MAX_TORQUERS]

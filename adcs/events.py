@@ -29,6 +29,10 @@ class Code(IntEnum):
     READINGS_RETURNED = auto()
     EPHEMERIS_EXPIRED = auto()
     RETRIES_EXHAUSTED = auto()
+    WHEELS_SATURATED = auto()
+    RATE_TOO_HIGH = auto()
+    DETOUR = auto()
+    TARGET_BARRED = auto()
 
 
 class Reason(IntEnum):
@@ -64,6 +68,11 @@ class Reason(IntEnum):
     SAFE_MODE = auto()
     NOT_REFILLED = auto()
     CLEARED = auto()
+    SCHEDULED = auto()
+    OFF_TARGET = auto()
+    WHEELS_FULL = auto()
+    UNDERSAMPLED = auto()
+    KEEP_OUT = auto()
 
 
 class Event(Record):

@@ -4,12 +4,13 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
-from adcs.config import MAX_SENSORS, MAX_WHEELS, Target
+from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
 from adcs.estimation.ekf import Filter
 from adcs.estimation.latency import Past
 from adcs.estimation.observation import Observation
 from adcs.estimation.prediction import Motion
 from adcs.events import EventLog, Reason
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
 from adcs.models.earthshine import Earthshine
@@ -32,6 +33,7 @@ class SensorStatus(Record):
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
     isolated: bool
+    distrusted: bool  # nothing should steer by it
     convicted: bool  # of a fault that a wrong filter cannot mimic; a reset does not clear it
     disabled: bool  # by telecommand
     last_value: Quat
@@ -51,6 +53,38 @@ class WheelStatus(Record):
     max_torque_n_m: float
 
 
+class TorquerStatus(Record):
+    command_a_m2: float  # the dipole that it is meant to give
+    failed: bool
+    reversed: bool  # so it is sent the opposite
+
+
+class FieldTrack(Record):
+    """The magnetometer's own view of the field, in body axes."""
+
+    sensor: int
+    sampled_s: float
+    gap_s: float  # between the last two samples
+    field_t: Vec3
+    slope_t_s: Vec3
+    rate_rad_s: Vec3  # of the body, if it is fast enough to show
+    excess_rad2_s2: float  # the mean square of the field's rate of turn, beyond its noise
+
+
+class MagneticPlan(Record):
+    """Of the torquers' LQR, in 3 × 3 blocks."""
+
+    made_s: float
+    dt_s: float
+    dipole_cost: float
+    disturbance_n_m: Vec3
+    place: Place
+    transition: Annotated[Table[Mat3], (3, 3)]  # A
+    cost: Annotated[Table[Mat3], (3, 3)]  # P, of the Riccati equation
+    carried: Annotated[Table[Mat3], (3, 3)]  # P A
+    pulls: Annotated[Table[Mat3], 3]  # Bᵀ P A
+
+
 class FilterHealth(Record):
     doubt: float  # the filter is reset when this reaches one
     agreement_s: float  # since the last alignment
@@ -60,9 +94,23 @@ class FilterHealth(Record):
 
 
 class Reference(Record):
-    target: Target
+    """Its rates are in inertial axes."""
+
+    target: int  # among the mission's pointings
+    since_s: float
+    sunlit: bool
+    error_rad: float  # of the estimate from it
+    steps: int  # that it has moved smoothly
     attitude: Quat
-    rate_rad_s: Vec3  # inertial axes
+    rate_rad_s: Vec3
+    mean_rate_rad_s: Vec3  # over the last step, and without any spin
+    acceleration_rad_s2: Vec3
+
+
+class Detour(Record):
+    active: bool
+    barred_until_step: int
+    waypoint: Quat
 
 
 class Demand(Record):
@@ -80,6 +128,9 @@ class ModeState(Record):
     mode: Mode
     entered_s: float
     condition_s: float  # how long the way out of this mode has been open
+    trying_s: float  # in sunlight, to acquire the target
+    saturated_s: float
+    undersampled: bool
     retries: int
     blind_s: float
     coasting: bool
@@ -91,7 +142,7 @@ class Orders(Record):
     hold_mode: bool
     mode: Mode
     hold_target: bool
-    target: Target
+    target: int
     inertial_attitude: Quat
 
 
@@ -100,6 +151,7 @@ class FlightState(Record):
     time_s: float
     place: Place
     earlier_place: Place  # where a late reading was sampled
+    earth_axes: Mat3  # into GCRS
     sunlight: float
     earthshine: Earthshine
     ephemeris_expired: bool
@@ -111,14 +163,18 @@ class FlightState(Record):
     orders: Orders
     reference: Reference
     demand: Demand
-    three_axis: bool  # the healthy wheels span all three axes
+    detour: Detour
+    wheel_rank: int  # how many axes the healthy wheels span
+    lame_axis: Vec3  # if two, the one that they do not
+    lone_wheel: int  # if one, which
+    wheel_load: float  # the fastest one's speed over its limit
     fallback: bool
     urgent_dump: bool
     dipole_a_m2: Vec3
-    last_field_body_t: Vec3
-    last_field_time_s: float
-    field_rate_t_s: Vec3
+    field: FieldTrack
+    plan: MagneticPlan
     log: EventLog
     observations: Annotated[Table[Observation], MAX_SENSORS]
     sensors: Annotated[Table[SensorStatus], MAX_SENSORS]
     wheels: Annotated[Table[WheelStatus], MAX_WHEELS]
+    torquers: Annotated[Table[TorquerStatus], MAX_TORQUERS]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, NamedTuple
 
 from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, MAX_WHEELS, Config, SensorKind
+from adcs.estimation.health import CONFIRMED_AFTER_S
 from adcs.estimation.observation import Observation
 from adcs.events import Reason
 from adcs.ports import memory_for, supervise
@@ -82,6 +83,8 @@ def _judge(settings: Settings, notes: Notes, config: Config, state: FlightState)
         keep_score(settings, state, i, notes.sensors[i], reflected)
         if not status.isolated or (status.usable and found.toward_panel == 0.0):
             status.convicted = False
+        sure = state.health.agreement_s > CONFIRMED_AFTER_S and not settings.passive
+        status.distrusted = sure and (status.flagged or status.isolated)
     for i in range(config.wheel_count):
         watch_wheel(config, state, i, notes.wheels[i], settings.passive)
 

@@ -32,7 +32,7 @@ def watch_wheel(
     if status.failed:
         # A failed wheel stays out unless the spacecraft cannot point without it.
         rested = state.time_s - standing.failed_at_s > config.modes.retry_after_s
-        if not state.three_axis and rested and standing.retries < config.modes.max_retries:
+        if state.wheel_rank < 3 and rested and standing.retries < config.modes.max_retries:
             status.failed, status.extra_drag_n_m = False, 0.0
             standing.retries += 1
             report(state.log, Code.WHEEL_RETRIED, index, Reason.NO_AUTHORITY)

@@ -12,6 +12,7 @@ from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.signals import Commands, Readings
 from sim.onboard.config import flight_ephemeris
 from sim.onboard.parameters import flight_parameters
+from sim.results.aim import aim_columns
 from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
@@ -37,6 +38,7 @@ class ClosedLoop:
         plant, telemetry = self.simulator.stretch(0), new_telemetry(self.parameters.config, 0)
         self._fly(plant, telemetry)
         truth_columns((), plant, telemetry)
+        aim_columns(self.parameters.config, plant, telemetry)
 
     def chunks(self, longest: int = MAX_STRETCH) -> Iterator[Chunk]:
         """Fly to the end. The result does not depend on `longest`, the most steps in a chunk."""
@@ -50,16 +52,17 @@ class ClosedLoop:
             events = self._fly(plant, telemetry)
             columns = flight_columns(config, names, telemetry)
             columns |= truth_columns(names, plant, telemetry)
-            columns |= true_values.columns(plant)
+            columns |= aim_columns(config, plant, telemetry) | true_values.columns(plant)
             yield Chunk(columns, events, time.perf_counter() - started)
             started = time.perf_counter()
 
     def _fly(self, plant: Plant, telemetry: Telemetry) -> list[dict[str, Any]]:
         events, names, row = [], self.scenario.sensor_names, 0
+        pointings = self.scenario.pointing_names
         while True:
             row, count = fly(
                 plant, self.parameters, self.state, self._signals, telemetry, self._events, row
             )
-            events += [describe(self._events[i], names) for i in range(count)]
+            events += [describe(self._events[i], names, pointings) for i in range(count)]
             if row == len(plant.rows):
                 return events

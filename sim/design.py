@@ -1,5 +1,6 @@
 """Records of the hardware as it was designed, which truth and flight code both start from."""
 
+import itertools
 import math
 from typing import Any
 
@@ -126,8 +127,20 @@ def shape(scenario: Scenario) -> Shape:
     return result
 
 
+def _idle_speeds(scenario: Scenario) -> Floats:
+    """Speeds whose momenta cancel, with the slowest wheel as fast as it can be among them."""
+    spec = scenario.wheels
+    if not spec.idle_speed_rad_s:
+        return np.zeros(len(spec.axes))
+    momenta = np.transpose([normalised(axis) for axis in spec.axes]) * spec.each("inertia_kg_m2")
+    cancelling = np.eye(len(spec.axes)) - np.linalg.pinv(momenta) @ momenta
+    speeds = np.array(list(itertools.product((1.0, -1.0), repeat=len(spec.axes)))) @ cancelling
+    best = speeds[np.abs(speeds).min(axis=1).round(9).argmax()]
+    return spec.idle_speed_rad_s * best / max(np.abs(best).min(), 0.5 * np.abs(best).max())
+
+
 def wheels(scenario: Scenario, friction_factor: float = 1.0) -> list[Wheel]:
-    each = scenario.wheels.each
+    each, idle_rad_s = scenario.wheels.each, _idle_speeds(scenario)
     return [
         Wheel(
             axis=normalised(axis),
@@ -137,6 +150,7 @@ def wheels(scenario: Scenario, friction_factor: float = 1.0) -> list[Wheel]:
             coulomb_friction_n_m=friction_factor * each("coulomb_friction_n_m")[i],
             viscous_friction_n_m_s=friction_factor * each("viscous_friction_n_m_s")[i],
             speed_sigma_rad_s=each("speed_noise_rad_s")[i],
+            idle_momentum_n_m_s=idle_rad_s[i] * each("inertia_kg_m2")[i],
             torque_tolerance=scenario.wheels.torque_error,
         )
         for i, axis in enumerate(scenario.wheels.axes)

@@ -7,10 +7,11 @@ import numpy as np
 
 from adcs.compiled import Table
 from adcs.estimation.ekf import Guess
-from adcs.flight.guidance import mission_target, target_attitude
-from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, quat
+from adcs.flight.guidance import guide
+from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, multiply, quat
 from adcs.maths.vector import vec3
-from adcs.models.window import KNOT_SPACING_S, WINDOW_S, Window, illumination, look_up
+from adcs.models.window import KNOT_SPACING_S, WINDOW_S, Window, earth_axes, illumination, look_up
+from adcs.state import FlightState
 from sim.onboard.config import flight_config
 from sim.randomness import NoiseTable, random_axis, stream
 from sim.scenario.schema import Scenario
@@ -60,14 +61,17 @@ class Simulator:
         """A plant for the next so many steps, which the present window must serve."""
         faulty, noise = np.zeros((rows, self.world.sensor_count), bool), self._noise.draw(rows)
         log, biases = Table(TruthRow, rows), np.zeros((rows, self._drifting_sensors, 3))
-        return Plant(self.world, self.truth, self.window, noise, log, faulty, biases)
+        speeds = np.zeros((rows, self.world.wheel_count))
+        return Plant(self.world, self.truth, self.window, noise, log, faulty, biases, speeds)
 
     def _initial_truth(self) -> Truth:
         scenario, truth = self.scenario, Truth()
         look_up(self.window, 0.0, truth.place)
         config = flight_config(scenario)
-        target = mission_target(config, illumination(truth.place))
-        commanded = target_attitude(config, target, truth.place)
+        state = FlightState(place=truth.place, earth_axes=earth_axes(self.window, 0.0))
+        state.sunlight, state.filter.attitude = illumination(truth.place), IDENTITY
+        guide(config, state)
+        commanded = quat(state.reference.attitude)
         truth.attitude = self._turned(commanded, scenario.initial.error_deg, "initial attitude")
         truth.rate_rad_s = vec3(np.radians(scenario.initial.rate_deg_s))
         for i, speed in enumerate(scenario.wheels.each("initial_speed_rad_s")):

@@ -26,6 +26,7 @@ from adcs.compiled.kernels import kernel
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
+Bytes = NDArray[np.uint8]
 
 
 class Record:
@@ -132,7 +133,8 @@ def _layout(kind: Any) -> tuple[np.dtype[Any], Any]:
         container, size = typing.get_args(kind)
         shape = size if isinstance(size, tuple) else (size,)
         is_table = typing.get_origin(container) is Table
-        dtype, element = _layout(typing.get_args(container)[0] if is_table else float)
+        number = np.uint8 if container == Bytes else float
+        dtype, element = _layout(typing.get_args(container)[0] if is_table else number)
         nested = _NestedType(element, shape, dtype.itemsize)
         return np.dtype((dtype.base, shape + dtype.shape)), nested
     if typing.get_origin(kind) is tuple:

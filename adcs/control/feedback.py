@@ -11,6 +11,8 @@ from adcs.maths.vector import Vec3, add, add_scaled, cross, dot, norm, scale, su
 from adcs.ports import command_torque
 from adcs.state import Demand, FlightState
 
+_LEAST_SLEW_SHARE = 0.25  # of the limit, left for closing on a reference that takes all of it
+
 
 class QuaternionFeedback(NamedTuple):
     """Its gains are in `Config`, because it also stands in for any law that fails."""
@@ -28,7 +30,13 @@ def feedback_torque(config: Config, state: FlightState, demand: Demand) -> Vec3:
 
     gain = gains.attitude_per_s
     braking = gains.braking_fraction * _greatest_acceleration(config, state, toward)
-    top_speed = max(config.mission.max_slew_rad_s - norm(demand.reference_rate_rad_s), 0.0)
+    limit = config.mission.max_slew_rad_s
+    top_speed = max(limit - norm(demand.reference_rate_rad_s), _LEAST_SLEW_SHARE * limit)
+    momentum = add(apply(inertia, rate), demand.wheel_momentum_n_m_s)
+    if (
+        state.wheel_rank == 2 and config.torquer_count
+    ):  # a turn must not put more on the third axis than the torquers can hold
+        top_speed = min(top_speed, gains.magnetic_torque_n_m / norm(momentum))
     if angle * gain * gain <= braking:
         speed, slowing = gain * angle, scale(-gain, relative_rate)
     else:  # the parabola that meets that line smoothly
@@ -41,7 +49,7 @@ def feedback_torque(config: Config, state: FlightState, demand: Demand) -> Vec3:
     acceleration = add_scaled(wanted, -gains.rate_per_s, relative_rate)
     acceleration = subtract(acceleration, cross(rate, demand.reference_rate_rad_s))
 
-    gyroscopic = cross(rate, add(apply(inertia, rate), demand.wheel_momentum_n_m_s))
+    gyroscopic = cross(rate, momentum)
     return subtract(add(apply(inertia, acceleration), gyroscopic), demand.external_torque_n_m)
 
 

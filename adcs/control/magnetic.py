@@ -1,74 +1,75 @@
-"""The torquers: B-dot detumbling and momentum dumping."""
+"""The torquers: which of them work, the dipole for a torque, and momentum dumping."""
 
 import math
 
 from adcs.compiled import kernel
-from adcs.config import Config, Dumping, SensorKind
-from adcs.estimation.observation import calibrated
-from adcs.maths.matrix import trace
-from adcs.maths.vector import ZERO, Vec3, add_scaled, blend, cross, dot, norm, scale, subtract
+from adcs.config import Config, Dumping
+from adcs.maths.matrix import (
+    EYE,
+    ZEROS,
+    apply,
+    determinant,
+    inverse,
+    minus,
+    outer,
+    plus,
+    product,
+    times,
+)
+from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, scale, unit
 from adcs.signals import Commands
-from adcs.state import FlightState
+from adcs.state import FlightState, Mode
 
-_DETUMBLE_TIME_S = 120.0
-_FIELD_RATE_TIME_S = 2.0
-_FRESH_FIELD_S = 5.0
 _URGENT_SPEED, _RELIEVED_SPEED = 0.6, 0.3  # of a wheel's maximum
+_LEAST_SPAN = 1e-3
+_DAMPING = 0.01  # where the field lies in the plane of two torquers, one torque is out of reach
 
 
 @kernel
-def track_field(config: Config, state: FlightState) -> None:
-    """Follow the measured field and its rate, which need no attitude."""
-    for i in range(config.sensor_count):
-        status, seen = state.sensors[i], state.observations[i]
-        trusted = status.usable and (not status.flagged or (seen.fused and not seen.replaced))
-        if config.sensors[i].kind != SensorKind.MAGNETOMETER or not trusted:
-            continue
-        field = scale(1.0 / seen.factor, calibrated(config, state.filter, seen))
-        gap_s = state.time_s - state.last_field_time_s
-        if 0.0 < gap_s <= _FRESH_FIELD_S:
-            slope = scale(1.0 / gap_s, subtract(field, state.last_field_body_t))
-            weight = min(gap_s / _FIELD_RATE_TIME_S, 1.0)
-            state.field_rate_t_s = blend(state.field_rate_t_s, slope, weight)
-        state.last_field_body_t, state.last_field_time_s = field, state.time_s
-        return
-    if state.time_s - state.last_field_time_s > _FRESH_FIELD_S:
-        state.last_field_body_t = state.field_rate_t_s = ZERO
+def dipole_for(torque_n_m: Vec3, field_body_t: Vec3) -> Vec3:
+    """The least dipole that gives the part of a torque which is across the field."""
+    return scale(1.0 / dot(field_body_t, field_body_t), cross(field_body_t, torque_n_m))
 
 
 @kernel
-def b_dot_dipole(config: Config, field_body_t: Vec3, field_rate_t_s: Vec3) -> Vec3:
-    gain = trace(config.body.inertia) / (3.0 * _DETUMBLE_TIME_S)
-    return scale(-gain / dot(field_body_t, field_body_t), field_rate_t_s)
-
-
-@kernel
-def dumping_dipole(config: Config, state: FlightState, field_body_t: Vec3) -> Vec3:
+def dumping_torque(config: Config, state: FlightState) -> Vec3:
     """Dumping that waits for eclipse starts anyway if a wheel runs fast: some orbits have none."""
-    fastest = 0.0
-    for i in range(config.wheel_count):
-        fastest = max(fastest, abs(state.wheels[i].speed_rad_s) / config.wheels[i].max_speed_rad_s)
-    state.urgent_dump = fastest > (_RELIEVED_SPEED if state.urgent_dump else _URGENT_SPEED)
     mission = config.mission
+    state.urgent_dump = state.wheel_load > (_RELIEVED_SPEED if state.urgent_dump else _URGENT_SPEED)
     due = mission.dumping == Dumping.ALWAYS or state.sunlight <= 0.5 or state.urgent_dump
-    if mission.dumping == Dumping.NEVER or not due:
+    if state.modes.mode != Mode.SAFE and (mission.dumping == Dumping.NEVER or not due):
         return ZERO
-    gain = mission.dumping_gain_per_s / dot(field_body_t, field_body_t)
-    return scale(gain, cross(state.demand.wheel_momentum_n_m_s, field_body_t))
+    return scale(-mission.dumping_gain_per_s, state.demand.wheel_momentum_n_m_s)
 
 
 @kernel
-def drive_torquers(config: Config, state: FlightState, dipole: Vec3, commands: Commands) -> None:
-    if not math.isfinite(norm(dipole)):  # as when no field is known
-        dipole = ZERO
+def drive_torquers(
+    config: Config, state: FlightState, dipole: Vec3, field_body_t: Vec3, commands: Commands
+) -> None:
+    """Share a dipole among the torquers that work, shrinking it as a whole if one cannot cope."""
+    span = ZEROS
+    for i in range(config.torquer_count):
+        if not state.torquers[i].failed:
+            span = plus(span, outer(config.torquers[i].axis, config.torquers[i].axis))
+    if determinant(span) > _LEAST_SPAN:
+        weighted = apply(inverse(span), dipole)
+    else:  # a dipole along the field does nothing, so any amount of it may be added
+        across = minus(EYE, outer(unit(field_body_t), unit(field_body_t)))
+        damped = plus(product(across, product(span, across)), times(_DAMPING, EYE))
+        weighted = apply(inverse(damped), apply(across, dipole))
+    if not math.isfinite(norm(weighted)):  # as when no field is known
+        weighted = ZERO
+
     overload = 1.0
     for i in range(config.torquer_count):
         torquer = config.torquers[i]
-        overload = max(overload, abs(dot(torquer.share, dipole)) / torquer.max_dipole_a_m2)
+        if not state.torquers[i].failed:
+            overload = max(overload, abs(dot(torquer.axis, weighted)) / torquer.max_dipole_a_m2)
     state.dipole_a_m2 = ZERO
     for i in range(config.torquer_count):
-        torquer = config.torquers[i]
-        command = dot(torquer.share, dipole) / overload
+        torquer, status = config.torquers[i], state.torquers[i]
+        command = 0.0 if status.failed else dot(torquer.axis, weighted) / overload
         command = max(min(command, torquer.max_dipole_a_m2), -torquer.max_dipole_a_m2)
-        commands.dipoles_a_m2[i] = command
+        commands.dipoles_a_m2[i] = -command if status.reversed else command
+        status.command_a_m2 = command
         state.dipole_a_m2 = add_scaled(state.dipole_a_m2, command, torquer.axis)

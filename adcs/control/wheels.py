@@ -5,7 +5,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, Wheel
 from adcs.maths.matrix import ZEROS, apply, determinant, inverse, isotropic, outer, plus
-from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, scale, subtract, unit
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, WheelStatus
 
@@ -52,12 +52,23 @@ def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
 @kernel
 def survey_wheels(config: Config, state: FlightState) -> None:
     """Work out each healthy wheel's share of a body torque, and the most that it can give now."""
-    span = ZEROS
+    span, state.lame_axis, state.wheel_load, first = ZEROS, ZERO, 0.0, ZERO
     for i in range(config.wheel_count):
-        if not state.wheels[i].failed:
-            span = plus(span, outer(config.wheels[i].axis, config.wheels[i].axis))
-    state.three_axis = determinant(span) > _LEAST_SPAN
-    weights = inverse(span if state.three_axis else plus(span, isotropic(_LEAST_SPAN)))
+        wheel, status = config.wheels[i], state.wheels[i]
+        if status.failed:
+            continue
+        span = plus(span, outer(wheel.axis, wheel.axis))
+        state.wheel_load = max(state.wheel_load, abs(status.speed_rad_s) / wheel.max_speed_rad_s)
+        across = cross(first, wheel.axis)
+        if dot(first, first) == 0.0:
+            first, state.lone_wheel = wheel.axis, i
+        elif dot(across, across) > _LEAST_SPAN:
+            state.lame_axis = unit(across)
+    state.wheel_rank = 3
+    if determinant(span) <= _LEAST_SPAN:
+        state.wheel_rank = round(norm(first) + norm(state.lame_axis))
+        span = plus(span, isotropic(_LEAST_SPAN))
+    weights = inverse(span)
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         status.share = ZERO if status.failed else scale(-1.0, apply(weights, wheel.axis))
@@ -77,14 +88,15 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
         wheel, status = config.wheels[i], state.wheels[i]
         overload = max(overload, abs(dot(status.share, torque_n_m)) / wheel.max_torque_n_m)
         if not status.failed:
-            momentum = wheel.inertia_kg_m2 * status.speed_rad_s
+            momentum = wheel.inertia_kg_m2 * status.speed_rad_s - wheel.idle_momentum_n_m_s
             healthy_momentum = add_scaled(healthy_momentum, momentum, wheel.axis)
 
     delivered = ZERO
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
-        # Momentum that redundant wheels hold against each other is let go, at no cost in torque.
-        idle = wheel.inertia_kg_m2 * status.speed_rad_s + dot(status.share, healthy_momentum)
+        # Momentum that redundant wheels hold against each other is set at no cost in torque.
+        idle = wheel.inertia_kg_m2 * status.speed_rad_s - wheel.idle_momentum_n_m_s
+        idle = idle + dot(status.share, healthy_momentum) if state.wheel_rank == 3 else 0.0
         net = dot(status.share, torque_n_m) / overload - _NULL_SPACE_GAIN_PER_S * idle
         net = max(min(net, status.max_torque_n_m), status.min_torque_n_m)
         command = max(min(net + _drag(wheel, status), wheel.max_torque_n_m), -wheel.max_torque_n_m)

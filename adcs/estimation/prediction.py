@@ -147,18 +147,18 @@ def _model_torque(config: Config, ekf: Filter, motion: Motion, to_inertial: Mat3
     if layout.torquer_gain:
         add_term(ekf, layout.torquer_gain, product(per_dipole, diagonal(motion.dipole_a_m2)))
 
-    driven = add(
-        motion.dipole_a_m2, by_axis(value_at(ekf, layout.torquer_gain), motion.dipole_a_m2)
-    )
-    magnetic = cross(add(driven, residual_dipole(config, ekf)), field)
+    magnetic = cross(whole_dipole(config, ekf, motion.dipole_a_m2), field)
     position = apply_transposed(to_inertial, motion.position_m)
     gravity = gravity_gradient_torque(config.gradient_inertia, position)
     return add(add(drag, by_axis(value_at(ekf, DRAG), drag)), add(magnetic, gravity))
 
 
 @kernel
-def residual_dipole(config: Config, ekf: Filter) -> Vec3:
-    return add(config.residual_dipole_a_m2, value_at(ekf, config.layout.dipole))
+def whole_dipole(config: Config, ekf: Filter, commanded: Vec3) -> Vec3:
+    """Of the torquers and of the spacecraft itself, as far as they have been learned."""
+    residual = add(config.residual_dipole_a_m2, value_at(ekf, config.layout.dipole))
+    driven = add(commanded, by_axis(value_at(ekf, config.layout.torquer_gain), commanded))
+    return add(residual, driven)
 
 
 @kernel
@@ -302,8 +302,12 @@ def _doubt_inertia(
     noise = times(doubt, plus(outer(rate_change, rate_change), across))
     # A crooked wheel puts a part of its torque on other axes, which may be far lighter.
     astray = config.tuning.cross_coupling * norm(apply(body.inertia, rate_change))
-    astray += config.tuning.cross_coupling * norm(rate) * norm(wheel_momentum) * dt
-    noise = plus(noise, times(astray**2, product(body.inverse_inertia, body.inverse_inertia)))
+    astray += (
+        config.tuning.cross_coupling * norm(rate) * max(norm(wheel_momentum), norm(momentum)) * dt
+    )
+    noise = plus(
+        noise, times(astray**2, product_transposed(body.inverse_inertia, body.inverse_inertia))
+    )
     _doubt_rate(ekf, to_inertial, times(max(_SPIN_UP_S / dt, 1.0), noise), dt)
 
 

@@ -27,6 +27,7 @@ from adcs.executive.checkpoint import (
 from adcs.executive.journal import Journal, Notice
 from adcs.executive.load import Load, Loader, Uploads, layout_of
 from adcs.executive.worker import Worker
+from adcs.flight.narration import pointing_names
 from adcs.flight.step import State, new_state, step
 from adcs.flight.telemetry import new_telemetry, record_step
 from adcs.models.ephemeris import Ephemeris, window_index
@@ -57,7 +58,7 @@ class Computer:
         prepare_path(checkpoints.path)
         self.load = self._first_load = loader(Uploads())
         self.digests = self.load.digests()
-        self.journal = Journal(self.load.sensor_names)
+        self.journal = Journal(self.load.sensor_names, pointing_names(self.load.parameters.config))
         self.period_s = self.load.parameters.config.period_s
         self.readings, self.commands = Readings(), Commands()
         self.telemetry = new_telemetry(self.load.parameters.config, rows=1)

@@ -11,7 +11,7 @@ from typing import Any
 
 from adcs.events import Event, EventLog
 from adcs.executive.worker import Worker
-from adcs.flight.narration import describe
+from adcs.flight.narration import BUILT_IN_POINTINGS, describe
 from adcs.link.messages import EVENTS_A_PACKET, WireEvent
 from adcs.link.telecommands import Opcode
 from adcs.printable import printable
@@ -56,10 +56,12 @@ _OPCODES = {opcode.value: opcode.name.lower() for opcode in Opcode}
 _THROTTLED = (Notice.CHECKPOINT_FAILED, Notice.OVERRUN, Notice.DRIVER_FAILED)
 
 
-def narrate(event: WireEvent, sensor_names: Sequence[str]) -> dict[str, Any]:
+def narrate(
+    event: WireEvent, sensor_names: Sequence[str], pointings: Sequence[str] = BUILT_IN_POINTINGS
+) -> dict[str, Any]:
     """One line of `events.jsonl`."""
     if event.code < min(Notice):
-        return describe(Event(**event._asdict()), sensor_names)
+        return describe(Event(**event._asdict()), sensor_names, pointings)
     notice = Notice(event.code)
     severity, reason, message = _WORDS[notice]
     subject = _OPCODES.get(event.subject, str(event.subject)) if "{}" in message else None
@@ -74,8 +76,10 @@ def narrate(event: WireEvent, sensor_names: Sequence[str]) -> dict[str, Any]:
 
 
 class Journal:
-    def __init__(self, sensor_names: Sequence[str]) -> None:
-        self._sensor_names = sensor_names
+    def __init__(
+        self, sensor_names: Sequence[str], pointings: Sequence[str] = BUILT_IN_POINTINGS
+    ) -> None:
+        self._names = sensor_names, pointings
         self._printer = Worker("log")  # a full pipe must not stall a cycle
         self.restart(0)
 
@@ -116,5 +120,5 @@ class Journal:
         self._printer.submit(lambda: self._print(event, detail))
 
     def _print(self, event: WireEvent, detail: str) -> None:
-        line = "{t_s:10.2f} s  {severity:7}  {message}".format(**narrate(event, self._sensor_names))
+        line = "{t_s:10.2f} s  {severity:7}  {message}".format(**narrate(event, *self._names))
         print(f"{line} ({printable(detail)})" if detail else line, file=sys.stderr, flush=True)

@@ -12,6 +12,7 @@ from adcs.executive.journal import Notice
 from adcs.executive.load import Load, Uploads, layout_of
 from adcs.executive.timekeeper import Timekeeper
 from adcs.executive.worker import Worker
+from adcs.flight.narration import pointing_names
 from adcs.flight.step import new_state
 from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Opcode, Telecommand, Verdict
 from adcs.models.ephemeris import window_index
@@ -105,8 +106,12 @@ class Orders:
 
     def _set_target(self, argument: bytes) -> str:
         orders = self._computer.state.flight.orders
-        if len(argument) != TARGET.size or argument[0] not in (*Target, AUTOMATIC):
-            raise InputError("there is no such target")
+        names = pointing_names(self._computer.load.parameters.config)
+        name = argument[TARGET.size :].decode(errors="replace")
+        if name in names:
+            argument = bytes([names.index(name)]) + argument[1 : TARGET.size]
+        if len(argument) != TARGET.size or argument[0] not in (*range(len(names)), AUTOMATIC):
+            raise InputError(f"there is no such target; there are {', '.join(names)}")
         number, w, x, y, z = TARGET.unpack(argument)
         if number == AUTOMATIC:
             orders.hold_target = False
@@ -116,8 +121,8 @@ class Orders:
             if not abs(size - 1.0) < 0.01:
                 raise InputError(f"the quaternion's length is {size:g}; it must be 1")
             orders.inertial_attitude = (w / size, x / size, y / size, z / size)
-        orders.hold_target, orders.target = True, Target(number)
-        return f"holding the {Target(number).name.lower()} target"
+        orders.hold_target, orders.target = True, number
+        return f"holding the {names[number]} target"
 
     def _set_time(self, argument: bytes) -> str:
         if self.timekeeper is None:
@@ -154,7 +159,9 @@ class Orders:
         computer = self._computer
         load, time_s = computer.loader(uploads), computer.time_s
         if _hardware(load) != _hardware(computer.load):
-            raise InputError("the rate, the epoch and the set of devices cannot change in flight")
+            raise InputError(
+                "the rate, the epoch and the sets of devices and pointings cannot change"
+            )
         if layout_of(load.parameters, new_state(load.parameters)) != computer.layout:
             raise InputError("this needs other compiled code or memory; restart with it instead")
         if _filter_states(load) != _filter_states(computer.load):
@@ -172,7 +179,14 @@ def _hardware(load: Load) -> object:
     config = load.parameters.config
     kinds = config.sensors.array["kind"].tolist()
     counts = config.wheel_count, config.torquer_count
-    return load.sensor_names, kinds, counts, config.period_s, load.ephemeris.start
+    return (
+        load.sensor_names,
+        pointing_names(config),
+        kinds,
+        counts,
+        config.period_s,
+        load.ephemeris.start,
+    )
 
 
 def _filter_states(load: Load) -> object:

@@ -1,60 +1,137 @@
-"""What each mode asks of the torquers and of the control law."""
+"""What each mode asks of the wheels and the torquers, whichever of them there are."""
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.control.magnetic import b_dot_dipole, drive_torquers, dumping_dipole, track_field
+from adcs.control.detumble import ahead, b_dot_dipole, damping_dipole
+from adcs.control.magnetic import dipole_for, drive_torquers, dumping_torque
+from adcs.control.magnetic_lqr import planned_dipole
+from adcs.control.stiffness import momentum_bias, spin_torque
 from adcs.control.wheels import failed_wheel_torque
 from adcs.estimation.ekf import TORQUE, value_at
+from adcs.estimation.observation import calibrated
+from adcs.estimation.prediction import whole_dipole
 from adcs.events import Code, Reason, report
-from adcs.flight.modes import is_blind, knows_attitude, knows_rate
+from adcs.flight.keep_out import next_goal
+from adcs.flight.modes import is_tracking, knows_attitude, knows_rate
+from adcs.maths.matrix import apply
 from adcs.maths.quaternion import IDENTITY, difference, rotate_back, shortest_rotation
-from adcs.maths.vector import ZERO, Vec3, add, cross, norm
+from adcs.maths.vector import ZERO, Vec3, add, add_scaled, by_axis, cross, dot, norm, subtract
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
 
 
 @kernel
-def command_torquers(config: Config, state: FlightState, commands: Commands) -> None:
-    track_field(config, state)
-    field, field_rate = state.last_field_body_t, state.field_rate_t_s
-    if knows_attitude(state) and knows_rate(state):  # the same quantities, with far less noise
-        field = rotate_back(state.filter.attitude, state.place.field_t)
-        field_rate = cross(field, state.filter.rate_rad_s)
-    if is_blind(config, state):
-        dipole = ZERO
-    elif state.modes.mode == Mode.DETUMBLE:
-        dipole = b_dot_dipole(config, field, field_rate)
-    else:
-        dipole = dumping_dipole(config, state, field)
-    drive_torquers(config, state, dipole, commands)
-
-
-@kernel
 def set_demand(config: Config, state: FlightState) -> None:
-    """With no attitude to steer by, the demand is only to stop turning."""
+    """With no attitude, the demand is to stop turning, or in safe mode to find the Sun."""
     ekf, demand, reference = state.filter, state.demand, state.reference
     demand.rate_rad_s = ekf.rate_rad_s
     demand.error, demand.reference_rate_rad_s = IDENTITY, ZERO
     external = add(ekf.modelled_torque_n_m, value_at(ekf, TORQUE))
-    demand.external_torque_n_m = add(external, failed_wheel_torque(config, state))
-    if state.modes.mode == Mode.SAFE:
-        sun_body = _sun_body(config, state)
-        if norm(sun_body) > 0.0:
-            demand.error = shortest_rotation(sun_body, config.mission.sun_axis_body)
-    if knows_attitude(state) and (state.modes.mode != Mode.SAFE or state.three_axis):
-        demand.error = difference(reference.attitude, ekf.attitude)
-        demand.reference_rate_rad_s = rotate_back(ekf.attitude, reference.rate_rad_s)
+    external = add(external, failed_wheel_torque(config, state))
+    if knows_attitude(state):
+        goal, is_direct = reference.attitude, True
+        if config.mission.cone_count:
+            goal, is_direct = next_goal(config, state)
+        demand.error = difference(goal, ekf.attitude)
+        if is_direct:
+            demand.reference_rate_rad_s = rotate_back(ekf.attitude, reference.rate_rad_s)
+            # To every law, a reference that speeds up is the same as a torque the other way.
+            acceleration = rotate_back(ekf.attitude, reference.acceleration_rad_s2)
+            external = subtract(external, apply(config.body.inertia, acceleration))
+    elif state.modes.mode == Mode.SAFE:
+        sun_body = _sun_from_sensors(config, state)
+        if norm(sun_body) > 0.5:
+            demand.error = shortest_rotation(sun_body, config.mission.pointings[0].axis)
+    demand.external_torque_n_m = external
 
 
 @kernel
-def _sun_body(config: Config, state: FlightState) -> Vec3:
-    """From the estimate if there is one, else from a sun sensor, else zero."""
-    if knows_attitude(state):
-        return rotate_back(state.filter.attitude, state.place.to_sun_m)
+def _sun_from_sensors(config: Config, state: FlightState) -> Vec3:
+    """From a sun sensor, else roughly from the photodiodes. It is short if they see no Sun."""
+    total = ZERO
     for i in range(config.sensor_count):
-        if config.sensors[i].kind == SensorKind.SUN and state.observations[i].fused:
-            return state.observations[i].measured
-    return ZERO
+        seen, status = state.observations[i], state.sensors[i]
+        if not status.usable or status.distrusted:
+            continue
+        if seen.kind == SensorKind.SUN and seen.fused:
+            return calibrated(config, state.filter, seen)
+        if seen.kind == SensorKind.PHOTODIODE:
+            total = add_scaled(total, seen.measured[0], config.sensors[i].boresight_body)
+    return total
+
+
+@kernel
+def _magnetic_torque(config: Config, state: FlightState) -> Vec3:
+    """The part of the filter's modelled torque that the dipoles caused, in the last step."""
+    field = rotate_back(state.filter.attitude, state.place.field_t)
+    dipole = whole_dipole(config, state.filter, state.motion.dipole_a_m2)
+    return cross(dipole, ahead(field, state.filter.rate_rad_s, -0.5 * state.motion.dt_s))
+
+
+@kernel
+def uses_law(config: Config, state: FlightState) -> bool:
+    """The scenario's control law needs three wheels, unless it was written for the torquers."""
+    fits = state.wheel_rank == 3 or config.law_drives_torquers
+    return fits and state.modes.mode != Mode.SAFE and knows_attitude(state)
+
+
+@kernel
+def uses_plan(config: Config, state: FlightState) -> bool:
+    """Whether the torquers' LQR flies the axes that have no wheel."""
+    if config.torquer_count == 0 or state.modes.mode == Mode.DETUMBLE or not knows_attitude(state):
+        return False
+    steady = config.mission.pointings[state.reference.target].spin_rad_s == 0.0
+    return state.wheel_rank == 2 or (config.wheel_count == 0 and steady)
+
+
+@kernel
+def coming_field(config: Config, state: FlightState) -> Vec3:
+    """In body axes, in the middle of the coming step. The estimate has far less noise."""
+    track, rate = state.field, state.filter.rate_rad_s
+    if knows_attitude(state) and is_tracking(config, state):
+        field, age_s = rotate_back(state.filter.attitude, state.place.field_t), 0.0
+    else:
+        field, age_s = track.field_t, state.time_s - track.sampled_s
+    return (
+        ahead(field, rate, min(age_s, 10.0) + 0.5 * config.period_s) if knows_rate(state) else field
+    )
+
+
+@kernel
+def share_out(config: Config, state: FlightState, torque: Vec3, commands: Commands) -> Vec3:
+    """Command the torquers, and return the wheels' torque. `torque` is the control law's."""
+    field, demand, dipole = coming_field(config, state), state.demand, ZERO
+    pointing = config.mission.pointings[state.reference.target]
+    if state.modes.mode == Mode.DETUMBLE and not is_tracking(config, state):
+        dipole = b_dot_dipole(config, state)
+    elif state.modes.mode == Mode.DETUMBLE:
+        dipole = damping_dipole(config, demand.rate_rad_s, field)
+    elif state.wheel_rank == 3:
+        dipole = dipole_for(dumping_torque(config, state), field)
+    elif not knows_rate(state):
+        dipole = b_dot_dipole(config, state)
+    else:
+        if uses_law(config, state) and not state.fallback:
+            dipole = dipole_for(torque, field)
+        elif uses_plan(config, state):
+            outside = subtract(demand.external_torque_n_m, _magnetic_torque(config, state))
+            dipole = planned_dipole(config, state, outside)
+        elif state.wheel_rank == 2:
+            dipole = damping_dipole(config, demand.rate_rad_s, field)
+        elif state.wheel_rank == 1 and pointing.spin_rad_s == 0.0:
+            torque, magnetic = momentum_bias(config, state)
+            dipole = dipole_for(magnetic, field)
+        else:
+            spin_rad_s = pointing.spin_rad_s or config.mission.safe_spin_rad_s
+            torque, magnetic = ZERO, spin_torque(config, state, pointing.axis, spin_rad_s)
+            dipole = dipole_for(magnetic, field)
+        residual = whole_dipole(config, state.filter, ZERO)
+        dipole = subtract(
+            dipole, add_scaled(residual, -dot(residual, field) / dot(field, field), field)
+        )
+    dipole = subtract(dipole, by_axis(value_at(state.filter, config.layout.torquer_gain), dipole))
+    drive_torquers(config, state, dipole, field, commands)
+    return torque
 
 
 @kernel

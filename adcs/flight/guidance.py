@@ -1,68 +1,90 @@
-"""Where to point: the commanded attitude and its rate."""
+"""Which pointing holds now, and its attitude, rate and acceleration."""
+
+import math
 
 from adcs.compiled import kernel
-from adcs.config import Config, Target
-from adcs.estimation.alignment import triad
+from adcs.config import Aim, Config, Target
 from adcs.events import Code, Reason, report
-from adcs.maths.quaternion import Quat, conjugate, difference, nearest_sign, vector_part
-from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, scale
-from adcs.models.window import Place
+from adcs.flight.keep_out import is_barred
+from adcs.flight.pointing import aimed, elevation_sine
+from adcs.maths.quaternion import (
+    conjugate,
+    multiply,
+    nearest_sign,
+    normalise,
+    rotate,
+    rotation_angle,
+    to_rotation_vector,
+)
+from adcs.maths.vector import ZERO, Vec3, add_scaled, norm, scale, subtract
 from adcs.state import FlightState, Mode
 
-
-@kernel
-def nadir_attitude(place: Place) -> Quat:
-    """The orbit frame: +Z to nadir and +Y against the orbit normal."""
-    against_normal = cross(place.velocity_m_s, place.position_m)
-    return triad((0.0, 0.0, 1.0), (0.0, 1.0, 0.0), scale(-1.0, place.position_m), against_normal)
+_ROLL_SHARE = 0.5  # of the slew limit, for following the second direction
+_SMOOTH_RAD_S2 = 2e-3  # a greater acceleration is a corner, which is left to feedback
 
 
 @kernel
-def sun_attitude(sun_axis_body: Vec3, place: Place) -> Quat:
-    """The turn about the Sun line keeps +Y as near as it can be to its place in the orbit frame."""
-    second_body = (0.0, 1.0, 0.0) if abs(sun_axis_body[1]) < 0.9 else (1.0, 0.0, 0.0)
-    against_normal = cross(place.velocity_m_s, place.position_m)
-    return triad(sun_axis_body, second_body, place.to_sun_m, against_normal)
-
-
-@kernel
-def mission_target(config: Config, sunlight: float) -> Target:
-    return config.mission.sunlit if sunlight > 0.5 else config.mission.eclipse
-
-
-@kernel
-def target_attitude(config: Config, target: Target, place: Place) -> Quat:
-    if target == Target.SUN:
-        return sun_attitude(config.mission.sun_axis_body, place)
-    return nadir_attitude(place) if target == Target.NADIR else config.mission.inertial_attitude
+def mission_target(config: Config, state: FlightState) -> tuple[int, Reason]:
+    """The first entry of the schedule that holds and no cone bars, else the standing target."""
+    mission, place, axes = config.mission, state.place, state.earth_axes
+    for i in range(mission.slot_count):
+        slot = mission.schedule[i]
+        pointing = mission.pointings[slot.target]
+        if not slot.start_s <= state.time_s < slot.end_s:
+            continue
+        if slot.least_sine >= -1.0 and elevation_sine(pointing, place, axes) <= slot.least_sine:
+            continue
+        attitude = aimed(pointing, place, axes, state.filter.attitude, math.inf)
+        if not is_barred(config, state, slot.target, attitude):
+            return slot.target, Reason.SCHEDULED
+    if state.sunlight > 0.5:
+        return mission.sunlit, Reason.SUNRISE
+    return mission.eclipse, Reason.SUNSET
 
 
 @kernel
 def guide(config: Config, state: FlightState) -> None:
-    reference, orders, place = state.reference, state.orders, state.place
-    target = mission_target(config, state.sunlight)
-    reason = Reason.SUNRISE if state.sunlight > 0.5 else Reason.SUNSET
+    reference, orders, dt = state.reference, state.orders, state.motion.dt_s
+    target, reason = mission_target(config, state)
     if state.modes.mode == Mode.SAFE:
-        target, reason = Target.SUN, Reason.SAFE_MODE
+        target, reason = Target.SUN.value, Reason.SAFE_MODE
     elif orders.hold_target:
         target, reason = orders.target, Reason.COMMANDED
     elif state.modes.entered_s == state.time_s:
         reason = Reason.SAFE_MODE
-    steady = state.steps > 0 and target == reference.target
-    if state.steps > 0 and not steady:
-        report(state.log, Code.TARGET_CHANGED, target, reason)
+    elif config.mission.slot_count and (state.sunlight > 0.5) == reference.sunlit:
+        reason = Reason.SCHEDULED
+    reference.sunlit = state.sunlight > 0.5
+    if state.steps == 0 or target != reference.target:
+        reference.target, reference.since_s, reference.steps = target, state.time_s, 0
+        if state.steps > 0:
+            report(state.log, Code.TARGET_CHANGED, target, reason)
 
-    attitude = target_attitude(config, target, place)
-    rate = ZERO
-    if target == Target.NADIR:
-        position = place.position_m
-        rate = scale(1.0 / dot(position, position), cross(position, place.velocity_m_s))
-    elif target == Target.INERTIAL and orders.hold_target:
+    pointing = config.mission.pointings[target]
+    near = reference.attitude if reference.steps else state.filter.attitude
+    roll_rad = _ROLL_SHARE * config.mission.max_slew_rad_s * dt if reference.steps else math.inf
+    attitude = normalise(aimed(pointing, state.place, state.earth_axes, near, roll_rad))
+    if target == Target.INERTIAL and orders.hold_target:
         attitude = orders.inertial_attitude
-    elif target == Target.SUN and steady and state.motion.dt_s > 0.0:
-        turn = difference(conjugate(attitude), conjugate(reference.attitude))
-        rate = scale(2.0 / state.motion.dt_s, vector_part(turn))
-        if norm(rate) > config.mission.max_slew_rad_s:  # the Sun crossed the orbit normal
-            rate = ZERO
+    _differentiate(config, state, to_rotation_vector(multiply(attitude, conjugate(near))))
+    if pointing.second_at == Aim.FREE:  # then the nearest such attitude is the one that is meant
+        attitude = aimed(pointing, state.place, state.earth_axes, state.filter.attitude, 0.0)
+        spin_axis = rotate(attitude, pointing.axis)
+        reference.rate_rad_s = add_scaled(reference.rate_rad_s, pointing.spin_rad_s, spin_axis)
     reference.attitude = nearest_sign(attitude, reference.attitude)
-    reference.target, reference.rate_rad_s = target, rate
+    reference.error_rad = rotation_angle(multiply(conjugate(attitude), state.filter.attitude))
+
+
+@kernel
+def _differentiate(config: Config, state: FlightState, turn: Vec3) -> None:
+    """From the reference's last two turns. A jump, as from a new orbit, is not a rate."""
+    reference, dt = state.reference, state.motion.dt_s
+    mean_rate, acceleration = scale(1.0 / dt, turn), ZERO
+    if reference.steps == 0 or not norm(mean_rate) < 2.0 * config.mission.max_slew_rad_s:
+        mean_rate, reference.steps = ZERO, 0
+    elif reference.steps > 1:
+        acceleration = scale(1.0 / dt, subtract(mean_rate, reference.mean_rate_rad_s))
+        acceleration = acceleration if norm(acceleration) < _SMOOTH_RAD_S2 else ZERO
+    reference.steps += 1
+    reference.mean_rate_rad_s, reference.acceleration_rad_s2 = mean_rate, acceleration
+    reference.rate_rad_s = add_scaled(mean_rate, 0.5 * dt, acceleration)

@@ -4,15 +4,18 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config
+from adcs.control.detumble import least_rate_rad_s
 from adcs.estimation.ekf import ATTITUDE, RATE, spread
+from adcs.estimation.health import CONFIRMED_AFTER_S
 from adcs.events import Code, Reason, report
-from adcs.maths.quaternion import rotation_angle
 from adcs.maths.vector import norm
 from adcs.state import FlightState, Mode
 
 _KNOWN_ATTITUDE_RAD = math.radians(20.0)
 _KNOWN_RATE_RAD_S = math.radians(1.5)
-_ON_TARGET_RAD = math.radians(5.0)
+_ALIASING_RAD = math.radians(120.0)  # in a step
+_FULL_LOAD, _FULL_S = 0.97, 30.0
+_BLIND_DETUMBLE_S = 600.0  # of a field that hardly turns, if the filter cannot tell the rate
 _DWELL_S = 10.0
 _MAX_RECENT_RESETS = 3.5
 _RETRIES_RESTORED_S = 6000.0  # of unbroken nominal flight
@@ -29,6 +32,17 @@ def knows_rate(state: FlightState) -> bool:
 
 
 @kernel
+def is_tracking(config: Config, state: FlightState) -> bool:
+    """Whether the filter's rate can be believed. With no gyro, a tumble can fool its σ."""
+    measured = False
+    for i in range(config.gyro_count):
+        measured |= state.sensors[i].silent_s < 2.5 * config.sensors[i].period_s and not (
+            state.sensors[i].flagged or state.sensors[i].isolated or state.sensors[i].disabled
+        )
+    return knows_rate(state) and (measured or state.health.agreement_s > CONFIRMED_AFTER_S)
+
+
+@kernel
 def is_blind(config: Config, state: FlightState) -> bool:
     """Readings have been missing for longer than the estimate may coast."""
     return state.modes.blind_s > config.modes.coast_s
@@ -38,6 +52,7 @@ def is_blind(config: Config, state: FlightState) -> bool:
 def choose_mode(config: Config, state: FlightState) -> None:
     modes = state.modes
     _watch_readings(config, state)
+    _watch_limits(config, state)
     if state.orders.hold_mode:
         mode, reason, modes.retries = state.orders.mode, Reason.COMMANDED, 0
     else:
@@ -45,6 +60,7 @@ def choose_mode(config: Config, state: FlightState) -> None:
     if mode == modes.mode:
         return
     modes.mode, modes.entered_s, modes.condition_s = mode, state.time_s, 0.0
+    modes.trying_s = 0.0
     report(state.log, Code.MODE_CHANGED, mode, reason)
     if reason == Reason.RETRY:
         modes.retries += 1
@@ -69,45 +85,78 @@ def _watch_readings(config: Config, state: FlightState) -> None:
 
 
 @kernel
+def _watch_limits(config: Config, state: FlightState) -> None:
+    modes = state.modes
+    was_full = modes.saturated_s >= _FULL_S
+    relieved = state.wheel_load < (0.8 if was_full else 1.0) * _FULL_LOAD
+    modes.saturated_s = 0.0 if relieved else modes.saturated_s + state.motion.dt_s
+    if modes.saturated_s >= _FULL_S and not was_full:
+        report(state.log, Code.WHEELS_SATURATED, 0, Reason.WHEELS_FULL)
+
+    turn_rad = norm(state.field.rate_rad_s) * state.field.gap_s
+    if is_tracking(config, state):
+        turn_rad = norm(state.filter.rate_rad_s) * config.period_s
+    if turn_rad > _ALIASING_RAD and modes.mode == Mode.DETUMBLE and not modes.undersampled:
+        modes.undersampled = True
+        report(state.log, Code.RATE_TOO_HIGH, 0, Reason.UNDERSAMPLED)
+    modes.undersampled &= modes.mode == Mode.DETUMBLE
+
+
+@kernel
 def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
     modes, limits = state.modes, config.modes
     mode, age_s = modes.mode, state.time_s - modes.entered_s
     if is_blind(config, state):
         return Mode.SAFE, Reason.NO_READINGS
 
-    rate_rad_s = norm(state.filter.rate_rad_s)
+    tracking = is_tracking(config, state)
+    rate_rad_s = norm(state.filter.rate_rad_s) if tracking else least_rate_rad_s(state)
     if mode == Mode.DETUMBLE:
-        if _lasts(state, knows_rate(state) and rate_rad_s < limits.detumble_below_rad_s, _DWELL_S):
+        slow = rate_rad_s < limits.detumble_below_rad_s
+        if _lasts(state, slow, _DWELL_S if tracking else _BLIND_DETUMBLE_S):
             exhausted = modes.retries > 0 and _is_exhausted(config, state)
             return Mode.SAFE if exhausted else Mode.ACQUISITION, Reason.RATE_LOW
         return mode, Reason.NONE
-    if config.torquer_count > 0 and knows_rate(state) and rate_rad_s > limits.detumble_above_rad_s:
+    meant_rad_s = max(norm(state.reference.rate_rad_s), limits.spin_rad_s)
+    if state.wheel_rank == 0 and mode == Mode.SAFE:
+        meant_rad_s = max(meant_rad_s, config.mission.safe_spin_rad_s)
+    if config.torquer_count > 0 and rate_rad_s > limits.detumble_above_rad_s + meant_rad_s:
         return Mode.DETUMBLE, Reason.TUMBLING
 
-    danger = _danger(config, state)
+    error_rad = state.reference.error_rad if state.steps else math.pi
+    worst_rad = max(error_rad, spread(state.filter, ATTITUDE))
+    danger = _danger(config, state, error_rad > limits.on_target_rad)
     if mode == Mode.SAFE:
-        calm = _lasts(state, danger == Reason.NONE and knows_attitude(state), limits.retry_after_s)
-        if calm and not _is_exhausted(config, state):
+        calm = danger == Reason.NONE and knows_attitude(state) and modes.saturated_s == 0.0
+        if _lasts(state, calm, limits.retry_after_s) and not _is_exhausted(config, state):
             return Mode.ACQUISITION, Reason.RETRY
     elif danger != Reason.NONE:
         return Mode.SAFE, danger
     elif mode == Mode.ACQUISITION:
-        worst_rad = max(rotation_angle(state.demand.error), spread(state.filter, ATTITUDE))
-        if _lasts(state, worst_rad < _ON_TARGET_RAD, _DWELL_S):
+        if _lasts(state, worst_rad < limits.on_target_rad, _DWELL_S):
             return Mode.NOMINAL, Reason.ON_TARGET
-        if age_s > limits.acquisition_timeout_s:
+        # In eclipse there may be too little to find the attitude with, and no Sun to fall back on.
+        modes.trying_s += state.motion.dt_s * (state.sunlight > 0.5)
+        if modes.trying_s > limits.acquisition_timeout_s * (1 if state.wheel_rank == 3 else 4):
             return Mode.SAFE, Reason.TIMEOUT
     elif not knows_attitude(state):
         return Mode.ACQUISITION, Reason.FILTER_LOST
-    elif age_s > _RETRIES_RESTORED_S:
-        modes.retries = 0
+    else:
+        slewing = state.wheel_rank == 3 and state.time_s < state.reference.since_s + limits.slew_s
+        if _lasts(state, error_rad > 1.5 * limits.on_target_rad and not slewing, _DWELL_S):
+            return Mode.ACQUISITION, Reason.OFF_TARGET
+        if age_s > _RETRIES_RESTORED_S:
+            modes.retries = 0
     return mode, Reason.NONE
 
 
 @kernel
-def _danger(config: Config, state: FlightState) -> Reason:
-    if config.wheel_count > 0 and not state.three_axis:
+def _danger(config: Config, state: FlightState, off_target: bool) -> Reason:
+    """Two wheels and the torquers can stand in for three. Fewer can only face the Sun."""
+    if state.wheel_rank < min(config.wheel_rank, 2 if config.torquer_count > 1 else 3):
         return Reason.NO_AUTHORITY
+    if state.modes.saturated_s >= _FULL_S and off_target:
+        return Reason.WHEELS_FULL
     if state.health.recent_resets > _MAX_RECENT_RESETS:
         return Reason.REPEATED_RESETS
     return Reason.NONE

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from adcs.config import Target
+from adcs.config import Config, Target
 from adcs.events import Code, Event, Reason
 from adcs.state import Mode
+
+BUILT_IN_POINTINGS = tuple(target.name.lower() for target in Target)
 
 _HEADLINES = {
     Code.MODE_CHANGED: ("info", "entered {} mode"),
@@ -26,6 +28,10 @@ _HEADLINES = {
     Code.READINGS_RETURNED: ("info", "readings are back"),
     Code.EPHEMERIS_EXPIRED: ("error", "the ephemeris does not cover this time"),
     Code.RETRIES_EXHAUSTED: ("error", "staying in safe mode until commanded out"),
+    Code.WHEELS_SATURATED: ("error", "the wheels are saturated"),
+    Code.RATE_TOO_HIGH: ("error", "the rate is too high to detumble reliably"),
+    Code.TARGET_BARRED: ("warning", "the {} target cannot be held"),
+    Code.DETOUR: ("info", "taking a longer way to the {} target"),
 }
 
 _REASONS = {
@@ -49,7 +55,7 @@ _REASONS = {
     Reason.REPEATED_RESETS: "the filter keeps being reset",
     Reason.TIMEOUT: "the target was not reached in time",
     Reason.NO_READINGS: "no sensor gives a usable reading",
-    Reason.NO_AUTHORITY: "the healthy wheels do not span three axes",
+    Reason.NO_AUTHORITY: "the healthy wheels and torquers cannot fly the mission",
     Reason.RETRY: "the danger seems to have passed",
     Reason.COMMANDED: "by telecommand",
     Reason.SUNRISE: "the spacecraft is sunlit",
@@ -59,17 +65,29 @@ _REASONS = {
     Reason.SAFE_MODE: "safe mode began or ended",
     Reason.NOT_REFILLED: "it was not refilled, or the orbit has decayed",
     Reason.CLEARED: "the cause has gone",
+    Reason.SCHEDULED: "the schedule calls for it",
+    Reason.OFF_TARGET: "the spacecraft is off its target",
+    Reason.WHEELS_FULL: "a wheel has stayed at its top speed",
+    Reason.UNDERSAMPLED: "the body turns over a third of a circle between two samples",
+    Reason.KEEP_OUT: "a keep-out cone is in the way",
 }
+
+
+def pointing_names(config: Config) -> list[str]:
+    names = (bytes(name).rstrip(b"\0").decode() for name in config.mission.pointings.array["name"])
+    return [name for name in names if name]
 
 
 def wheel_name(index: int) -> str:
     return f"wheel{index}"
 
 
-def describe(event: Event, sensor_names: Sequence[str]) -> dict[str, Any]:
+def describe(
+    event: Event, sensor_names: Sequence[str], pointings: Sequence[str] = BUILT_IN_POINTINGS
+) -> dict[str, Any]:
     """One line of `events.jsonl`."""
     severity, headline = _HEADLINES[event.code]
-    subject = _subject(event, sensor_names) if "{}" in headline else None
+    subject = _subject(event, sensor_names, pointings) if "{}" in headline else None
     if event.code == Code.MODE_CHANGED and event.subject in (Mode.SAFE, Mode.DETUMBLE):
         severity = "error" if event.subject == Mode.SAFE else "warning"
     return {
@@ -82,11 +100,11 @@ def describe(event: Event, sensor_names: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _subject(event: Event, sensor_names: Sequence[str]) -> str:
+def _subject(event: Event, sensor_names: Sequence[str], pointings: Sequence[str]) -> str:
     if event.code == Code.MODE_CHANGED:
         return Mode(event.subject).name.lower()
-    if event.code == Code.TARGET_CHANGED:
-        return Target(event.subject).name.lower()
+    if event.code in (Code.TARGET_CHANGED, Code.DETOUR, Code.TARGET_BARRED):
+        return pointings[event.subject] if event.subject < len(pointings) else f"#{event.subject}"
     if event.code in (Code.WHEEL_FAILED, Code.WHEEL_RETRIED):
         return wheel_name(event.subject)
     return sensor_names[event.subject]

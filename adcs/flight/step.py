@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 from adcs.compiled import kernel
 from adcs.config import Config
+from adcs.control.detumble import track_field
 from adcs.control.feedback import feedback_torque
+from adcs.control.magnetic import drive_torquers
+from adcs.control.magnetic_lqr import plan_ahead
 from adcs.control.wheels import allocate, read_wheels, release_wheels, survey_wheels
 from adcs.estimation.alignment import align_if_lost
 from adcs.estimation.ekf import Guess, restart
@@ -15,13 +18,13 @@ from adcs.estimation.observation import compare, fuse
 from adcs.estimation.prediction import predict
 from adcs.estimation.screening import screen, void_photodiodes
 from adcs.events import Code, Reason, report
-from adcs.flight.actuation import command_torquers, note_fallback, set_demand
+from adcs.flight.actuation import note_fallback, set_demand, share_out, uses_law, uses_plan
 from adcs.flight.guidance import guide
-from adcs.flight.modes import choose_mode, is_blind, knows_attitude, knows_rate
+from adcs.flight.modes import choose_mode, is_blind, knows_rate
 from adcs.maths.quaternion import Quat, nearest_sign
 from adcs.maths.vector import ZERO, is_finite
 from adcs.models.torques import airspeed
-from adcs.models.window import Window, illumination, look_up
+from adcs.models.window import Window, earth_axes, illumination, look_up
 from adcs.ports import command_torque, memory_for, supervise
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, Mode
@@ -46,7 +49,7 @@ def new_state(parameters: Parameters, guess: Guess | None = None) -> State:
     """A cold start, from a guess at the attitude or from none."""
     flight = FlightState()
     restart(parameters.config, flight.filter, guess or Guess(), False)
-    flight.last_field_time_s = -math.inf
+    flight.field.sampled_s = -math.inf
     law, supervisor = (memory_for(part, parameters.config) for part in parameters[1:])
     return State(flight, Window(), law, supervisor)
 
@@ -60,7 +63,7 @@ def step(parameters: Parameters, state: State, readings: Readings, commands: Com
     observe(config, flight, state.window, readings)
     supervise(parameters.supervisor, state.supervisor, config, flight, readings)
     update_estimate(config, flight, last_attitude)
-    plan(config, flight, commands)
+    plan(config, flight, state.window)
     steer(parameters.law, state.law, config, flight, commands)
     flight.steps += 1
 
@@ -83,6 +86,7 @@ def advance_estimate(
     if expired and not flight.ephemeris_expired:
         report(flight.log, Code.EPHEMERIS_EXPIRED, 0, Reason.NOT_REFILLED)
     flight.ephemeris_expired, flight.sunlight = expired, illumination(place)
+    flight.earth_axes = earth_axes(window, flight.time_s)
 
     motion.position_m, motion.airspeed_m_s = place.position_m, airspeed(place)
     motion.field_t, motion.air_density_kg_m3 = place.field_t, place.air_density_kg_m3
@@ -112,27 +116,29 @@ def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) ->
 
 
 @kernel
-def plan(config: Config, flight: FlightState, commands: Commands) -> None:
+def plan(config: Config, flight: FlightState, window: Window) -> None:
     survey_wheels(config, flight)
+    track_field(config, flight)
     choose_mode(config, flight)
     guide(config, flight)
-    command_torquers(config, flight, commands)
     set_demand(config, flight)
+    if uses_plan(config, flight):
+        plan_ahead(config, flight, window)
 
 
 @kernel
 def steer(law: Any, memory: Any, config: Config, flight: FlightState, commands: Commands) -> None:
     """The chosen law flies the mission. Quaternion feedback flies whatever is less certain."""
-    mode, demand = flight.modes.mode, flight.demand
+    demand, torque = flight.demand, ZERO
     if is_blind(config, flight):
         release_wheels(config, flight, commands)
+        drive_torquers(config, flight, ZERO, ZERO, commands)
         return
-    torque = ZERO
-    if mode != Mode.DETUMBLE and knows_rate(flight):
-        chosen = mode != Mode.SAFE and knows_attitude(flight)
+    if flight.modes.mode != Mode.DETUMBLE and knows_rate(flight):
+        chosen = uses_law(config, flight)
         if chosen:
             torque = command_torque(law, memory, config, flight, demand)
             note_fallback(flight, not is_finite(torque))
         if not chosen or flight.fallback:
             torque = feedback_torque(config, flight, demand)
-    allocate(config, flight, torque, commands)
+    allocate(config, flight, share_out(config, flight, torque, commands), commands)

@@ -7,7 +7,7 @@ import numpy as np
 
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
-from adcs.config import Config, Target
+from adcs.config import Config
 from adcs.estimation.ekf import ATTITUDE, FIRST_OPTIONAL, TORQUE, block, value_at, variance_at
 from adcs.events import MAX_EVENTS, Event, EventLog
 from adcs.maths.matrix import product, product_transposed, transpose
@@ -22,7 +22,7 @@ EVENT_ROOM = 16 * MAX_EVENTS  # what a compiled loop gathers before it hands its
 class FlightRow(Record):
     time_s: float
     mode: Mode
-    target: Target
+    target: int
     attitude: Quat
     attitude_sigma_rad: Vec3  # about each body axis
     rate_rad_s: Vec3

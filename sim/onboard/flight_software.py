@@ -54,6 +54,7 @@ class FlightSoftware:
     def __init__(self, scenario: Scenario, *, law: Any = None, detector: Any = None) -> None:
         self._parameters = parameters = flight_parameters(scenario, law, detector)
         self._config = config = parameters.config
+        self._pointings = scenario.pointing_names
         self._names, self._ephemeris = scenario.sensor_names, flight_ephemeris(scenario)
         self._state, readings, commands = new_state(parameters), Readings(), Commands()
         self._time_s = -math.inf
@@ -95,7 +96,10 @@ class FlightSoftware:
         torques, dipoles, attitude, sigma, rate = map(np.array, self._answer)
         flags = zip(self._names, self._flagged.tolist(), strict=True)
         flagged = tuple(name for name, is_flagged in flags if is_flagged)
-        events = [describe(self._log.events[i], self._names) for i in range(self._event_count)]
+        events = [
+            describe(self._log.events[i], self._names, self._pointings)
+            for i in range(self._event_count)
+        ]
         mode = _MODE_NAMES[int(self._mode)]
         return Answer(torques, dipoles, attitude, sigma, rate, mode, flagged, events)
 

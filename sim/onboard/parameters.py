@@ -20,6 +20,8 @@ from sim.scenario.software import PLUG_IN_MARK
 def flight_parameters(scenario: Scenario, law: Any = None, detector: Any = None) -> Parameters:
     """`law` and `detector`, if given, stand in for those that the scenario names."""
     config = flight_config(scenario)
+    own_law = law is not None or PLUG_IN_MARK in scenario.control.law
+    config.law_drives_torquers = own_law and not scenario.wheels.axes
     supervisor = Supervisor(
         _settings(scenario), _detector(scenario, config) if detector is None else detector
     )
@@ -30,7 +32,7 @@ def _law(scenario: Scenario, config: Config) -> Any:
     control = scenario.control
     if PLUG_IN_MARK in control.law:
         return load_plug_in("control.law", control.law, control.options, command_torque)
-    if control.law == "quaternion-feedback":
+    if control.law == "quaternion-feedback" or scenario.wheels.rank in (1, 2):
         return QuaternionFeedback()
     from sim.onboard.mpc.laws import mpc_law  # runs with other laws neither import nor compile it
 

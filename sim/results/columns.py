@@ -1,5 +1,6 @@
 """The telemetry's columns: their names, and where each comes from."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,19 +9,18 @@ from numpy.typing import NDArray
 
 from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
-from adcs.config import Config, SensorKind, Target
+from adcs.config import Config, SensorKind
 from adcs.estimation.ekf import FIRST_OPTIONAL
 from adcs.estimation.layout import estimates
-from adcs.flight.narration import wheel_name
+from adcs.flight.narration import pointing_names, wheel_name
 from adcs.flight.telemetry import FlightRow, Telemetry
-from adcs.maths.quaternion import difference, rotation_angle, to_rotation_vector
+from adcs.maths.quaternion import difference, to_rotation_vector
 from adcs.state import Mode
 from sim.world.plant import Plant, TruthRow
 
 Columns = dict[str, NDArray[Any]]
 
 _MODE_NAMES = np.array([mode.name.lower() for mode in Mode])
-_TARGET_NAMES = np.array([target.name.lower() for target in Target])
 _SENSOR_FIELDS = (
     "residual_variance",
     "test_ratio",
@@ -56,7 +56,7 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
     columns = {
         "t_s": rows["time_s"],
         "mode": _MODE_NAMES[rows["mode"]],
-        "target": _TARGET_NAMES[rows["target"]],
+        "target": np.array(pointing_names(config))[rows["target"]],
         **_parts("est_q{}", rows["attitude"]),
         **_parts("est_w{}_rad_s", rows["rate_rad_s"]),
         **_parts("est_sigma_{}_rad", rows["attitude_sigma_rad"]),
@@ -88,19 +88,22 @@ def truth_columns(sensor_names: Sequence[str], plant: Plant, telemetry: Telemetr
         "sunlit": rows["sunlit"],
         **_parts("true_q{}", rows["attitude"]),
         **_parts("true_w{}_rad_s", rows["rate_rad_s"]),
-        **_parts("{}_m", rows["position_m"]),
+        **_parts("{}_m", rows["place"]["position_m"]),
         **error_columns(plant.rows, telemetry),
         **_named((f"{name}_faulty" for name in sensor_names), plant.faulty),
+        **_named(
+            (f"{wheel_name(i)}_true_speed_rad_s" for i in itertools.count()),
+            plant.wheel_speeds_rad_s,
+        ),
     }
 
 
 def error_columns(true: Table[TruthRow], telemetry: Telemetry) -> Columns:
-    errors = np.empty((5, len(true)))
+    errors = np.empty((4, len(true)))
     _measure_errors(true, telemetry.flight, errors)
     return {
         **_parts("est_error_{}_rad", errors[:3].T),
         "estimation_error_deg": np.degrees(errors[3]),
-        "pointing_error_deg": np.degrees(errors[4]),
     }
 
 
@@ -110,7 +113,6 @@ def _measure_errors(true: Table[TruthRow], flight: Table[FlightRow], errors: Flo
         x, y, z = to_rotation_vector(difference(flight[row].attitude, true[row].attitude))
         errors[0, row], errors[1, row], errors[2, row] = x, y, z
         errors[3, row] = np.sqrt(x * x + y * y + z * z)
-        errors[4, row] = rotation_angle(difference(flight[row].reference, true[row].attitude))
 
 
 def _parts(pattern: str, values: NDArray[Any]) -> Columns:

@@ -7,37 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adcs.compiled.records import Floats
 from adcs.state import Mode
 from sim.results.columns import Chunk, Columns
+from sim.results.review import Review
+from sim.results.statistics import Statistic
+from sim.results.verdict import colour, remarks_on
+from sim.scenario.abilities import shortfalls, usual_error_deg
+from sim.scenario.requirements import figures_of
 from sim.scenario.schema import Scenario
 
 FORMAT_VERSION = 1
-SETTLING_S = 300.0
 SETTLED_DEG = 1.0
 OUTCOMES = ("true_negatives", "false_positives", "false_negatives", "true_positives")
-
-
-class _Statistic:
-    """NaN among the values makes both figures NaN, so that it cannot pass for a good result."""
-
-    def __init__(self) -> None:
-        self.count, self.total, self.greatest = 0, 0.0, -math.inf
-
-    def add(self, values: Floats) -> None:
-        self.count += len(values)
-        self.total += float(values.sum())
-        self.greatest = float(np.max(values, initial=self.greatest))
-
-    @property
-    def mean(self) -> float:
-        return self.total / self.count if self.count else math.nan
 
 
 class Metrics:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._estimation, self._pointing, self._settled = _Statistic(), _Statistic(), _Statistic()
+        self._estimation, self._pointing, self._review = Statistic(), Statistic(), Review(scenario)
         self._outcomes = {name: np.zeros(4, int) for name in scenario.sensor_names}
         self._within_3_sigma = np.zeros(3)
         self._modes: Counter[str] = Counter()
@@ -55,6 +42,7 @@ class Metrics:
         self._events.update(event["event"] for event in chunk.events)
         self._estimation.add(columns["estimation_error_deg"])
         self._add_pointing(columns)
+        self._review.add(columns)
         self._eclipsed += int(np.count_nonzero(~columns["sunlit"]))
         for mode in (mode.name.lower() for mode in Mode):
             self._modes[mode] += int(np.count_nonzero(columns["mode"] == mode))
@@ -72,7 +60,6 @@ class Metrics:
         self._target, self._target_since_s = target[-1], since_s[-1]
         steps_before = self._pointing.count
         self._pointing.add(error)
-        self._settled.add(error[times_s - since_s >= SETTLING_S])
         self._final_error_deg = float(error[-1])
 
         first_leg = np.flatnonzero(since_s == 0.0)
@@ -88,7 +75,9 @@ class Metrics:
         share = 1.0 / steps if steps else math.nan
         by_sensor = {name: detection_scores(counts) for name, counts in self._outcomes.items()}
         overall = detection_scores(np.sum(list(self._outcomes.values()), axis=0))
-        return strict(
+        review = self._review.figures()
+        blind = _blind_sensors(scenario, review["availability"])
+        summary = strict(
             {
                 "format_version": FORMAT_VERSION,
                 "scenario": scenario.name,
@@ -101,8 +90,8 @@ class Metrics:
                 "max_estimation_error_deg": self._estimation.greatest,
                 "within_3_sigma": dict(zip("xyz", share * self._within_3_sigma, strict=True)),
                 "pointing_error_deg": self._pointing.mean,
-                "settled_pointing_error_deg": self._settled.mean,
-                "max_settled_pointing_error_deg": self._settled.greatest,
+                **review,
+                "usual_error_deg": usual_error_deg(scenario),
                 "final_pointing_error_deg": self._final_error_deg,
                 "settling_time_s": self._settling_time_s if self._has_settled else None,
                 "eclipse_fraction": share * self._eclipsed,
@@ -110,9 +99,28 @@ class Metrics:
                 "detection": overall | {"sensors": by_sensor},
                 "filter_resets": self._events["filter_reset"],
                 "events": dict(self._events),
-                "warnings": scenario.warnings,
+                "warnings": scenario.warnings + [f"{name} never gave a reading" for name in blind],
+                "shortfalls": list(shortfalls(scenario)),
+                "blind_sensors": blind,
             }
         )
+        figures = figures_of(summary)
+        summary["requirements"] = {
+            name: {"limit": str(limit), "value": figures[name], "met": limit.admits(figures[name])}
+            for name, limit in scenario.require.items()
+        }
+        return summary | {"verdict": colour(remarks_on(summary))}
+
+
+def _blind_sensors(scenario: Scenario, availability: dict[str, float | None]) -> list[str]:
+    """Those that gave no reading. In a short run, or on one of several faces, that is no sign."""
+    is_long = scenario.steps / scenario.rate_hz > 0.9 * scenario.orbit.elements.period_s
+    kinds = {name: scenario.sensors[name].kind for name in availability}
+    seeing = {kinds[name] for name, share in availability.items() if share}
+    excused = seeing & {"sun"} if is_long else seeing | {"sun", "nadir"}
+    return [
+        name for name, share in availability.items() if share == 0 and kinds[name] not in excused
+    ]
 
 
 def detection_scores(counts: NDArray[np.int64]) -> dict[str, Any]:

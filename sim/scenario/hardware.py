@@ -83,6 +83,14 @@ class _Actuators(Section):
                 raise refuse(name, f"give one value, or one for each of the {len(self.axes)} axes")
         return self
 
+    @property
+    def rank(self) -> int:
+        """How many of the three axes they span."""
+        units = np.reshape([np.divide(axis, math.hypot(*axis)) for axis in self.axes], (-1, 3))
+        if np.linalg.det(units.T @ units) > 1e-3:
+            return 3
+        return min(len(units), 1) + int(np.any(np.sum(np.cross(units[:1], units) ** 2, 1) > 1e-3))
+
     def each(self, name: str) -> list[float]:
         value = getattr(self, name)
         return list(value) if isinstance(value, tuple) else [value] * len(self.axes)
@@ -91,10 +99,10 @@ class _Actuators(Section):
 class Wheels(_Actuators):
     """Named wheel0, wheel1 and so on. Each other key takes one value, or a list of one a wheel."""
 
-    axes: tuple[Axis, ...] = key(..., "None, or enough to span three axes", max_length=MAX_WHEELS)
-    max_torque_n_m: Positive | tuple[Positive, ...] = key(..., "Of the motor")
-    max_momentum_n_m_s: Positive | tuple[Positive, ...] = key(..., "At top speed")
-    inertia_kg_m2: Positive | tuple[Positive, ...] = key(..., "About the spin axis")
+    axes: tuple[Axis, ...] = key((), "Any number, or none", max_length=MAX_WHEELS)
+    max_torque_n_m: Positive | tuple[Positive, ...] | None = key(None, "Of the motor")
+    max_momentum_n_m_s: Positive | tuple[Positive, ...] | None = key(None, "At top speed")
+    inertia_kg_m2: Positive | tuple[Positive, ...] | None = key(None, "About the spin axis")
     coulomb_friction_n_m: NotNegative | tuple[NotNegative, ...] = key(0.0, "At any speed")
     viscous_friction_n_m_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "For each rad/s")
     speed_noise_rad_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "Of the tachometer, 1σ")
@@ -102,14 +110,20 @@ class Wheels(_Actuators):
     dynamic_imbalance_kg_m2: NotNegative | tuple[NotNegative, ...] = key(0.0, "Product of inertia")
     offset_m: Number | tuple[Number, ...] = key(0.05, "From the centre of mass, along the axis")
     initial_speed_rad_s: Number | tuple[Number, ...] = key(0.0, "Relative to the body")
+    idle_speed_rad_s: NotNegative = key(0.0, "Redundant wheels hold this against each other")
     alignment_deg: NotNegative = key(0.0, "Tolerance of each axis", le=20)
     torque_error: NotNegative = key(0.0, "Tolerance of each motor's torque, relative", le=0.3)
 
     @model_validator(mode="after")
     def _be_usable(self) -> Self:
-        units = np.array([np.divide(axis, math.hypot(*axis)) for axis in self.axes])
-        if self.axes and np.linalg.det(units.T @ units) <= 1e-3:
-            raise refuse("axes", "the wheels do not span three axes")
+        for name in ("max_torque_n_m", "max_momentum_n_m_s", "inertia_kg_m2"):
+            if self.axes and getattr(self, name) is None:
+                raise refuse(name, "is missing. Wheels need it")
+        if self.idle_speed_rad_s and (self.rank < 3 or len(self.axes) < 4):
+            raise refuse("idle_speed_rad_s", "needs four wheels or more, spanning three axes")
+        idle = np.multiply(self.idle_speed_rad_s, self.each("inertia_kg_m2"))
+        if np.any(2.0 * idle > self.each("max_momentum_n_m_s")):
+            raise refuse("idle_speed_rad_s", "is above half of a wheel's top speed")
         momenta = np.multiply(self.each("initial_speed_rad_s"), self.each("inertia_kg_m2"))
         if np.any(np.abs(momenta) > self.each("max_momentum_n_m_s")):
             raise refuse("initial_speed_rad_s", "is above the wheel's top speed")
@@ -117,7 +131,7 @@ class Wheels(_Actuators):
 
 
 class Torquers(_Actuators):
-    """Magnetic torquers, for detumbling and momentum dumping."""
+    """Magnetic torquers, named torquer0, torquer1 and so on."""
 
     axes: tuple[Axis, ...] = key((), "Any number, or none", max_length=MAX_TORQUERS)
     max_dipole_a_m2: Positive | tuple[Positive, ...] = key(1.0, "One value, or one a torquer")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adcs.models import igrf
+from sim.scenario.abilities import shortfalls
 
 if TYPE_CHECKING:
     from sim.scenario.schema import Scenario
@@ -20,7 +21,7 @@ _FAR_DIAGONALS = 3.0
 
 
 def doubts(scenario: "Scenario") -> Iterator[str]:
-    for check in (_dates, _bulk, _positions, _faults):
+    for check in (_dates, _bulk, _positions, _faults, shortfalls):
         yield from check(scenario)
 
 

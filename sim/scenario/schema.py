@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from adcs.config import MAX_GYROS, MAX_SENSORS
+from adcs.config import MAX_GYROS, MAX_POINTINGS, MAX_SENSORS
 from adcs.estimation.latency import PAST_STEPS
-from adcs.flight.narration import wheel_name
+from adcs.flight.narration import BUILT_IN_POINTINGS, wheel_name
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS
 from sim.scenario.circumstances import (
@@ -24,13 +24,16 @@ from sim.scenario.circumstances import (
 )
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor, Panel, Spacecraft, Torquers, Wheels
 from sim.scenario.layers import overlay, validate
+from sim.scenario.mission import Mission, Pointing
 from sim.scenario.plausibility import doubts
+from sim.scenario.requirements import Requirements
 from sim.scenario.section import Positive, Section, Whole, key, refuse, suggestion
-from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Mission, Modes, Mpc
+from sim.scenario.software import Control, Estimator, Fdir, Knowledge, Modes, Mpc
 
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
 MAX_DURATION_S = 366 * 86400.0
+_POINTING_NAME = re.compile(r"(?!(sun|nadir|inertial)$)[A-Za-z][A-Za-z0-9_-]{0,39}")
 _SENSOR_NAME = re.compile(r"(?!wheel\d+$|(true|est|ref)$)[A-Za-z][A-Za-z0-9_-]{0,39}")
 
 
@@ -50,12 +53,13 @@ class Scenario(Section):
     initial: Initial = Initial()
     spacecraft: Spacecraft
     panels: tuple[Panel, ...] = key((), "", max_length=MAX_PANELS)
-    wheels: Wheels
+    wheels: Wheels = Wheels()
     torquers: Torquers = Torquers()
     sensors: dict[str, AnySensor] = key(..., "", max_length=MAX_SENSORS)
     disturbances: Disturbances = Disturbances()
     environment: Environment = Environment()
     reflection: Reflection = Reflection()
+    pointing: dict[str, Pointing] = key({}, "", max_length=MAX_POINTINGS - 3)
     mission: Mission = Mission()
     knowledge: Knowledge = Knowledge()
     estimator: Estimator = Estimator()
@@ -64,6 +68,7 @@ class Scenario(Section):
     fdir: Fdir = Fdir()
     modes: Modes = Modes()
     faults: tuple[Fault, ...] = key((), "", max_length=MAX_FAULTS)
+    require: Requirements = key({}, "")
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values at dotted keys, such as `{"fdir.recovery": "unfold"}`."""
@@ -86,6 +91,11 @@ class Scenario(Section):
     @property
     def wheel_names(self) -> list[str]:
         return [wheel_name(i) for i in range(len(self.wheels.axes))]
+
+    @property
+    def pointing_names(self) -> list[str]:
+        """In the order of flight code's table."""
+        return list(dict.fromkeys([*BUILT_IN_POINTINGS, *self.pointing]))
 
     @property
     def warnings(self) -> list[str]:
@@ -120,6 +130,27 @@ class Scenario(Section):
             raise refuse("sensors", "at least one must be enabled")
         if self.estimator.gyro_driven and "gyro" not in kinds:
             raise refuse("estimator.gyro_driven", "needs a gyro")
+        return self
+
+    @model_validator(mode="after")
+    def _name_only_its_own_pointings(self) -> Self:
+        for name in self.pointing:
+            if not _POINTING_NAME.fullmatch(name):
+                rule = (
+                    "a letter, then letters, digits, - or _, up to 40; not sun, nadir or inertial"
+                )
+                raise refuse(f"pointing.{name}", f"a pointing's name is {rule}")
+        used = {"sunlit": self.mission.sunlit, "eclipse": self.mission.eclipse}
+        used |= {f"schedule.{i}.pointing": s.pointing for i, s in enumerate(self.mission.schedule)}
+        for where, name in used.items():
+            if name not in self.pointing_names:
+                cure = suggestion(name, self.pointing_names)
+                raise refuse(f"mission.{where}", f"there is no pointing {name!r}. {cure}")
+        for i, slot in enumerate(self.mission.schedule):
+            site = getattr(self.pointing.get(slot.pointing), "latitude_deg", None)
+            if slot.above_elevation_deg is not None and site is None:
+                where = f"mission.schedule.{i}.above_elevation_deg"
+                raise refuse(where, f"needs a place on the ground, and {slot.pointing} has none")
         return self
 
     @model_validator(mode="after")

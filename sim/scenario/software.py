@@ -7,11 +7,9 @@ from pydantic import field_validator, model_validator
 
 from fdir.settings import MAX_BACKTRACK_STEPS
 from sim.scenario.section import (
-    Axis,
     NotNegative,
     Number,
     Positive,
-    Quaternion,
     Section,
     Switch,
     Triple,
@@ -32,8 +30,6 @@ LAWS = (
 DETECTORS = ("none", "oracle", "gate", "tree", "forest")
 RECOVERIES = ("none", "ignore", "replace", "backtrack", "backtrack-ignore", "best-two", "unfold")
 PLUG_IN_MARK = ".py:"
-
-_Target = Literal["sun", "nadir", "inertial"]
 
 
 def _choose(value: str, choices: tuple[str, ...], plug_in: bool = False) -> str:
@@ -84,20 +80,6 @@ class Estimator(Section):
     gyro_driven: Switch = key(False, "Use no dynamics: integrate the gyro. For an unknown inertia")
     acceleration_deg_s2: Positive = key(2.0, "If gyro-driven, how fast the rate may change, 1σ")
     time_jitter_s: NotNegative = key(0.0, "1σ error of the readings' times", le=10)
-
-
-class Mission(Section):
-    """Where to point."""
-
-    sunlit: _Target = key("sun", "sun, nadir (+Z down, +Y against the orbit normal) or inertial")
-    eclipse: _Target = key("nadir", "The same choices")
-    sun_axis: Axis = key((0.0, 0.0, -1.0), "The body axis that faces the Sun, in safe mode too")
-    inertial_quaternion: Quaternion = key((1.0, 0.0, 0.0, 0.0), "Body to GCRS, scalar first")
-    max_slew_deg_s: Positive = key(2.0, "The fastest commanded turn", le=90)
-    dumping: Literal["never", "eclipse", "always"] = key(
-        "eclipse", "never, always, or eclipse (and whenever a wheel passes 60% of its top speed)"
-    )
-    dumping_time_s: Positive = key(400.0, "The time constant of momentum dumping", ge=1)
 
 
 class Control(Section):
@@ -188,8 +170,13 @@ class Modes(Section):
         None, "By default 5, or 1.5 times mission.max_slew_deg_s if that is more"
     )
     detumble_below_deg_s: Positive = key(1.5, "Detumbling ends here")
+    on_target_deg: Positive | None = key(
+        None, "Within this it becomes nominal; by default 5, and on torquers alone 8 or 20", le=90
+    )
     coast_s: Positive = key(30.0, "Without readings for so long, safe mode begins")
-    acquisition_timeout_s: Positive = key(1800.0, "Off target for so long, safe mode begins")
+    acquisition_timeout_s: Positive = key(
+        1800.0, "In sunlight, before safe mode; four times this on fewer than three wheels"
+    )
     retry_after_s: Positive = key(
         300.0, "Calm in safe mode for so long, acquisition is tried again"
     )

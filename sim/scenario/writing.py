@@ -17,6 +17,18 @@ _HEADER = """\
 # A file may instead begin with extends = "reflection" (or another name or file), and then needs
 # only the keys that differ. A key that is commented out has a default that is worked out.
 """
+_EXAMPLES = """
+# Pointings of your own, for mission.sunlit, mission.eclipse and mission.schedule:
+# [pointing.station]
+# axis = [0, 0, 1]
+# at = "ground"
+# latitude_deg = 78.23
+# longitude_deg = 15.39
+
+# What a run must achieve:
+# [require]
+# boresight_error_p95_deg = { max = 0.5 }
+"""
 _FAULT_EXAMPLE = """
 # Faults to inject, as many as you like:
 # [[faults]]
@@ -30,7 +42,8 @@ _FAULT_EXAMPLE = """
 def scenario_text(scenario: Scenario) -> str:
     """Loading this text gives the same scenario."""
     lines = _section(scenario, "")
-    return _HEADER + "\n" + "\n".join(lines) + "\n" + ("" if scenario.faults else _FAULT_EXAMPLE)
+    examples = _EXAMPLES * (not scenario.pointing) + _FAULT_EXAMPLE * (not scenario.faults)
+    return _HEADER + "\n" + "\n".join(lines) + "\n" + examples
 
 
 def _section(section: BaseModel, prefix: str) -> list[str]:
@@ -39,9 +52,9 @@ def _section(section: BaseModel, prefix: str) -> list[str]:
         value = getattr(section, name)
         if isinstance(value, BaseModel):
             tables += _table(f"[{prefix}{name}]", value)
-        elif name == "sensors":
-            for sensor_name, sensor in value.items():
-                tables += _table(f"[sensors.{sensor_name}]", sensor)
+        elif name in ("sensors", "pointing", "require") and not prefix:
+            for own_name, item in value.items():
+                tables += _table(f"[{name}.{own_name}]", item)
         elif name in ("panels", "faults"):
             for item in value:
                 tables += _table(f"[[{name}]]", item)
@@ -64,6 +77,8 @@ def _table(heading: str, section: BaseModel) -> list[str]:
 
 def toml_value(value: Any) -> str:
     """On one line, where tomli-w would give each element of a list its own."""
+    if isinstance(value, BaseModel):
+        return toml_value(value.model_dump(exclude_none=True))
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):

@@ -127,8 +127,8 @@ def test_the_other_wheels_take_over_from_a_failed_one(wheel, kind):
     assert late[0] < 1.1 * late[1]
 
 
-def test_a_wheel_that_cannot_be_spared_brings_safe_mode_and_is_tried_again():
+def test_a_wheel_that_cannot_be_spared_hands_its_axis_to_the_torquers_and_is_tried_again():
     run = with_fault("reflection", "wheel1", "stuck", {"orbits": 1}, start_s=30, duration_s=100)
-    assert ("safe", "no_authority") in happened(run.events, "mode_changed")
+    assert "safe" not in run.telemetry["mode"]
     assert happened(run.events, "wheel_retried") == [("wheel1", "no_authority")]
     assert run.telemetry["mode"][-1] == "nominal"

@@ -1,10 +1,13 @@
 """Scenarios on seeds, dates and orbit planes that nothing was tuned on."""
 
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
-from sim import load_scenario
+from sim import load_scenario, simulate
+
+CASES = Path(__file__).parents[1] / "fixtures" / "flights"
 
 
 def elsewhere(name, seed, changes=None):
@@ -23,3 +26,12 @@ def false_alarm_rate(run, rows=slice(None)):
         good = (log[f"{name}_valid"] & ~log[f"{name}_faulty"])[rows]
         flagged, healthy = flagged + log[f"{name}_flagged"][rows][good].sum(), healthy + good.sum()
     return flagged / healthy
+
+
+def flown_case(name, changes=None):
+    return simulate(load_scenario(CASES / f"{name}.toml", changes))
+
+
+def tumbling(seed, rate_deg_s):
+    axis = np.random.default_rng(seed).normal(size=3)
+    return {"initial.rate_deg_s": rate_deg_s * axis / np.linalg.norm(axis)}

@@ -13,6 +13,7 @@ from adcs_tools import terminal
 from sim.results.claim import claimed
 from sim.results.columns import Chunk
 from sim.results.metrics import Metrics
+from sim.results.verdict import remarks_on
 from sim.results.writer import RunWriter
 from sim.scenario.schema import Scenario
 
@@ -90,6 +91,10 @@ def summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if summary["settled_pointing_error_deg"] is not None:
         pointing += f", {degrees('settled_pointing_error_deg')} once settled"
     yield "Pointing error", pointing
+    if (boresight := summary["boresight_error_deg"])["p95"] is not None:
+        yield "Boresight error", f"{boresight['p95']:.3g}° for 95% of the time on target"
+    if summary["detumble_time_s"]:
+        yield "Detumbled in", f"{summary['detumble_time_s']:,.0f} s"
     if summary["settling_time_s"]:
         yield "Within 1° from", f"{summary['settling_time_s']:g} s"
     for name, scores in summary["detection"]["sensors"].items():
@@ -108,3 +113,5 @@ def summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "Events",
         f"{sum(summary['events'].values()):,}, {summary['filter_resets']:,} filter resets",
     )
+    doubts = (each.detail for each in remarks_on(summary) if each.tone in ("bad", "warning"))
+    yield "Verdict", " ".join([f"{summary['verdict']}.", *doubts])

@@ -48,5 +48,5 @@ def test_no_demand_exceeds_the_torque_or_the_speed_limit(torque, speeds):
 @given(anything)
 def test_no_demand_exceeds_a_torquers_limit(dipole):
     commands = Commands()
-    drive_torquers(CONFIG, FlightState(), dipole, commands)
+    drive_torquers(CONFIG, FlightState(), dipole, (0.0, 2e-5, 1e-5), commands)
     assert np.all(np.abs(commands.dipoles_a_m2) <= 0.2)

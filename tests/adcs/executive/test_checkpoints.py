@@ -70,8 +70,8 @@ def test_the_first_releases_checkpoint_resumes_over_the_link(monkeypatch, tmp_pa
     scenario = load_scenario("cubesat", {"duration_s": 400})
     bench = VirtualBench(monkeypatch, tmp_path, scenario, period_s=0.0)
     released = functools.partial(shutil.copy, RELEASED / "link.checkpoint")
-    columns, events, before, after = fly_through_a_restart(bench, 300, released)
-    assert_flew_on(bench, columns, events, before, after, 300)
+    columns, events, before, after = fly_through_a_restart(bench, 80, released)
+    assert_flew_on(bench, columns, events, before, after, 80)
     for name in (f"gyro_bias_{axis}_deg_s" for axis in "xyz"):
         assert after["calibration"][name] == pytest.approx(before["calibration"][name], abs=0.005)
 

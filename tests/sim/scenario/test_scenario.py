@@ -14,7 +14,7 @@ STORED = Path(__file__).parents[2] / "fixtures" / "scenario-v1.toml"
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_written_scenario_loads_as_it_was(name, tmp_path):
-    faults = [{"target": "wheel0", "kind": "dead"}]
+    faults = [{"target": "magnetometer", "kind": "stuck"}]
     scenario = load_scenario(
         name, {"name": 'a "b"\n# c', "faults": faults, "control.options.k": [1]}
     )
@@ -54,7 +54,7 @@ def test_a_file_extends_another_and_finds_its_paths_beside_itself(tmp_path):
         ("fdir.recovery=unfould", "Did you mean unfold?"),
         ("spacecraft.inertia_kg_m2=[1, 1, 3]", "spacecraft.inertia_kg_m2: is not physical"),
         ("spacecraft.inertia_kg_m2=[1, 1, -1]", "must be positive"),
-        ("wheels.axes=[[1,0,0],[0,1,0],[1,1,0]]", "wheels.axes: the wheels do not span three axes"),
+        ("wheels.idle_speed_rad_s=50", "wheels.idle_speed_rad_s: needs four wheels"),
         ("wheels.max_torque_n_m=[1, 2]", "wheels.max_torque_n_m: give one value, or one for each"),
         ("wheels.max_torque_n_m=-1", "wheels.max_torque_n_m: must be greater than 0"),
         ("mission.sun_axis=[0,0,0]", "mission.sun_axis: must not be all zeros"),

@@ -10,10 +10,10 @@ import pytest
 from adcs_tools.report import write_report
 from adcs_tools.report.page import format_value
 from adcs_tools.report.reflection_map import View, sky_map
-from adcs_tools.report.verdict import percent
 from command_line import adcs
 from sim import load_scenario, simulate
 from sim.results.metrics import Metrics
+from sim.results.verdict import percent
 from sim.results.writer import RunWriter
 
 

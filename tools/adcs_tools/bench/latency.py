@@ -135,7 +135,7 @@ def time_stages(
         marks[3] = monotonic_ns()
         update_estimate(config, flight, last_attitude)
         marks[4] = monotonic_ns()
-        plan(config, flight, commands)
+        plan(config, flight, state.window)
         marks[5] = monotonic_ns()
         steer(parameters.law, state.law, config, flight, commands)
         marks[6] = monotonic_ns()

@@ -11,15 +11,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from adcs_tools import terminal
-from adcs_tools.campaign.worker import FIGURES, FRACTIONS
 from sim.onboard.parameters import flight_parameters
 from sim.randomness import stream
 from sim.readers.text import read_toml
 from sim.readers.times import parse_time
 from sim.scenario.layers import flatten, overlay, validate
 from sim.scenario.loading import load_scenario, locate
+from sim.scenario.requirements import Requirements
 from sim.scenario.schema import Scenario
-from sim.scenario.section import Number, Positive, Section, Whole, refuse, suggestion
+from sim.scenario.section import Positive, Section, Whole, refuse
 
 FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000
@@ -63,40 +63,6 @@ class Dispersion(Section):
         return self.normal[0] if self.normal else self.draw(np.random.default_rng(0))
 
 
-class Limit(Section):
-    min: Number | None = None
-    max: Number | None = None
-
-    @model_validator(mode="after")
-    def _limit_something(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise refuse("min", f"is above max ({self.max:g}), so no run could pass")
-        return self
-
-    def flaw(self, figure: str) -> str | None:
-        """Why this limit makes no sense for a figure."""
-        bounds = [bound for bound in (self.min, self.max) if bound is not None]
-        if figure in FRACTIONS and not all(0 <= bound <= 1 for bound in bounds):
-            return "is a fraction from 0 to 1, not a percentage"
-        if self.max is not None and self.max < 0:
-            return "is never negative, so no run could pass"
-        if figure.endswith("_error_deg") and self.min is not None and self.min > 180:
-            return "is at most 180, so no run could pass"
-        return None
-
-    def admits(self, value: float | None) -> bool:
-        """A figure that is missing or not a number fails."""
-        if value is None:
-            return False
-        return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
-
-    def __str__(self) -> str:
-        bounds = {"at least": self.min, "at most": self.max}
-        return " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
-
-
 class Definition(Section):
     format_version: Whole = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     scenario: str = "reflection"
@@ -107,7 +73,7 @@ class Definition(Section):
     set: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     disperse: dict[str, Dispersion] = Field(default_factory=dict)
-    require: dict[str, Limit] = Field(default_factory=dict)
+    require: Requirements = Field(default_factory=dict)
 
     @property
     def total(self) -> int:
@@ -119,11 +85,6 @@ class Definition(Section):
             raise refuse("runs", f"{self.total:,} runs in all; a campaign has 1 to {MAX_RUNS:,}")
         for name in self.sweep.keys() & self.disperse.keys():
             raise refuse(f"disperse.{name}", "is also swept")
-        for name in self.require.keys() - set(FIGURES):
-            raise refuse(f"require.{name}", f"no such figure. {suggestion(name, FIGURES)}")
-        for name, limit in self.require.items():
-            if flaw := limit.flaw(name):
-                raise refuse(f"require.{name}", flaw)
         return self
 
     @model_validator(mode="after")
@@ -176,6 +137,7 @@ def load_plan(path: Path) -> Plan:
 
     base = load_scenario(locate(definition.scenario, path.parent))
     length = definition.model_dump(include={"orbits", "duration_s"}, exclude_none=True)
+    definition = definition.model_copy(update={"require": base.require | definition.require})
     plan = Plan(path, definition, base)
     plan = plan._replace(base=plan.scenario(definition.set | length))
     typical = {name: each.typical() for name, each in definition.disperse.items()}

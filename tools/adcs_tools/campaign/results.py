@@ -9,9 +9,9 @@ from scipy.stats import binomtest
 
 from adcs.compiled.records import Floats
 from adcs_tools.campaign.plan import FORMAT_VERSION, Plan
-from adcs_tools.campaign.worker import FIGURES
 from adcs_tools.report.page import KeyFigure, Page
 from sim.results.metrics import strict
+from sim.scenario.requirements import FIGURES
 
 _WORST_CASES = 10
 _MAX_POINTS = 5000

@@ -12,9 +12,10 @@ import pyarrow.parquet as pq
 from adcs.errors import InputError
 from adcs.files import naming, replacing, write_atomically
 from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cells
-from adcs_tools.campaign.worker import FIGURES, attachments
+from adcs_tools.campaign.worker import attachments
 from adcs_tools.jobs import KILLED_ITS_WORKERS
 from sim.results.claim import claimed
+from sim.scenario.requirements import FIGURES
 
 IDENTITY, JOURNAL, RUNS = "campaign.json", "journal.jsonl", "runs.parquet"
 _WORKER_LOST = (KILLED_ITS_WORKERS, "it killed every worker that took it")  # as 0.1.0 put it
@@ -99,7 +100,7 @@ def tabulate(plan: Plan, results: dict[int, dict[str, Any]]) -> Any:
         except pa.ArrowException:  # a sweep over values of mixed kinds
             columns[name] = pa.array(map(str, cells))
     passed = [
-        "error" not in row and all(limit.admits(row[name]) for name, limit in criteria.items())
+        "error" not in row and all(limit.admits(row.get(name)) for name, limit in criteria.items())
         for row in rows
     ]
     columns["passed"] = pa.array(passed, pa.bool_())

@@ -12,24 +12,10 @@ from adcs.files import cache_folder, cache_is_writable, write_atomically
 from sim.onboard.plug_ins import data_files
 from sim.run import summarise
 from sim.scenario.layers import overlay, validate
+from sim.scenario.requirements import figures_of
 from sim.scenario.schema import Scenario
 from sim.scenario.software import PLUG_IN_MARK
 
-_RUN_FIGURES = (
-    "estimation_error_deg",
-    "max_estimation_error_deg",
-    "pointing_error_deg",
-    "settled_pointing_error_deg",
-    "max_settled_pointing_error_deg",
-    "final_pointing_error_deg",
-    "settling_time_s",
-    "eclipse_fraction",
-    "filter_resets",
-    "simulated_s",
-)
-_DETECTION_FIGURES = ("accuracy", "recall", "false_alarm_rate")
-FIGURES = (*_RUN_FIGURES, *_DETECTION_FIGURES, "within_3_sigma", "safe_fraction")
-FRACTIONS = (*_DETECTION_FIGURES, "eclipse_fraction", "within_3_sigma", "safe_fraction")
 _FILE_KEYS = (("fdir", "model"), ("control", "model"), ("fdir", "detector"), ("control", "law"))
 
 
@@ -87,10 +73,7 @@ def fly_run(job: Job) -> dict[str, Any]:
     except Exception as error:  # one run must not stop the rest
         return {"error": repr(error)}
     return {
-        **{name: summary[name] for name in _RUN_FIGURES},
-        **{name: summary["detection"][name] for name in _DETECTION_FIGURES},
-        "within_3_sigma": min(summary["within_3_sigma"].values()),
-        "safe_fraction": summary["mode_fractions"]["safe"],
+        **figures_of(summary),
         **({"warnings": summary["warnings"]} if summary["warnings"] else {}),
     }
 

@@ -45,7 +45,8 @@ def status(rig: Rig, counts: LinkCounts) -> Table:
         plant, telemetry, row = rig.latest
         flight, true = telemetry.flight[row], plant.rows[row].attitude
         flagged = np.compress(telemetry.sensors.array["flagged"][row], scenario.sensor_names)
-        table.add_row("Mode", f"{flight.mode.name}, target {flight.target.name}".lower())
+        target = scenario.pointing_names[flight.target]
+        table.add_row("Mode", f"{flight.mode.name.lower()}, target {target}")
         estimation, pointing = _angle_deg(flight.attitude, true), _angle_deg(flight.reference, true)
         table.add_row("Error", f"estimation {estimation:.2f}°, pointing {pointing:.2f}°")
         table.add_row("Flagged", ", ".join(flagged) or "none")
@@ -54,7 +55,7 @@ def status(rig: Rig, counts: LinkCounts) -> Table:
         table.add_row("Cycle", f"{times}, {cycle.overruns} overruns")
     table.add_row("Link", f"{_describe_counts(vars(counts))}; {rig.unheard:,} steps unheard")
     if rig.latest_event:
-        event = narrate(rig.latest_event, scenario.sensor_names)
+        event = narrate(rig.latest_event, scenario.sensor_names, scenario.pointing_names)
         table.add_row("Last event", "{t_s:.1f} s: {message}".format(**event))
     return table
 

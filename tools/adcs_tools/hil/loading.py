@@ -20,6 +20,7 @@ _UPLOADABLE = (
     "mission",
     "modes",
     "panels",
+    "pointing",
     "sensors",
     "spacecraft",
     "torquers",

@@ -18,7 +18,7 @@ from sim.readers.times import parse_time
 _MODES = {mode.name.lower(): int(mode) for mode in Mode} | {"auto": AUTOMATIC}
 _TARGETS = {"sun": int(Target.SUN), "nadir": int(Target.NADIR), "auto": AUTOMATIC}
 FORMS = (
-    f"mode {'|'.join(_MODES)}; target {'|'.join(_TARGETS)}; target inertial W X Y Z; "
+    f"mode {'|'.join(_MODES)}; target {'|'.join(_TARGETS)}|POINTING; target inertial W X Y Z; "
     "enable SENSOR; disable SENSOR; tle FILE; set KEY=VALUE...; time now|UTC"
 )
 
@@ -40,6 +40,8 @@ def parse_telecommand(words: Sequence[str]) -> Telecommand:
                 Opcode.SET_TARGET,
                 TARGET.pack(Target.INERTIAL, *map(_number, numbers)),
             )
+        case ["target", name] if name != "inertial":
+            opcode, argument = Opcode.SET_TARGET, TARGET.pack(AUTOMATIC, 1, 0, 0, 0) + name.encode()
         case ["enable", sensor]:
             opcode, argument = Opcode.ENABLE_SENSOR, sensor.encode()
         case ["disable", sensor]:

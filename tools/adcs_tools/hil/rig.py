@@ -23,6 +23,7 @@ from adcs_tools.hil.loading import flight_load
 from adcs_tools.hil.phrases import Timed
 from adcs_tools.hil.remote import RemoteFlight
 from adcs_tools.hil.station import Station
+from sim.results.aim import aim_columns
 from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
@@ -79,6 +80,7 @@ class Rig:
         self._read_plant = entry_point(read_plant, plant, 0, self._readings)
         self._drive_plant = entry_point(drive_plant, plant, self._commands)
         self._calibration = TrueCalibration(scenario, self._simulator.world, self._config)
+        aim_columns(self._config, plant, new_telemetry(self._config, 0))
         truth_columns((), plant, new_telemetry(self._config, 0))
         self._carry_forward(0.0)
 
@@ -111,10 +113,15 @@ class Rig:
         names, flown = self._load.sensor_names, len(stretch.link)
         columns = flight_columns(self._config, names, stretch.telemetry)
         columns |= truth_columns(names, stretch.plant, stretch.telemetry)
+        columns |= aim_columns(self._config, stretch.plant, stretch.telemetry)
         columns |= self._calibration.columns(stretch.plant)
         columns = {name: values[:flown] for name, values in columns.items()}
         columns |= {name: stretch.link[name] for name in _LINK_ROW.names or ()}
-        return Chunk(columns, [narrate(event, names) for event in stretch.events], stretch.wall_s)
+        return Chunk(
+            columns,
+            [narrate(event, names, self.scenario.pointing_names) for event in stretch.events],
+            stretch.wall_s,
+        )
 
     def _fly_step(
         self, flight: RemoteFlight, plant: Plant, telemetry: Telemetry, link: NDArray[Any], row: int

@@ -8,7 +8,7 @@ import numpy as np
 from adcs.compiled import Table
 from adcs.compiled.plain import restore, snapshot
 from adcs.events import Event
-from adcs.flight.narration import describe
+from adcs.flight.narration import describe, pointing_names
 from adcs.flight.step import Parameters, State
 from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
 from adcs.models.ephemeris import Ephemeris
@@ -28,6 +28,7 @@ class Player:
         self.config = parameters.config
         self._parameters, self._state = parameters, state
         self._names, self._ephemeris_at = sensor_names, ephemeris_at
+        self._pointings = pointing_names(self.config)
         self._memory = (state.flight, state.law, state.supervisor)
         self._signals = (Readings(), Commands())
         self._events = Table(Event, EVENT_ROOM)
@@ -51,7 +52,9 @@ class Player:
             self._ephemeris_at(times_s[row]).cover(self._state.window, times_s[row])
             while row < end:
                 row, count = self._step(recording, telemetry, (row, end))
-                events += [describe(self._events[i], self._names) for i in range(count)]
+                events += [
+                    describe(self._events[i], self._names, self._pointings) for i in range(count)
+                ]
         return telemetry, events
 
     def _step(

@@ -11,10 +11,11 @@ from adcs_tools.replay.opening import OrbitChoice, open_log
 from adcs_tools.replay.own_run import RunReplay
 from adcs_tools.replay.starter import starter_map
 from adcs_tools.report.tables import flag_reasons
-from adcs_tools.report.verdict import counted, judge
+from adcs_tools.report.verdict import judge
 from sim.readers.batches import is_parquet
 from sim.readers.orbits import read_orbit
 from sim.results.folder import SCENARIO, SUMMARY, TELEMETRY
+from sim.results.verdict import counted
 
 _ANGLES = {
     "Smoothed σ": "smoothed_sigma_deg",

@@ -15,7 +15,8 @@ from adcs_tools.report.histories import LOG_AXIS
 from adcs_tools.report.page import PALETTE, Page, format_value
 from adcs_tools.report.run_page import flattened
 from adcs_tools.report.stored_run import Series, StoredRun, digest, open_run
-from adcs_tools.report.verdict import judge, percent
+from adcs_tools.report.verdict import judge
+from sim.results.verdict import percent
 
 MAX_RUNS = 24
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from adcs_tools.report.verdict import LOST_DEG, Remark, Summary, counted, percent
+from sim.results.verdict import LOST_DEG, Remark, Summary, counted, percent
 
 _MOST_FLAGGED = 0.01
 _MOSTLY = 0.5

@@ -12,9 +12,9 @@ from adcs.compiled.records import Floats
 from adcs.maths.vector import dot, vec3
 from adcs_tools.report.charts import RED, packed
 from adcs_tools.report.page import Page
-from adcs_tools.report.verdict import percent
 from fdir.mirrors import Mirrors, Rectangle, reflecting_panel
 from sim import design
+from sim.results.verdict import percent
 from sim.scenario.schema import Scenario
 
 _GRID_DEG = np.arange(-179.25, 180.0, 1.5)  # no cell is centred on an axis, where edges often lie

@@ -6,8 +6,8 @@ from typing import Any
 
 from adcs_tools.report.page import Page, Tone
 from adcs_tools.report.stored_run import StoredRun
-from adcs_tools.report.verdict import Summary, counted, percent
 from sim.results.folder import stream_events
+from sim.results.verdict import Summary, counted, percent
 
 _EVENTS_OF_A_KIND = 100
 _EVENT_TONES: dict[str, Tone] = {"error": "bad", "warning": "warning"}

@@ -1,0 +1,92 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bench_top import happened
+from sim import load_scenario, simulate
+from sim.results.statistics import Distribution, Sustained
+from unseen import flown_case
+
+values = st.lists(st.floats(1e-5, 180), min_size=1, max_size=60)
+
+
+@given(values, st.integers(1, 20), st.integers(0, 60))
+def test_streamed_figures_are_those_of_the_whole(values, length, cut):
+    values, spread, worst = np.array(values), Distribution(), Sustained(length)
+    for piece in (values[:cut], values[cut:]):
+        spread.add(piece)
+        worst.add(piece)
+    exact = np.quantile(values, 0.95, method="inverted_cdf")
+    assert exact * 0.999999 <= spread.percentile(95) <= exact * 1.006
+    window = min(length, len(values))
+    assert worst.greatest == pytest.approx(
+        np.convolve(values, np.ones(window), "valid").max() / window
+    )
+
+
+def test_one_nan_spoils_every_figure():
+    spread, worst = Distribution(), Sustained(2)
+    for each in (spread, worst):
+        each.add(np.array([1.0, math.nan, 1.0, 1.0, 1.0]))
+    assert all(map(math.isnan, [*spread.figures().values(), worst.greatest]))
+
+
+def test_full_wheels_are_named_and_are_neither_nominal_nor_green():
+    run = flown_case("full-wheels")
+    assert happened(run.events, "wheels_saturated")
+    assert run.telemetry["mode"][-1] == "safe"
+    assert run.summary["verdict"] == "red"
+
+
+def test_a_good_detumble_is_green_and_is_left_out_of_the_settled_figure():
+    run = flown_case("good-detumble")
+    assert run.summary["verdict"] == "green"
+    assert run.summary["detumble_time_s"] == np.sum(run.telemetry["mode"] == "detumble")
+    assert run.summary["settled_pointing_error_deg"] < 0.3
+
+
+def test_a_sensor_that_never_reads_is_named():
+    summary = flown_case("blind-tracker").summary
+    assert summary["availability"]["tracker"] == 0
+    assert summary["availability"]["gyro"] == 1
+    assert summary["warnings"] == ["tracker never gave a reading"]
+    assert summary["verdict"] == "amber"
+
+
+def test_a_short_bad_stretch_spoils_a_good_mean():
+    fault = {"target": "magnetometer", "kind": "bias", "size_sigma": 35, "start_s": 2500}
+    changes = {"fdir.detector": "none", "sensors.nadir.enabled": False, "orbits": 4}
+    summary = simulate(
+        load_scenario("cubesat", changes | {"faults": [fault | {"duration_s": 200}]})
+    ).summary
+    assert summary["settled_pointing_error_deg"] < 2 < 6 < summary["sustained_pointing_error_deg"]
+    assert summary["verdict"] != "green"
+
+
+def test_a_scenarios_own_requirements_decide():
+    def judged(limit_deg):
+        changes = {"duration_s": 600, "require.boresight_error_p95_deg.max": limit_deg}
+        return simulate(load_scenario("cubesat", changes)).summary
+
+    assert [judged(limit)["verdict"] for limit in (1.0, 0.001)] == ["green", "red"]
+    assert judged(0.001)["requirements"]["boresight_error_p95_deg"]["value"] > 0.001
+
+
+def test_the_peaks_are_those_of_the_telemetry():
+    run = simulate(load_scenario("slew"))
+    speeds = [np.abs(run.telemetry[f"wheel{i}_true_speed_rad_s"]).max() for i in range(3)]
+    assert run.summary["peak_wheel_momentum_n_m_s"] == pytest.approx(88.1e-6 * max(speeds))
+    assert run.summary["peak_wheel_torque_n_m"] == 0.005
+
+
+def test_an_error_in_flight_codes_orbit_counts_against_the_boresight():
+    changes = {"knowledge.along_track_error_m": 120_000, "mission.sunlit": "nadir"}
+    changes |= {
+        "sensors.tracker": {"kind": "star-tracker", "boresight": [0, -1, -1], "noise_arcsec": 10}
+    }
+    summary = simulate(load_scenario("cubesat", changes | {"duration_s": 900})).summary
+    assert summary["settled_pointing_error_deg"] < 0.1
+    assert summary["boresight_error_deg"]["mean"] == pytest.approx(1.0, abs=0.05)
