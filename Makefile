@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench aarch64 lowest
+.PHONY: demo test lint bench basilisk aarch64 lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/adcs simulate
@@ -20,6 +20,10 @@ lint: $(VENV)/.developing
 bench: $(VENV)/.installed
 	$(INSTALL) -e ".[bench]"
 	$(BIN)/adcs bench
+
+basilisk: $(VENV)/.installed
+	$(INSTALL) -e ".[bench]"
+	$(BIN)/python tools/basilisk/fly.py
 
 # The tests, with each dependency at its lower bound in pyproject.toml. Slow, so not in CI.
 LOWEST ?= build/lowest
