@@ -71,7 +71,7 @@ def test_the_new_map_gives_the_attitude(calibrated, tmp_path):
     tumble, (log, *_, orbit), out, _ = calibrated
     assert adcs("replay", log, "--map", out, "--orbit", orbit, "--out", tmp_path).status == 0
     run = load_run(tmp_path)
-    assert run.summary["verdict"] == "green"
+    assert (run.summary["verdict"], run.scenario.sensors["sun"].field_of_view_deg) == ("green", 360)
     errors = tumble.errors_rad(run.telemetry, "smoothed")
     sigmas = np.column_stack([run.telemetry[f"smoothed_sigma_{axis}_rad"] for axis in "xyz"])
     assert np.mean(np.abs(errors) < 3 * sigmas) > 0.98

@@ -60,6 +60,10 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         estimates = Estimates(fitted, mended.opened.track.start_s)
     opened = mended.opened
     sensors = {each.name: estimates.of(each) for each in estimates.sensors}
+    given = Designer(opened).scenario({}).sensors
+    for name in (name for name, found in sensors.items() if found["kind"] in ("sun", "nadir")):
+        # A vector that had no boresight may come from anywhere, and must go on doing so.
+        sensors[name]["field_of_view_deg"] = given[name].model_dump()["field_of_view_deg"]
     _refuse_if_doubtful(opened.log.name, estimates, sensors)
 
     clock_s, clock_sigma_s = estimates.clock_s()

@@ -23,7 +23,8 @@ def sensor_keys(found: dict[str, Any]) -> dict[str, Any]:
     """What is known of a sensor, and as tolerances, what is not."""
     kind = found["kind"]
     ending = UNITS[kind][0]
-    known = ("kind", "boresight", "x_axis", f"offset_{ending}", "response", "gain")
+    known = ["kind", "boresight", "x_axis", "field_of_view_deg"]
+    known += [f"offset_{ending}", "response", "gain"]
     keys = {key: found[key] for key in known if key in found}
     doubts = {f"noise_{ending}": found[f"noise_{ending}"], **found["tolerances"]}
     doubts = {key: min(value, _LIMITS.get(key, math.inf)) for key, value in doubts.items()}
