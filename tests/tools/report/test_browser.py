@@ -2,12 +2,15 @@
 
 import shutil
 
+import numpy as np
 import plotly.graph_objects as go
 import pytest
 from playwright.sync_api import sync_playwright
 
+from adcs_tools.report import write_report
 from adcs_tools.report.page import KeyFigure, Page
 from command_line import adcs
+from sim import load_scenario, simulate
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -80,6 +83,45 @@ def test_a_thirty_orbit_report_is_small_drawn_and_linked(tmp_path, visit):
         ".every(plot => Math.abs(plot.layout.xaxis.range[1] - whole) < 1e-3)",
         arg=whole,
     )
+
+
+def test_the_spacecraft_turns_with_the_slider_and_the_camera_with_the_mouse(tmp_path, visit):
+    run = simulate(load_scenario("imager", {"duration_s": 4000}))
+    run.telemetry["true_qw"][0] = np.nan
+    run.save(tmp_path)
+    tab = visit(write_report(tmp_path))
+    view = tab.locator(".attitude")
+
+    def direction(name):
+        """In the picture, from the middle."""
+        ends = view.locator(f"polyline.{name}").evaluate_all(
+            "lines => lines.map(line => [line.points[1].x, line.points[1].y])"
+        )
+        return np.sum(ends, axis=0) / np.linalg.norm(np.sum(ends, axis=0))
+
+    assert view.locator("polygon.box").count() == 0
+    view.get_by_label("Time").fill("1000")
+    assert (
+        view.locator("output").inner_text().startswith("3,000.0 s · sunlit · nominal · target sun")
+    )
+    assert view.locator("polygon.box").count() == view.locator("polygon.estimated").count() == 6
+    assert direction("boresight") @ direction("sun") > 0.999
+    view.get_by_label("Time").fill("1160")
+    assert "target svalbard" in view.locator("output").inner_text()
+    assert (
+        direction("boresight") @ direction("wanted")
+        > 0.999
+        > direction("wanted") @ direction("sun")
+    )
+
+    assert view.locator("polygon.keep-out").count() > 0
+    view.get_by_label("keep-out of sun").uncheck()
+    assert view.locator("polygon.keep-out").count() == 0
+    before = direction("sun")
+    view.locator("svg").hover()
+    tab.mouse.down()
+    tab.mouse.move(100, 300, steps=2)
+    assert direction("sun") @ before < 0.99
 
 
 def test_users_text_stays_text_everywhere(tmp_path, visit):

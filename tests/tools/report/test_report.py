@@ -3,6 +3,8 @@ import html
 import json
 import math
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -127,3 +129,33 @@ def test_a_calibration_is_plotted_with_the_truth_if_there_is_one(tmp_path):
     text = write_report(tmp_path / "untrue").read_text("utf-8")
     assert '"name":"estimate"' in text
     assert '"name":"truth"' not in text
+
+
+def test_a_pass_is_mapped_over_its_site_and_tabulated(tmp_path):
+    changes = {"duration_s": 4000, "require.keep_out_margin_deg.min": 170}
+    run = simulate(load_scenario("imager", changes))
+    run.save(tmp_path)
+    path = write_report(tmp_path)
+    east, north = trace(path, "warsaw")
+    assert 0 < np.nanmax(np.hypot(east - 21.01, north - 52.23)) < 25
+    assert np.nanmax(np.abs(np.diff(next(trace(path, "sunlit"))))) < 180
+    east, north = trace(path, "coast")
+    assert np.nanmin(np.hypot(east - 18.42, north + 33.92)) < 0.5  # Cape Town is on it
+    text = path.read_text("utf-8")
+    for each in run.summary["passes"]:
+        assert f">{format_value(each['boresight_error_deg']['p95'])}</td>" in text
+    assert '<tr class="bad"><td>keep_out_margin_deg</td><td>at least 170</td>' in text
+
+
+def test_a_craft_with_no_wheels_has_no_figures_for_them(tmp_path):
+    simulate(load_scenario("coils", {"duration_s": 100})).save(tmp_path)
+    text = write_report(tmp_path).read_text("utf-8")
+    assert "Peak body rate" in text
+    assert "Peak torque" not in text
+    assert len(next(trace(tmp_path / "report.html", "target roast"))) > 0
+
+
+def test_a_run_of_the_first_release_shows_what_it_holds(tmp_path):
+    old = shutil.copytree(Path(__file__).parents[2] / "fixtures" / "run-v1", tmp_path / "old")
+    headings = re.findall(r'<h2 id="[\w-]+">(.*?)<', write_report(old).read_text("utf-8"))
+    assert {"Attitude", "Ground track", "Design review"} & set(headings) == {"Attitude"}

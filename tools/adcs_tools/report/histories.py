@@ -49,11 +49,14 @@ class Histories:
         panels = [Panel("Error, °", errors, 290, LOG_AXIS)]
         if len(self._spans["any flagged"]):
             panels.append(charts.lanes([("a reading flagged", self._spans["any flagged"], RED)]))
+        if "margin" in curves:
+            lines = [charts.line(curves["margin"], "margin", GREEN), charts.level(0.0, "cone")]
+            panels.append(Panel("Keep-out\nmargin, °", lines, 110))
         self._plot(
             page,
             panels,
             "The angle from the true attitude to the estimated and to the commanded one. Pointing "
-            "error jumps whenever the target changes.",
+            "error jumps whenever the target changes, and leaves out a roll that is free.",
         )
         self._plot(
             page,
@@ -79,6 +82,7 @@ class Histories:
     def add_timeline(self, page: Page) -> None:
         scenario = self._run.scenario
         colours = {"eclipse": GREY} | {f"{m} mode": c for m, c in _MODE_COLOURS.items()}
+        colours |= {f"target {name}": BLUE for name in scenario.pointing_names}
         for name, (state, colour) in itertools.product(
             scenario.sensor_names, _SENSOR_LANES.items()
         ):
@@ -211,6 +215,7 @@ def _curves(run: StoredRun) -> dict[str, Series]:
     curves = {
         "estimation": Series(("estimation_error_deg",)),
         "pointing": Series(("pointing_error_deg",)),
+        "margin": Series(("keep_out_margin_deg",)),
         "onboard": Series(("onboard_difference_deg",)),
     }
     for axis in _AXES:
@@ -252,6 +257,8 @@ def _lanes(run: StoredRun) -> dict[str, Series]:
     }
     for mode in () if run.is_log else (each.name.lower() for each in Mode):
         lanes[f"{mode} mode"] = Series(("mode",), functools.partial(np.equal, mode))
+    for name in () if run.is_log else scenario.pointing_names:
+        lanes[f"target {name}"] = Series(("target",), functools.partial(np.equal, name))
     for name, state in itertools.product(scenario.sensor_names, _SENSOR_LANES):
         lanes[f"{name} {state}"] = Series((f"{name}_{state}",))
     for name in scenario.wheel_names:

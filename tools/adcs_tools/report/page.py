@@ -5,6 +5,7 @@ labels a newline breaks the line.
 """
 
 import html
+import json
 import math
 import numbers
 import re
@@ -52,6 +53,12 @@ _TEMPLATE = {
         "yaxis": _AXIS,
     },
 }
+_VIEW = (
+    '<svg viewBox="-330 -255 660 510" role="img"></svg><aside>'
+    '<span class="box">■ true</span><span class="estimated">□ estimated</span>'
+    '<span class="boresight">— the axis that is aimed</span></aside>'
+    '<input type="range" aria-label="Time"><output></output>'
+)
 # Strings that plotly reads as code, which are the author's and never a user's.
 _NOT_LABELS = {"hovertemplate", "texttemplate", "operation", "bdata"}
 
@@ -75,7 +82,7 @@ class Page:
         self._subtitle = subtitle
         self._parts: list[str] = []
         self._contents: list[str] = []
-        self._has_plots = False
+        self._has_plots = self._has_view = False
 
     def verdict(self, headline: str, tone: Tone = "neutral", reasons: Iterable[str] = ()) -> None:
         self._parts.append(
@@ -149,10 +156,20 @@ class Page:
             f"{_tag('figcaption', caption)}</figure>"
         )
 
+    def attitude_view(self, scene: Mapping[str, Any], caption: str = "") -> None:
+        """`scene` is what attitude_view.js draws."""
+        encoded = html.escape(json.dumps(scene, separators=(",", ":"), ensure_ascii=False))
+        self._has_view = True
+        self._parts.append(
+            f'<figure><div class="attitude" data-scene="{encoded}">{_VIEW}</div>'
+            f"{_tag('figcaption', caption)}</figure>"
+        )
+
     def html(self) -> str:
         assets = resources.files(__package__)
         style = (assets / "page.css").read_text("utf-8")
         scripts = (get_plotlyjs(), (assets / "page.js").read_text("utf-8")) * self._has_plots
+        scripts += ((assets / "attitude_view.js").read_text("utf-8"),) * self._has_view
         contents = f"<nav>{''.join(self._contents)}</nav>" if len(self._contents) > 2 else ""
         return "\n".join(
             [

@@ -4,9 +4,12 @@ from typing import Any
 
 from adcs.errors import InputError
 from adcs_tools.report import tables
+from adcs_tools.report.attitude_view import add_attitude_view
+from adcs_tools.report.ground_track import add_ground_track
 from adcs_tools.report.histories import Histories
 from adcs_tools.report.page import Page
 from adcs_tools.report.reflection_map import add_reflection_maps
+from adcs_tools.report.review import add_review
 from adcs_tools.report.stored_run import StoredRun
 from adcs_tools.report.verdict import judge, key_figures
 from sim.readers.text import read_text
@@ -39,6 +42,10 @@ def _assemble(run: StoredRun) -> Page:
         else:
             histories.add_errors(page)
         histories.add_timeline(page)
+        if not run.is_log:
+            add_review(page, run)
+            add_ground_track(page, run)
+            add_attitude_view(page, run)
         histories.add_residuals(page)
         histories.add_calibration(page)
         histories.add_motion(page)

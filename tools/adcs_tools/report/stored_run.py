@@ -1,6 +1,6 @@
 """Open a run's folder, and reduce its telemetry to what plots need, in bounded memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from adcs.errors import InputError
 from adcs_tools.report.thinning import Floats, extremes, join_spans, stretch_length, thin
 from sim.results import folder as stored
+from sim.results.columns import Columns
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 
@@ -71,6 +72,19 @@ def open_run(folder: Path) -> StoredRun:
     columns, rows = stored.describe_telemetry(folder)
     scenario = load_scenario(folder / stored.SCENARIO)
     return StoredRun(folder, scenario, summary, frozenset(columns), rows)
+
+
+def sample(run: StoredRun, names: Sequence[str], points: int, rows: int | None = None) -> Columns:
+    """Some columns at no more than `points` evenly spaced steps, of the first `rows` or of all."""
+    rows = rows or run.rows
+    chosen, first, pieces = np.arange(0, rows, -(-rows // points)), 0, []
+    for group in stored.read_telemetry(run.folder, names):
+        end = first + len(group[names[0]])
+        here = chosen[(chosen >= first) & (chosen < end)] - first
+        pieces.append({name: values[here] for name, values in group.items()})
+        if (first := end) >= rows:
+            break
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
 
 
 def digest(
