@@ -13,6 +13,7 @@ import typer
 from adcs.errors import InputError, InputWarning
 from adcs.printable import printable
 from adcs_tools.commands import (
+    aem,
     bench,
     calibrate,
     campaign,
@@ -46,6 +47,7 @@ app.command(context_settings={"ignore_unknown_options": True})(command.command) 
 app.command()(replay.replay)
 app.command()(calibrate.calibrate)
 app.command()(report.report)
+app.command()(aem.aem)
 app.command()(campaign.campaign)
 app.command()(bench.bench)
 
