@@ -39,7 +39,9 @@ class LogReplay:
         self._opened = opened = steadied(opened, scenario)
         self._log, self.steps = opened.log, len(opened.log.times_s)
         self._common_rad = math.radians(opened.map.common_alignment_deg)
-        others = [text for text in scenario.warnings if "stale" not in text]
+        # The rest are about a made-up spacecraft, or elements that the log may not use.
+        own = [text for text in opened.base.warnings if "stale" not in text] if opened.base else []
+        others = [text for text in scenario.warnings if text in own or "IGRF" in text]
         self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
         self._sensors = sensors = instruments(scenario, opened.log)
         self._forward, self._smoother = Forward(opened, scenario, sensors), None
