@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
+from adcs.compiled.capacity import capacity
 from adcs.compiled.records import Bytes, Floats
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
@@ -11,15 +12,15 @@ from adcs.maths.vector import Vec3
 from adcs.models.rigid_body import Body
 from adcs.models.torques import MAX_PANELS, Shape
 
-MAX_SENSORS = 24
+MAX_SENSORS = capacity("sensors", 24)
 MAX_GYROS = 3
-MAX_WHEELS = 16
-MAX_TORQUERS = 8
-MAX_POINTINGS = 32
-MAX_SLOTS = 64
-MAX_CONES = 8
+MAX_WHEELS = capacity("wheels", 16)
+MAX_TORQUERS = capacity("torquers", 8)
+MAX_POINTINGS = capacity("pointings", 32)
+MAX_SLOTS = capacity("slots", 64)
+MAX_CONES = capacity("cones", 8)
 NAME_BYTES = 40
-MAX_STATES = 126  # of the filter
+MAX_STATES = capacity("states", 126)  # of the filter
 
 
 class SensorKind(IntEnum):

@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize, types
 
+from adcs.compiled.capacity import CHOSEN
 from adcs.compiled.constants import constants_digest
 from adcs.compiled.ports import implementations
 from adcs.compiled.sources import source_digest
@@ -84,7 +85,8 @@ class SourceKeyedCache(caching.NullCache):
         if None in digests:
             return None
         machine = (sys.version, numba.__version__, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
-        key = repr((self._line, digests, modules, [str(kind) for kind in arguments], machine))
+        kinds = [str(kind) for kind in arguments]
+        key = repr((self._line, digests, modules, kinds, machine, CHOSEN))
         name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
         return cache_folder() / self.folder / name
 
