@@ -1,8 +1,12 @@
 """Air density by altitude: Vallado's piecewise exponential model."""
 
+import math
+
 import numpy as np
 
+from adcs.compiled import kernel
 from adcs.compiled.records import Floats
+from adcs.maths.vector import Vec3, norm
 from adcs.models.constants import EARTH_FLATTENING, EARTH_RADIUS_M
 
 _DENSITY_KG_M3_BY_ALTITUDE_KM = {
@@ -40,3 +44,16 @@ def air_density(positions_m: Floats) -> Floats:
     altitude_km = altitudes_km(positions_m)
     above_table = np.maximum(altitude_km - _ALTITUDES_KM[-1], 0.0) / _TOP_SCALE_HEIGHT_KM
     return np.exp(np.interp(altitude_km, _ALTITUDES_KM, _LOG_DENSITIES) - above_table)
+
+
+@kernel
+def air_density_at(position_m: Vec3) -> float:
+    """`air_density` at one position, for compiled code."""
+    radius = norm(position_m)
+    ground = EARTH_RADIUS_M * (1.0 - EARTH_FLATTENING * (position_m[2] / radius) ** 2)
+    altitude_km = max((radius - ground) / 1e3, _ALTITUDES_KM[0])
+    for i in range(len(_ALTITUDES_KM) - 1):
+        if altitude_km < _ALTITUDES_KM[i + 1]:
+            part = (altitude_km - _ALTITUDES_KM[i]) / (_ALTITUDES_KM[i + 1] - _ALTITUDES_KM[i])
+            return math.exp((1.0 - part) * _LOG_DENSITIES[i] + part * _LOG_DENSITIES[i + 1])
+    return math.exp(_LOG_DENSITIES[-1] - (altitude_km - _ALTITUDES_KM[-1]) / _TOP_SCALE_HEIGHT_KM)

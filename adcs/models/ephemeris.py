@@ -18,8 +18,8 @@ from adcs.models.elements import Elements
 from adcs.models.sky import Sky, almanac_sun, julian_date, sky_over
 from adcs.models.window import KNOT_SPACING_S, KNOTS, WINDOW_S, Window
 
-_LOWEST_RADIUS_M = EARTH_RADIUS_M + 80e3
-_ABSURD_APOGEE_RATIO = 1.5
+LOWEST_RADIUS_M = EARTH_RADIUS_M + 80e3
+ABSURD_APOGEE_RATIO = 1.5
 
 
 def window_index(time_s: float) -> int:
@@ -52,7 +52,7 @@ class Ephemeris:
         position, velocity, codes = self._propagate(index * WINDOW_S + offsets_s)
         failed = self._failed(position, codes)
         good = int(failed.argmax()) if failed.any() else KNOTS
-        position[good:], velocity[good:] = (_LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
+        position[good:], velocity[good:] = (LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
 
         sky = sky_over(begins, WINDOW_S)
         earth_angle = sky.earth_angle_rad + EARTH_RATE_RAD_S * offsets_s
@@ -94,7 +94,7 @@ class Ephemeris:
         radius_km = np.linalg.norm(position[first]) / 1e3
         if codes[first]:
             cause = f"has decayed or is impossible (SGP4: {SGP4_ERRORS[int(codes[first])]})"
-        elif 1e3 * radius_km < _LOWEST_RADIUS_M:
+        elif 1e3 * radius_km < LOWEST_RADIUS_M:
             cause = "has decayed (it is under 80 km high)"
         else:
             cause = f"is absurd (SGP4 puts it {radius_km:,.0f} km from the Earth's centre)"
@@ -113,9 +113,9 @@ class Ephemeris:
 
     def _failed(self, position_m: Floats, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
         apogee_m = self.elements.semi_major_axis_m * (1.0 + self.elements.eccentricity)
-        highest_m = _ABSURD_APOGEE_RATIO * apogee_m
+        highest_m = ABSURD_APOGEE_RATIO * apogee_m
         radius = np.linalg.norm(position_m, axis=1)
-        return (codes != 0) | ~((radius > _LOWEST_RADIUS_M) & (radius < highest_m))
+        return (codes != 0) | ~((radius > LOWEST_RADIUS_M) & (radius < highest_m))
 
 
 def _turn(vectors: Floats, angles_rad: Floats) -> Floats:

@@ -35,6 +35,10 @@ def sky_over(start: datetime, span_s: float) -> Sky:
     return Sky(times, TEME.rotation_at(times).transpose(2, 1, 0), float(angles[0]))
 
 
+def ut1_less_utc_s(when: datetime) -> float:
+    return float(_timescale().from_datetime(when).dut1)
+
+
 def julian_date(when: datetime) -> tuple[float, float]:
     """Whole and fractional parts, counting UTC days of 86,400 s as SGP4 does."""
     days, seconds = divmod(when.replace(microsecond=0).timestamp(), 86400.0)

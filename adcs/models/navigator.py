@@ -1,0 +1,159 @@
+"""Keep a window of the ephemeris filled on board, a few knots in each step.
+
+The window slides, so it always begins at the present and reaches more than an orbit ahead.
+"""
+
+import math
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from adcs.compiled import Record, kernel
+from adcs.compiled.records import Floats, copy_record
+from adcs.errors import InputError
+from adcs.maths.matrix import apply, product, transpose
+from adcs.maths.vector import Vec3, norm, subtract
+from adcs.models import igrf
+from adcs.models.almanac import about_z, earth_angle_rad, sun_of_date_m, teme_to_gcrs
+from adcs.models.atmosphere import air_density_at
+from adcs.models.constants import EARTH_RADIUS_M
+from adcs.models.ephemeris import ABSURD_APOGEE_RATIO, LOWEST_RADIUS_M, Ephemeris
+from adcs.models.sgp4 import DEEP_SPACE_MIN, MeanElements, Propagator, prepare, propagate
+from adcs.models.sky import ut1_less_utc_s
+from adcs.models.window import KNOT_SPACING_S, KNOTS, Place, Window
+
+KNOTS_A_STEP = 4  # as many as one look-up needs
+_GAUSS = (2, igrf.MAX_DEGREE + 1, igrf.MAX_DEGREE + 1)
+_FIELD_END_UNIX_S = datetime(igrf.LAST_YEAR, 1, 1, tzinfo=UTC).timestamp()
+
+
+class Orbit(Record):
+    """SGP4's mean elements as a TLE or an OMM gives them, and UT1 - UTC, or 0 if not known."""
+
+    elements: MeanElements
+    ut1_less_utc_s: float
+
+
+class Navigator(Record):
+    origin_unix_s: float  # when flight time is zero
+    orbit: Orbit
+    propagator: Propagator
+    filled: int  # how many knots can be used,
+    fresh: int  # and how many of those come from the present elements and origin
+    fails_s: float  # past a decay SGP4 can return to plausible places, so it is remembered
+    density_factor: float
+    field_degree: int
+    field_unix_s: float
+    gauss_t: Annotated[Floats, _GAUSS]  # at that time
+    gauss_t_s: Annotated[Floats, _GAUSS]
+    present_gauss_t: Annotated[Floats, _GAUSS]
+
+
+def new_navigator(ephemeris: Ephemeris) -> Navigator:
+    given, start, day = ephemeris.elements, ephemeris.start, timedelta(days=1)
+    if given.propagator().method == "d":
+        raise InputError(
+            f"orbit: its period of {given.period_s / 60:,.0f} minutes is deep space to SGP4. "
+            f"The library propagates only near-Earth orbits, of under {DEEP_SPACE_MIN:g} minutes"
+        )
+    elements = MeanElements(
+        epoch_unix_s=given.epoch.timestamp(),
+        mean_motion_rev_day=given.mean_motion_rev_day,
+        eccentricity=given.eccentricity,
+        inclination_deg=given.inclination_deg,
+        raan_deg=given.raan_deg,
+        perigee_deg=given.perigee_deg,
+        mean_anomaly_deg=given.mean_anomaly_deg,
+        bstar_per_earth_radius=given.bstar,
+    )
+    gauss = igrf.coefficients(start)
+    return Navigator(
+        origin_unix_s=start.timestamp(),
+        orbit=Orbit(elements=elements, ut1_less_utc_s=ut1_less_utc_s(start)),
+        fails_s=math.inf,
+        density_factor=ephemeris.density_factor,
+        field_degree=ephemeris.field_degree,
+        field_unix_s=min(start.timestamp(), _FIELD_END_UNIX_S),
+        gauss_t=gauss,
+        gauss_t_s=(igrf.coefficients(start + day) - gauss) / day.total_seconds(),
+    )
+
+
+@kernel
+def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
+    """Make `window` serve this time, at once, and the coming orbit within some 65 calls."""
+    start_s = time_s - time_s % KNOT_SPACING_S
+    if start_s != window.start_s:
+        _slide(navigator, window, start_s)
+    if navigator.fresh == KNOTS:
+        return
+    if navigator.fresh == 0:
+        prepare(navigator.orbit.elements, navigator.propagator)
+    unix_s = navigator.origin_unix_s + start_s
+    turned = about_z(earth_angle_rad(unix_s + navigator.orbit.ut1_less_utc_s))
+    window.earth_to_gcrs = product(teme_to_gcrs(unix_s), turned)
+    _age_field(navigator, unix_s)
+    first, navigator.fresh = navigator.fresh, min(navigator.fresh + KNOTS_A_STEP, KNOTS)
+    for i in range(first, navigator.fresh):
+        _fill(navigator, start_s + (i - 1) * KNOT_SPACING_S, window.knots[i])
+    navigator.filled = last = max(navigator.filled, navigator.fresh)
+    if last < KNOTS:  # so that the window grows even if the time is corrected at every step
+        _fill(navigator, start_s + (last - 1) * KNOT_SPACING_S, window.knots[last])
+        navigator.filled += 1
+    reach_s = min((navigator.filled - 1) * KNOT_SPACING_S, navigator.fails_s - start_s)
+    window.end_s = start_s + max(reach_s - 2.0 * KNOT_SPACING_S, -KNOT_SPACING_S)
+
+
+@kernel
+def refresh(navigator: Navigator) -> None:
+    """After new elements or another date. Far ahead, sound old knots stand in until replaced."""
+    if navigator.fails_s < math.inf:
+        navigator.filled = 0
+    navigator.fresh, navigator.fails_s = 0, math.inf
+
+
+@kernel
+def locate(propagator: Propagator, since_epoch_s: float) -> tuple[bool, Vec3, Vec3]:
+    """As `propagate`, but an orbit that is very low or absurdly high does not hold either."""
+    holds, position_m, velocity_m_s = propagate(propagator, since_epoch_s)
+    highest_m = ABSURD_APOGEE_RATIO * EARTH_RADIUS_M * propagator.a * (1.0 + propagator.e)
+    return holds and LOWEST_RADIUS_M < norm(position_m) < highest_m, position_m, velocity_m_s
+
+
+@kernel
+def _slide(navigator: Navigator, window: Window, start_s: float) -> None:
+    moved = (start_s - window.start_s) / KNOT_SPACING_S
+    passed = int(moved + 0.5) if 0.0 < moved < KNOTS else KNOTS
+    navigator.filled = max(navigator.filled - passed, 0)
+    navigator.fresh = max(navigator.fresh - passed, 0)
+    for i in range(navigator.filled):
+        copy_record(window.knots[i], window.knots[i + passed])
+    window.start_s = start_s
+
+
+@kernel
+def _age_field(navigator: Navigator, unix_s: float) -> None:
+    age_s = min(unix_s, _FIELD_END_UNIX_S) - navigator.field_unix_s
+    for n in range(navigator.field_degree + 1):
+        for m in range(n + 1):
+            for k in range(2):
+                change_t = age_s * navigator.gauss_t_s[k, n, m]
+                navigator.present_gauss_t[k, n, m] = navigator.gauss_t[k, n, m] + change_t
+
+
+@kernel
+def _fill(navigator: Navigator, time_s: float, knot: Place) -> None:
+    orbit, unix_s = navigator.orbit, navigator.origin_unix_s + time_s
+    since_epoch_s = navigator.origin_unix_s - orbit.elements.epoch_unix_s + time_s
+    holds, position_m, velocity_m_s = locate(navigator.propagator, since_epoch_s)
+    if not holds:
+        navigator.fails_s = min(navigator.fails_s, time_s)
+    if time_s >= navigator.fails_s:
+        position_m, velocity_m_s = (LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
+    to_gcrs = teme_to_gcrs(unix_s)
+    from_earth = about_z(earth_angle_rad(unix_s + orbit.ut1_less_utc_s))
+    fixed_m = apply(transpose(from_earth), position_m)
+    field_t = igrf.field_at(navigator.present_gauss_t, navigator.field_degree, fixed_m)
+    knot.position_m, knot.velocity_m_s = apply(to_gcrs, position_m), apply(to_gcrs, velocity_m_s)
+    knot.to_sun_m = apply(to_gcrs, subtract(sun_of_date_m(unix_s), position_m))
+    knot.field_t = apply(to_gcrs, apply(from_earth, field_t))
+    knot.air_density_kg_m3 = navigator.density_factor * air_density_at(position_m)
