@@ -18,6 +18,7 @@ from adcs_tools.commands import (
     calibrate,
     campaign,
     command,
+    export,
     fly,
     hil,
     init,
@@ -49,6 +50,7 @@ app.command()(calibrate.calibrate)
 app.command()(report.report)
 app.command()(aem.aem)
 app.command()(campaign.campaign)
+app.command()(export.export)
 app.command()(bench.bench)
 
 

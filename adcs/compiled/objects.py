@@ -1,0 +1,164 @@
+"""Turn kernels into an object file of C functions, for this processor or another."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, registry
+from numba.np.arrayobj import populate_array
+
+from adcs.compiled.layout import Layout, array_of
+from adcs.compiled.records import Record
+from adcs.errors import InputError
+
+_BYTE, _STATUS = ir.IntType(8), ir.IntType(32)
+_ALLOWED = re.compile(
+    r"llvm\..*|mem(cpy|move|set|cmp)|(a?(sin|cos|tan)h?|atan2|hypot|sqrt|cbrt|pow|exp2?|expm1"
+    r"|log(2|10|1p)?|ldexp|fmod|fabs|floor|ceil|trunc|rint|round|erfc?)f?"
+)
+
+
+class Processor(NamedTuple):
+    triple: str
+    cpu: str = ""
+    features: str = ""
+    relocation: str = "pic"
+
+
+class Function(NamedTuple):
+    """A kernel that returns a status. C passes a double for `float`, and a pointer for a layout.
+
+    The bare numbers in a layout's data become constants of the code.
+    """
+
+    kernel: Any
+    arguments: Sequence[Layout | type[float]]
+
+
+class ObjectFile(NamedTuple):
+    content: bytes
+    code_bytes: int  # with its constants
+
+
+def build_object(
+    processor: Processor,
+    functions: Mapping[str, Function],
+    fillers: Mapping[str, Layout],
+    raised: int,
+) -> ObjectFile:
+    """A filler writes a layout's image to a pointer. A kernel that raises returns `raised`."""
+    context = registry.cpu_target.target_context
+    wrappers = context.create_module("adcs_flight")
+    parts = [_wrap(context, wrappers, *each, raised) for each in functions.items()]
+    for name, layout in fillers.items():
+        _add_filler(wrappers, name, layout)
+    module = llvm.parse_assembly(str(wrappers))
+    for part in parts:
+        module.link_in(part.library._get_module_for_linking(), preserve=True)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name not in {*functions, *fillers}:
+            value.linkage = "internal"
+
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    machine = llvm.Target.from_triple(processor.triple).create_target_machine(
+        processor.cpu, processor.features, reloc=processor.relocation, codemodel="small"
+    )
+    # Parts already hold this computer's offsets into Numba's array structs. So they are optimised
+    # under its data layout, which dissolves those structs, before pointers change their size.
+    module.triple = processor.triple
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2))
+    builder.getModulePassManager().run(module, builder)
+    _check(module, narrower=machine.target_data.get_abi_size(_pointer_type()) < 8)
+    module.data_layout = str(machine.target_data)
+    module.verify()
+    content = machine.emit_object(module)
+    sections = llvm.ObjectFileRef.from_data(content).sections()
+    loaded = (b".text", b".rodata", b".data", b".ARM.ex", b".eh_frame")
+    sizes = [each.size() for each in sections if (each.name() or b"").startswith(loaded)]
+    return ObjectFile(content, sum(sizes))
+
+
+def _pointer_type() -> Any:
+    return llvm.parse_assembly("@p = global i8 0").get_global_variable("p").type
+
+
+def _check(module: Any, narrower: bool) -> None:
+    outside = [each.name for each in module.functions if each.is_declaration]
+    outside += [each.name for each in module.global_variables if each.is_declaration]
+    if foreign := [name for name in outside if not _ALLOWED.fullmatch(name)]:
+        raise InputError(
+            f"the flight code calls {', '.join(sorted(foreign)[:4])}, and a library may use only "
+            "C's maths. Look in the plug-ins for print, random numbers or linear algebra"
+        )
+    if narrower and re.search(r"= alloca [\[{][^\n]*\bptr\b", str(module)):
+        raise InputError(
+            "the flight code keeps arrays or records in a variable that it indexes or returns, "
+            "which cannot be laid out for a 32-bit processor. In a plug-in, use one Table instead"
+        )
+
+
+def _wrap(context: Any, module: Any, name: str, function: Function, raised: int) -> Any:
+    """Add the C function, and return the compiled part that it calls."""
+    samples = [each.data if isinstance(each, Layout) else 0.0 for each in function.arguments]
+    kinds = tuple(map(numba.typeof, samples))
+    function.kernel.part.compile(kinds)
+    part = function.kernel.part.overloads[kinds]
+    given = [
+        ir.DoubleType() if each is float else _BYTE.as_pointer() for each in function.arguments
+    ]
+    builder = _begin(module, name, ir.FunctionType(_STATUS, given))
+    values = [
+        _view(context, builder, each, each.data, kind, value) if isinstance(each, Layout) else value
+        for each, kind, value in zip(function.arguments, kinds, builder.function.args, strict=True)
+    ]
+    status, result = context.call_internal_no_propagate(
+        builder, part.fndesc, part.signature, values
+    )
+    builder.ret(builder.select(status.is_error, _STATUS(raised), builder.trunc(result, _STATUS)))
+    return part
+
+
+def _view(context: Any, builder: Any, layout: Layout, data: Any, kind: Any, base: Any) -> Any:
+    """What a kernel takes for `data`, when that lies as laid out from `base`."""
+    if isinstance(data, tuple):
+        pairs = zip(data, kind, strict=True)
+        items = [_view(context, builder, layout, *pair, base) for pair in pairs]
+        return context.make_tuple(builder, kind, items)
+    if (array := array_of(data)) is None:
+        return context.get_constant_generic(builder, kind, data)
+    address = builder.gep(base, [cgutils.intp_t(layout.offset_of(data))], inbounds=True)
+    if isinstance(data, Record):
+        return builder.bitcast(address, context.get_value_type(kind))
+    view, packed = context.make_array(kind)(context, builder), np.array(array, order="A")
+    shape, strides = packed.shape[: kind.ndim], packed.strides[: kind.ndim]
+    populate_array(
+        view,
+        data=builder.bitcast(address, view.data.type),
+        shape=[cgutils.intp_t(each) for each in shape],
+        strides=[cgutils.intp_t(each) for each in strides],
+        itemsize=packed.itemsize * int(np.prod(packed.shape[kind.ndim :])),
+        meminfo=None,
+    )
+    return view._getvalue()
+
+
+def _add_filler(module: Any, name: str, layout: Layout) -> None:
+    builder = _begin(module, name, ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer()]))
+    (base,) = builder.function.args
+    cgutils.memset(builder, base, cgutils.intp_t(len(layout.image)), 0)
+    for offset, content in layout.runs():
+        run = cgutils.global_constant(module, f"{name}.{offset}", cgutils.make_bytearray(content))
+        target = builder.gep(base, [cgutils.intp_t(offset)])
+        cgutils.raw_memcpy(builder, target, run, cgutils.intp_t(len(content)), 1)
+    builder.ret_void()
+
+
+def _begin(module: Any, name: str, signature: Any) -> Any:
+    function = ir.Function(module, signature, name)
+    function.attributes.add("nounwind")
+    return ir.IRBuilder(function.append_basic_block())
