@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench basilisk aarch64 lowest
+.PHONY: demo test lint bench basilisk aarch64 exports lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/adcs simulate
@@ -35,6 +35,12 @@ lowest:
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
 		-c $(LOWEST)/lowest.txt -e ".[dev,cluster,pinn]"
 	ADCS_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest $(TESTS)
+
+# Export four spacecraft for each processor, and replay an orbit through each. Slow, so not in CI.
+EXPORTS ?= build/export
+TARGETS ?= host cortex-m7 aarch64
+exports: $(VENV)/.installed
+	tools/export/check.sh $(BIN)/adcs $(EXPORTS) $(TARGETS)
 
 # The flight process as aarch64 under qemu-user, against the native harness. Slow, so not in CI.
 aarch64: $(VENV)/.installed build/aarch64/python

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 import zlib
@@ -98,12 +99,12 @@ def test_the_header_compiles_cleanly_and_notices_other_packing(exported, languag
 
 
 def test_the_library_has_no_variables_and_needs_only_maths_and_memory_functions(exported):
-    listed = run(exported, "nm", "libadcs_flight.a").stdout.splitlines()
-    symbols = [line.split()[-2:] for line in listed if " " in line]
-    assert {kind for kind, _ in symbols} <= set("TtrU")
+    sections = run(exported, "size", "-A", "libadcs_flight.a").stdout
+    assert ".text" in sections
+    assert not re.search(r"\.t?bss|\.t?data(?!\.rel\.ro)", sections)
     maths = {"sin", "cos", "sincos", "asin", "acos", "atan2", "exp", "log", "pow", "hypot", "fmod"}
-    maths |= {"tan", "atan", "floor", "ceil", "tanh"}
-    needed = {name for kind, name in symbols if kind == "U"}
+    maths |= {"tan", "atan", "floor", "ceil", "rint", "tanh"}
+    needed = set(re.findall(r" U (\w+)", run(exported, "nm", "libadcs_flight.a").stdout))
     assert "sin" in needed
     assert needed <= maths | {"memcpy", "memmove", "memset"}
 

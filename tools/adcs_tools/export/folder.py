@@ -78,7 +78,9 @@ def _check(scenario: Scenario) -> None:
     identifiers(scenario.sensor_names)
     identifiers(scenario.pointing_names)
     if scenario.fdir.detector == "oracle":
-        doubt = "fdir.detector: the oracle is told of faults by the simulator, and in orbit is blind"
+        doubt = (
+            "fdir.detector: the oracle is told of faults by the simulator, and in orbit is blind"
+        )
         warnings.warn(doubt, InputWarning, stacklevel=1)
 
 
