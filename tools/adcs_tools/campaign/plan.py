@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from adcs_tools import terminal
+from adcs_tools.campaign.worker import Job, attachments, identity_of
 from sim.onboard.parameters import flight_parameters
 from sim.randomness import stream
 from sim.readers.text import read_toml
@@ -105,6 +106,22 @@ class Plan(NamedTuple):
     definition: Definition
     base: Scenario
     warnings: tuple[str, ...] = ()  # of the scenarios that were checked
+
+    @property
+    def total(self) -> int:
+        return self.definition.total
+
+    def identity(self) -> dict[str, Any]:
+        """The criteria decide no run's results, so they may change on a resume."""
+        definition = self.definition.model_dump(
+            mode="json", include={"runs", "seed", "sweep", "disperse"}, exclude_none=True
+        )
+        definition["sweep"] = [list(entry) for entry in definition["sweep"].items()]  # order counts
+        return {**definition, "scenario": identity_of(self.base)}
+
+    def job(self, run: int) -> Job:
+        table = self.table(self.changes(run))
+        return Job(table, attachments(table))
 
     def changes(self, run: int) -> dict[str, Any]:
         """How one run differs from the base. Every point of the sweep gets the same draws."""

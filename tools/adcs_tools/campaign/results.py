@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+import pyarrow as pa
 from scipy.stats import binomtest
 
 from adcs.compiled.records import Floats
-from adcs_tools.campaign.plan import FORMAT_VERSION, Plan
+from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cells
+from adcs_tools.campaign.runner import Outcome, Results, warnings_in
 from adcs_tools.report.page import KeyFigure, Page
 from sim.results.metrics import strict
 from sim.scenario.requirements import FIGURES
@@ -19,7 +21,35 @@ _USUAL_FIGURES = ("estimation_error_deg", "settled_pointing_error_deg")
 _PERCENTILES = {"min": 0, "p05": 5, "median": 50, "p95": 95, "max": 100}
 
 
-def summarise_campaign(plan: Plan, table: Any) -> dict[str, Any]:
+def findings(plan: Plan, results: Results) -> Outcome:
+    table = _tabulate(plan, results)
+    summary = _summarise(plan, table) | warnings_in(results)
+    return Outcome("runs.parquet", table, summary, _page(plan, table, summary))
+
+
+def _tabulate(plan: Plan, results: Results) -> Any:
+    """One row a finished run, in the runs' order."""
+    runs, criteria = sorted(results), plan.definition.require
+    changes, rows = [as_cells(plan.changes(run)) for run in runs], [results[run] for run in runs]
+    columns = {"run": pa.array(runs, pa.int64())}
+    for name in dict.fromkeys(name for each in changes for name in each):
+        cells = [each.get(name) for each in changes]
+        try:
+            columns[name] = pa.array(cells)
+        except pa.ArrowException:  # a sweep over values of mixed kinds
+            columns[name] = pa.array(map(str, cells))
+    passed = [
+        "error" not in row and all(limit.admits(row.get(name)) for name, limit in criteria.items())
+        for row in rows
+    ]
+    columns["passed"] = pa.array(passed, pa.bool_())
+    columns["error"] = pa.array([row.get("error") for row in rows], pa.string())
+    for name in FIGURES:
+        columns[name] = pa.array([row.get(name) for row in rows], pa.float64())
+    return pa.table(columns, metadata={"format_version": str(FORMAT_VERSION)})
+
+
+def _summarise(plan: Plan, table: Any) -> dict[str, Any]:
     passed = _column(table, "passed").astype(bool)
     interval = binomtest(int(passed.sum()), len(passed)).proportion_ci() if len(passed) else None
     return strict(
@@ -49,7 +79,7 @@ def pass_rate_text(summary: dict[str, Any]) -> str:
     return f"{counts}: {summary['pass_rate']:.1%}, from {low:.1%} to {high:.1%} at 95% confidence"
 
 
-def campaign_page(plan: Plan, table: Any, summary: dict[str, Any]) -> Page:
+def _page(plan: Plan, table: Any, summary: dict[str, Any]) -> Page:
     definition, names = plan.definition, headline_figures(plan)
     page = Page(f"Campaign {plan.source.stem}", f"{plan.base.name}, seed {definition.seed}")
     reasons = [f"{name} must be {limit}" for name, limit in definition.require.items()]

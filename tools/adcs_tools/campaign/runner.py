@@ -1,25 +1,43 @@
 """Fly the runs of a campaign that its folder does not yet hold."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+
+import pyarrow.parquet as pq
 
 from adcs.errors import InputError
+from adcs.files import replacing
 from adcs_tools import terminal
-from adcs_tools.campaign.plan import Plan
-from adcs_tools.campaign.results import campaign_page, summarise_campaign
-from adcs_tools.campaign.store import Journal, open_journal, tabulate, write_runs
-from adcs_tools.campaign.worker import Job, attachments, fly_run
+from adcs_tools.campaign.store import Journal, Runs, open_journal
+from adcs_tools.campaign.worker import Job, fly_run
 from adcs_tools.cluster import finish_on_cluster
 from adcs_tools.jobs import Lost, finish_locally
+from adcs_tools.report.page import Page
 from sim.results.folder import write_summary
 
 MAX_WARNINGS = 5
 
+P = TypeVar("P", bound=Runs)
+Results = dict[int, dict[str, Any]]
+
+
+class Outcome(NamedTuple):
+    """What the folder gets: a table of the runs in a Parquet file, a summary and a report."""
+
+    file_name: str
+    table: Any
+    summary: dict[str, Any]
+    page: Page
+
 
 def run_campaign(
-    plan: Plan, folder: Path, workers: int | None = None, scheduler: str | None = None
+    plan: P,
+    findings: Callable[[P, Results], Outcome],
+    folder: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> dict[str, Any]:
     """However it is stopped, the folder holds the runs so far, and the summary says so."""
     started, failure = time.perf_counter(), None
@@ -33,16 +51,16 @@ def run_campaign(
         except OSError as error:
             failure = error
         if journal.results:
-            table = tabulate(plan, journal.results)
-            summary = summarise_campaign(plan, table) | _warnings(journal)
+            file_name, table, summary, page = findings(plan, journal.results)
             summary["wall_s"] = time.perf_counter() - started
             write_summary(folder, summary | {"complete": False})  # until its files are there
-            write_runs(folder, table)
-            campaign_page(plan, table, summary).write(folder / "report.html")
+            with replacing(folder / file_name) as scratch:
+                pq.write_table(table, scratch)
+            page.write(folder / "report.html")
             write_summary(folder, summary)
     if failure:
         raise OSError(
-            f"{failure}. {len(journal.results):,} of {plan.definition.total:,} runs are kept in "
+            f"{failure}. {len(journal.results):,} of {plan.total:,} runs are kept in "
             f"{folder}: the same command resumes the campaign, with any --scheduler or none"
         ) from failure
     return summary
@@ -52,23 +70,22 @@ def _interrupt() -> None:
     raise KeyboardInterrupt
 
 
-def _warnings(journal: Journal) -> dict[str, Any]:
+def warnings_in(results: Results) -> dict[str, Any]:
     """How many runs had any, and the first few that differ."""
-    warned = [run for run in sorted(journal.results) if "warnings" in journal.results[run]]
-    texts = dict.fromkeys(text for run in warned for text in journal.results[run]["warnings"])
+    warned = [run for run in sorted(results) if "warnings" in results[run]]
+    texts = dict.fromkeys(text for run in warned for text in results[run]["warnings"])
     return {"warned": len(warned), "warnings": list(texts)[:MAX_WARNINGS]}
 
 
-def _fly_the_rest(plan: Plan, journal: Journal, workers: int | None, scheduler: str | None) -> None:
-    left = [run for run in range(plan.definition.total) if run not in journal.results]
+def _fly_the_rest(plan: Runs, journal: Journal, workers: int | None, scheduler: str | None) -> None:
+    left = [run for run in range(plan.total) if run not in journal.results]
     if not left:
         return
 
     def jobs() -> Iterator[tuple[int, Job]]:
         for run in left:
             try:
-                table = plan.table(plan.changes(run))
-                job = Job(table, attachments(table))
+                job = plan.job(run)
             except InputError as error:
                 journal.add(run, {"error": str(error)})
             else:

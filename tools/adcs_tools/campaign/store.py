@@ -4,21 +4,29 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import pyarrow as pa
-import pyarrow.parquet as pq
+from typing import Any, Protocol
 
 from adcs.errors import InputError
-from adcs.files import naming, replacing, write_atomically
-from adcs_tools.campaign.plan import FORMAT_VERSION, Plan, as_cells
-from adcs_tools.campaign.worker import attachments
+from adcs.files import naming, write_atomically
+from adcs_tools.campaign.plan import FORMAT_VERSION
+from adcs_tools.campaign.worker import Job
 from adcs_tools.jobs import KILLED_ITS_WORKERS
 from sim.results.claim import claimed
-from sim.scenario.requirements import FIGURES
 
-IDENTITY, JOURNAL, RUNS = "campaign.json", "journal.jsonl", "runs.parquet"
+IDENTITY, JOURNAL = "campaign.json", "journal.jsonl"
 _WORKER_LOST = (KILLED_ITS_WORKERS, "it killed every worker that took it")  # as 0.1.0 put it
+
+
+class Runs(Protocol):
+    """Numbered runs to fly: those of a campaign's file, or the cases of an FMEA."""
+
+    @property
+    def total(self) -> int: ...
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the runs' results, as JSON."""
+
+    def job(self, run: int) -> Job: ...
 
 
 class Journal:
@@ -48,16 +56,16 @@ class Journal:
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path, plan: Plan) -> Iterator[Journal]:
+def open_journal(folder: Path, plan: Runs) -> Iterator[Journal]:
     """Start a campaign in an empty folder, or take up the same campaign where it stopped."""
     with claimed(folder, own_file=IDENTITY):
         if not (folder / IDENTITY).exists():
             write_atomically(folder / IDENTITY, json.dumps(_identity(plan), indent=2) + "\n")
         check_identity(folder, plan)
-        yield Journal(folder / JOURNAL, plan.definition.total)
+        yield Journal(folder / JOURNAL, plan.total)
 
 
-def check_identity(folder: Path, plan: Plan) -> None:
+def check_identity(folder: Path, plan: Runs) -> None:
     try:
         stored = dict(json.loads((folder / IDENTITY).read_bytes()))
     except (OSError, ValueError, TypeError) as error:
@@ -71,45 +79,5 @@ def check_identity(folder: Path, plan: Plan) -> None:
         )
 
 
-def _identity(plan: Plan) -> dict[str, Any]:
-    """All that decides the runs' results. The criteria do not, so they may change on a resume.
-
-    Defaults are left out, so that a key added by a later release changes nothing. Files count by
-    their content, so that a campaign can be moved.
-    """
-    definition = plan.definition.model_dump(
-        mode="json", include={"runs", "seed", "sweep", "disperse"}, exclude_none=True
-    )
-    scenario = plan.base.model_dump(mode="json", exclude_defaults=True, exclude={"name", "seed"})
-    for key, attachment in attachments(plan.base.as_table()).items():
-        section, name = key.split(".")
-        scenario[section][name] = attachment.digest + attachment.suffix
-    definition["sweep"] = [list(entry) for entry in definition["sweep"].items()]  # order counts
-    return {"format_version": FORMAT_VERSION, **definition, "scenario": scenario}
-
-
-def tabulate(plan: Plan, results: dict[int, dict[str, Any]]) -> Any:
-    """One row a finished run, in the runs' order."""
-    runs, criteria = sorted(results), plan.definition.require
-    changes, rows = [as_cells(plan.changes(run)) for run in runs], [results[run] for run in runs]
-    columns = {"run": pa.array(runs, pa.int64())}
-    for name in dict.fromkeys(name for each in changes for name in each):
-        cells = [each.get(name) for each in changes]
-        try:
-            columns[name] = pa.array(cells)
-        except pa.ArrowException:  # a sweep over values of mixed kinds
-            columns[name] = pa.array(map(str, cells))
-    passed = [
-        "error" not in row and all(limit.admits(row.get(name)) for name, limit in criteria.items())
-        for row in rows
-    ]
-    columns["passed"] = pa.array(passed, pa.bool_())
-    columns["error"] = pa.array([row.get("error") for row in rows], pa.string())
-    for name in FIGURES:
-        columns[name] = pa.array([row.get(name) for row in rows], pa.float64())
-    return pa.table(columns, metadata={"format_version": str(FORMAT_VERSION)})
-
-
-def write_runs(folder: Path, table: Any) -> None:
-    with replacing(folder / RUNS) as scratch:
-        pq.write_table(table, scratch)
+def _identity(plan: Runs) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **plan.identity()}

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,9 +42,30 @@ class Attachment(NamedTuple):
         return str(folder / (self.stem + self.suffix))
 
 
+def usual_figures(scenario: Scenario) -> dict[str, Any]:
+    summary = summarise(scenario)
+    return figures_of(summary) | ({"warnings": summary["warnings"]} if summary["warnings"] else {})
+
+
 class Job(NamedTuple):
+    """`measure` flies the scenario. It must be importable by name, or be a partial of such."""
+
     table: dict[str, Any]
     attachments: dict[str, Attachment]
+    measure: Callable[[Scenario], dict[str, Any]] = usual_figures
+
+
+def identity_of(scenario: Scenario) -> dict[str, Any]:
+    """All of it that decides a run's results, but for the seed.
+
+    Defaults are left out, so that a key added by a later release changes nothing. Files count by
+    their content, so that a campaign can be moved.
+    """
+    table = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name", "seed"})
+    for key, attachment in attachments(scenario.as_table()).items():
+        section, name = key.split(".")
+        table[section][name] = attachment.digest + attachment.suffix
+    return table
 
 
 def attachments(table: dict[str, Any]) -> dict[str, Attachment]:
@@ -67,21 +89,17 @@ def attachments(table: dict[str, Any]) -> dict[str, Attachment]:
 def fly_run(job: Job) -> dict[str, Any]:
     """The run's figures, or its error. Nothing in them depends on the worker or the clock."""
     try:
-        summary = _summarise(job)
+        return _measure(job)
     except InputError as error:
         return {"error": str(error)}
     except Exception as error:  # one run must not stop the rest
         return {"error": repr(error)}
-    return {
-        **figures_of(summary),
-        **({"warnings": summary["warnings"]} if summary["warnings"] else {}),
-    }
 
 
-def _summarise(job: Job) -> dict[str, Any]:
+def _measure(job: Job) -> dict[str, Any]:
     local = {key: each.unpack(_unpacking_folder()) for key, each in job.attachments.items()}
     try:
-        return summarise(validate(Scenario, overlay(job.table, local), "scenario"))
+        return job.measure(validate(Scenario, overlay(job.table, local), "scenario"))
     except InputError as error:
         message = str(error)
         for value in local.values():

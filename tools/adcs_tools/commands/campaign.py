@@ -15,16 +15,8 @@ def campaign(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="A new folder, or this campaign's own to resume.")
     ],
-    scheduler: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS", help="Fly on a running Dask cluster. It has no authentication."
-        ),
-    ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(min=1, max=1024, metavar="N", help="Local processes; by default one a core."),
-    ] = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
     repeat: Annotated[
         int | None,
         typer.Option(min=0, metavar="RUN", help="Fly just this run, in full, into DIR/run-RUN."),
@@ -34,7 +26,7 @@ def campaign(
     """Fly many runs of a scenario, with sweeps, dispersions and pass criteria."""
     from adcs_tools import terminal
     from adcs_tools.campaign.plan import load_plan
-    from adcs_tools.campaign.results import headline_figures, pass_rate_text
+    from adcs_tools.campaign.results import findings, headline_figures, pass_rate_text
     from adcs_tools.campaign.runner import MAX_WARNINGS, run_campaign
     from adcs_tools.campaign.store import check_identity
     from adcs_tools.recording import finish_run, record_run
@@ -52,7 +44,7 @@ def campaign(
 
     for warning in plan.warnings[:MAX_WARNINGS]:
         terminal.warn(warning)
-    summary = run_campaign(plan, out, workers, scheduler)
+    summary = run_campaign(plan, findings, out, workers, scheduler)
     if as_json:
         terminal.print_json(summary)
     else:

@@ -43,6 +43,16 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exi
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Fly on a running Dask cluster. It has no authentication."
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Local processes; by default one a core."),
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 
 
