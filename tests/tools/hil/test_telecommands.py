@@ -52,6 +52,33 @@ def test_each_takes_effect_at_the_next_step_and_only_once(bench, tmp_path):
     assert np.degrees(np.arccos(normal[2] / np.linalg.norm(normal))) == pytest.approx(51.6, abs=0.3)
 
 
+def test_a_named_target_is_held_and_a_schedule_is_replaced(monkeypatch, tmp_path):
+    ram = {"axis": [1, 0, 0], "at": "velocity"}
+    slot = {"pointing": "inertial", "start_s": 50}
+    changes = {"duration_s": 100, "pointing.ram": ram, "mission.schedule": [slot]}
+    scenario = load_scenario("reflection", changes)
+    bench = VirtualBench(monkeypatch, tmp_path, scenario, LinkFaults(loss=0.2), period_s=0.0)
+    phrases = [
+        "10 target ram",
+        "20 target auto",
+        '30 set mission.schedule=[{pointing = "ram", start_s = 60, duration_s = 15}]',
+        "40 target rum",
+        '41 set mission.schedule=[{pointing = "rum"}]',
+        '42 set pointing.rum={axis = [0, 1, 0], at = "sun"}',
+    ]
+    verdicts = []
+    columns, _ = bench.fly(
+        {
+            int(each.time_s): lambda each=each: verdicts.append(bench.send(each.command))
+            for each in map(parse_timed, phrases)
+        }
+    )
+    assert np.flatnonzero(columns["target"] == "ram").tolist() == [*range(10, 20), *range(60, 75)]
+    assert "inertial" not in columns["target"]
+    assert [verdict.accepted for verdict in verdicts] == [True] * 3 + [False] * 3
+    assert "there are sun, nadir, inertial, ram" in verdicts[3].reason
+
+
 def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
     bench.flight.join()
     ran = tmp_path / "ran"

@@ -22,7 +22,7 @@ def command(
 
     \b
     mode acquisition|nominal|detumble|safe|auto
-    target sun|nadir|auto
+    target sun|nadir|POINTING|auto
     target inertial W X Y Z
     enable SENSOR
     disable SENSOR
