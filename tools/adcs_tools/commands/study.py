@@ -17,6 +17,7 @@ class Study(StrEnum):
     DUAL_QUATERNION = "dual-quaternion"
     PINN_MPC = "pinn-mpc"
     AS_BUILT = "as-built"
+    MISSIONS = "missions"
 
 
 def study(
@@ -28,7 +29,7 @@ def study(
     out: options.OutFolder = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a paper's comparisons, with our figures beside its own, or fly hardware as built."""
+    """Run a paper's comparisons, with our figures beside its own, or one of our own studies."""
     from adcs_tools.studies.findings import publish
     from sim.results.claim import claimed
 

@@ -1,0 +1,1 @@
+"""The study of missions on few actuators, and of an imager."""
