@@ -57,7 +57,8 @@ for (const view of document.querySelectorAll(".attitude")) {
         const face = add(kind, placed(now.true, BODY, corners));
         face.style.setProperty("--light", `${55 + 45 * facing}%`);
       }
-      for (const { kind, rim } of cones.filter((cone) => cone.shown)) {
+      for (const { name, kind, axis, rim } of cones.filter((cone) => cone.shown)) {
+        if (kind === "sensor") ray(kind, CONE, rotate(now.true, axis), name);
         const edge = placed(now.true, CONE, rim);
         edge.forEach((point, i) => {
           add(`cone ${kind}`, [origin, point, edge.at(i - 1)]);

@@ -88,19 +88,20 @@ def _cones(scenario: Scenario) -> Iterator[dict[str, Any]]:
     for name, sensor in zip(scenario.sensor_names, design.sensors(scenario), strict=True):
         if sensor.half_angle_rad < math.pi:
             shown = scenario.sensors[name].kind == "star-tracker" or len(scenario.sensors) < 6
-            rim = _rim(sensor.boresight_body, sensor.half_angle_rad)
-            yield {"name": name, "kind": "sensor", "rim": rim, "shown": shown}
+            shape = _shape(sensor.boresight_body, sensor.half_angle_rad)
+            yield {"name": name, "kind": "sensor", "shown": shown, **shape}
     for cone in scenario.mission.keep_out:
-        rim = _rim(cone.axis, math.radians(cone.half_angle_deg))
-        yield {"name": f"keep-out of {cone.of}", "kind": "keep-out", "rim": rim, "shown": True}
+        shape = _shape(cone.axis, math.radians(cone.half_angle_deg))
+        yield {"name": f"keep-out of {cone.of}", "kind": "keep-out", "shown": True, **shape}
 
 
-def _rim(axis: Any, half_angle_rad: float) -> Any:
+def _shape(axis: Any, half_angle_rad: float) -> dict[str, Any]:
     axis = design.normalised(axis)
     edge = math.cos(half_angle_rad) * axis
     edge += math.sin(half_angle_rad) * null_space([axis])[:, 0]
     angles = np.linspace(0.0, math.tau, 36, endpoint=False)
-    return _rounded(Rotation.from_rotvec(np.outer(angles, axis)).apply(edge))
+    rim = Rotation.from_rotvec(np.outer(angles, axis)).apply(edge)
+    return {"axis": _rounded(axis), "rim": _rounded(rim)}
 
 
 def _rounded(values: Floats) -> Any:
