@@ -62,6 +62,7 @@ def test_a_named_target_is_held_and_a_schedule_is_replaced(monkeypatch, tmp_path
         "10 target ram",
         "20 target auto",
         '30 set mission.schedule=[{pointing = "ram", start_s = 60, duration_s = 15}]',
+        "35 set pointing.ram.at=field",
         "40 target rum",
         '41 set mission.schedule=[{pointing = "rum"}]',
         '42 set pointing.rum={axis = [0, 1, 0], at = "sun"}',
@@ -75,8 +76,8 @@ def test_a_named_target_is_held_and_a_schedule_is_replaced(monkeypatch, tmp_path
     )
     assert np.flatnonzero(columns["target"] == "ram").tolist() == [*range(10, 20), *range(60, 75)]
     assert "inertial" not in columns["target"]
-    assert [verdict.accepted for verdict in verdicts] == [True] * 3 + [False] * 3
-    assert "there are sun, nadir, inertial, ram" in verdicts[3].reason
+    assert [verdict.accepted for verdict in verdicts] == [True] * 4 + [False] * 3
+    assert "there are sun, nadir, inertial, ram" in verdicts[4].reason
 
 
 def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
