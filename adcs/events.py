@@ -33,6 +33,14 @@ class Code(IntEnum):
     RATE_TOO_HIGH = auto()
     DETOUR = auto()
     TARGET_BARRED = auto()
+    SENSORS_DISAGREE = auto()
+    UNEXPLAINED_TORQUE = auto()
+    WHEEL_DEGRADED = auto()
+    TACHOMETER_FAILED = auto()
+    TACHOMETER_READMITTED = auto()
+    TORQUER_FAILED = auto()
+    TORQUER_REVERSED = auto()
+    DETUMBLE_FAILING = auto()
 
 
 class Reason(IntEnum):
@@ -73,6 +81,10 @@ class Reason(IntEnum):
     WHEELS_FULL = auto()
     UNDERSAMPLED = auto()
     KEEP_OUT = auto()
+    INQUIRY = auto()
+    UNDECIDED = auto()
+    STEADY_OFFSET = auto()
+    MOMENTUM_BALANCE = auto()
 
 
 class Event(Record):

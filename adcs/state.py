@@ -34,17 +34,20 @@ class SensorStatus(Record):
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
     isolated: bool
     distrusted: bool  # nothing should steer by it
-    convicted: bool  # of a fault that a wrong filter cannot mimic; a reset does not clear it
+    convicted: bool  # of a fault that a wrong filter cannot mimic; no reset clears it
     disabled: bool  # by telecommand
     last_value: Quat
     repeats: int
     silent_s: float
-    held_until_s: float
 
 
 class WheelStatus(Record):
     speed_rad_s: float
     measured: bool
+    impossible: bool  # its tachometer has just read what no wheel could do
+    blind: bool  # its tachometer is not believed, so its speed comes from the momentum balance
+    surprise_n_m_s: float  # the momentum that it gained unasked, by its tachometer
+    doubted_n_m_s: float  # the same, where that is too much to take on trust
     command_n_m: float
     extra_drag_n_m: float  # the torque that it loses beyond its modelled friction
     failed: bool
@@ -86,7 +89,7 @@ class MagneticPlan(Record):
 
 
 class FilterHealth(Record):
-    doubt: float  # the filter is reset when this reaches one
+    disputed_rad: float  # by how much a sensor disagrees that nothing can vouch for or against
     agreement_s: float  # since the last alignment
     alignments: int
     resets: int
@@ -167,6 +170,7 @@ class FlightState(Record):
     wheel_rank: int  # how many axes the healthy wheels span
     lame_axis: Vec3  # if two, the one that they do not
     lone_wheel: int  # if one, which
+    lone_torquer: int  # while they are tested in turn, the one in use, counted from 1
     wheel_load: float  # the fastest one's speed over its limit
     fallback: bool
     urgent_dump: bool

@@ -14,7 +14,7 @@ from adcs.estimation.observation import Observation, fuse
 from adcs.estimation.prediction import Motion, predict
 from adcs.state import FlightState
 
-_COPIES = 3
+COPIES = 3
 
 
 class Cursor(Record):
@@ -32,26 +32,41 @@ class History(NamedTuple):
     observations: Table[Observation]  # [step, sensor]
 
 
-def new_history(reach: int, sensors: int) -> History:
-    steps = _COPIES * -(-reach // (_COPIES - 1))
-    priors = Table(Filter, _COPIES if reach else 0)
+def new_history(least_steps: int, reach: int, sensors: int) -> History:
+    steps, priors = COPIES * -(-least_steps // (COPIES - 1)), Table(Filter, COPIES)
     observations = Table(Observation, (steps, sensors))
     return History(Cursor(reach=reach), priors, Table(Motion, steps), observations)
 
 
 @kernel
-def forget_if_restarted(history: History, state: FlightState) -> None:
-    restarts = state.health.resets + state.health.alignments
-    if restarts != history.cursor.restarts:
-        history.cursor.count, history.cursor.restarts = 0, restarts
+def clear_history(history: History) -> None:
+    history.cursor.count = 0
 
 
 @kernel
-def remember(history: History, config: Config, state: FlightState) -> None:
+def has_restarted(history: History, state: FlightState) -> bool:
+    """Whether the filter has been reset or aligned since the last step. That clears the history."""
+    restarts, before = state.health.resets + state.health.alignments, history.cursor.restarts
+    if restarts != before:
+        history.cursor.count, history.cursor.restarts = 0, restarts
+    return restarts != before
+
+
+@kernel
+def oldest_copy(history: History) -> tuple[int, int]:
+    """Its step, and its place among the copies."""
+    spacing = len(history.motions) // COPIES
+    oldest = max((history.cursor.count - 1) // spacing - (COPIES - 1), 0)
+    return oldest * spacing, oldest % COPIES
+
+
+@kernel
+def remember(history: History, config: Config, state: FlightState, with_filter: bool) -> None:
     """Keep this step, once it is settled which observations will be fused."""
     step = history.cursor.count
     slot = step % len(history.motions)
-    _save(history, step, state.filter)
+    if with_filter:
+        _save(history, step, state.filter)
     copy_record(history.motions[slot], state.motion)
     for i in range(config.sensor_count):
         copy_record(history.observations[slot, i], state.observations[i])
@@ -73,9 +88,9 @@ def strike_out(history: History, sensor: int) -> bool:
 def refilter(history: History, config: Config, state: FlightState) -> None:
     """Bring the last copy from before the reach up to this step. At most one ring of work."""
     ekf, cursor, ring = state.filter, history.cursor, len(history.motions)
-    spacing = ring // _COPIES
+    spacing = ring // COPIES
     first = max(cursor.count - cursor.reach, 0) // spacing
-    copy_filter(ekf, history.priors[first % _COPIES])
+    copy_filter(ekf, history.priors[first % COPIES])
     for step in range(first * spacing, cursor.count):
         _save(history, step, ekf)
         for i in range(config.sensor_count):
@@ -87,6 +102,6 @@ def refilter(history: History, config: Config, state: FlightState) -> None:
 
 @kernel
 def _save(history: History, step: int, ekf: Filter) -> None:
-    spacing = len(history.motions) // _COPIES
+    spacing = len(history.motions) // COPIES
     if step % spacing == 0:
-        copy_filter(history.priors[step // spacing % _COPIES], ekf)
+        copy_filter(history.priors[step // spacing % COPIES], ekf)

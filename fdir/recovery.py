@@ -7,9 +7,8 @@ from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState
 from fdir.backtrack import History, refilter, strike_out
-from fdir.persistence import Standing
-from fdir.reflection import is_reflection, unfold
-from fdir.settings import Assessment, Recovery
+from fdir.reflection import unfold
+from fdir.settings import Assessment, Recovery, Standing
 
 
 @kernel
@@ -23,15 +22,13 @@ def withhold(
 ) -> None:
     """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
     status, seen = state.sensors[i], state.observations[i]
-    reflected = is_reflection(seen, found)
-    status.convicted |= reflected and status.isolated
-    if recovery == Recovery.UNFOLD and reflected and status.flagged:
+    if recovery == Recovery.UNFOLD and status.explained and status.flagged:
+        status.explained, seen.admissible = False, True
         unfold(config, state, i, found)
         if not standing.unfolding:
             standing.unfolding = True
             report(state.log, Code.SENSOR_UNFOLDED, i, Reason.REFLECTION)
         return
-    status.explained = reflected
     if recovery == Recovery.REPLACE:
         seen.replaced = seen.fused
     else:
@@ -63,6 +60,8 @@ def backtrack(
     for i in range(config.sensor_count):
         status = state.sensors[i]
         due = status.flagged if recovery == Recovery.BACKTRACK else standings[i].newly_isolated
+        # A gyro's drift is an inquiry's to undo. Losing its past at each outlier would cost more.
+        due &= i >= config.gyro_count or status.isolated
         if due and strike_out(history, i):
             changed = True
             report(state.log, Code.SENSOR_BACKTRACKED, i, status.reason)

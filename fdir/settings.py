@@ -1,10 +1,12 @@
-"""The supervisor's parameters, and what it notes about each sensor."""
+"""The supervisor's parameters, and the evidence that it keeps on each device."""
 
 from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
-from adcs.config import MAX_SENSORS
+from adcs.compiled.records import Bytes
+from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
+from adcs.maths.vector import Vec3
 from fdir.mirrors import Mirrors, Rectangle
 
 MAX_BACKTRACK_STEPS = 200
@@ -23,6 +25,7 @@ class Recovery(IntEnum):
 class Settings(Record):
     recovery: Recovery
     passive: bool  # report, and change nothing
+    inquires: bool  # false for no detector and for the oracle, whose word is final
     isolate_after: int  # flagged readings, less the good ones between them; 0 for never
     readmit_after: int  # good readings in a row
     backtrack_steps: int
@@ -42,3 +45,88 @@ class Assessment(Record):
 
 
 NO_MIRROR = 1e9
+NOBODY, DYNAMICS = -1, -2  # suspects that are not sensors
+
+
+class Standing(Record):
+    """One sensor's conduct."""
+
+    strikes: int
+    passes: float
+    quiet_until_s: float
+    newly_isolated: bool
+    guilty: bool
+    cleared_s: float
+    relapses: int
+    reflecting: bool
+    unfolding: bool
+    fault_size: float  # its greatest residual since it was isolated
+    vouched_s: float  # for how long another sensor has agreed with it
+    mean_residual: Vec3  # normalised, for the sequential test,
+    mean_variance: float  # and what its variance should be
+    drift: float  # its χ²
+    offset: Vec3  # its smoothed residual while isolated,
+    steady_offset: Vec3  # and the value that it has kept near
+    steady_s: float
+
+
+class WheelStanding(Record):
+    """One wheel's conduct, and its tachometer's."""
+
+    effort_n_m: float
+    suspect_s: float
+    reported: int  # the last finding
+    failed_at_s: float
+    retries: int
+    last_reading: float
+    repeats: int
+    unmoved: float  # the momentum that it should have gained over those repeats
+    missed: int
+    lying: float  # the logarithm of the odds that the tachometer is wrong, and not the wheel
+    drifting_s: float
+    blamed: bool
+    agreed_s: float
+    wait_s: float
+
+
+class Hypothesis(Record):
+    sensor: int  # the suspect
+    loosened: bool  # it has forgotten the attitude, and so is not flown until it wins
+    handicap: float  # for each step
+    cost: float
+    charge: float  # of the reading in hand
+    own_misfit: float  # the suspect's mean test ratio,
+    misfit: float  # and the others'
+
+
+class Inquiry(Record):
+    open: bool
+    since_s: float
+    step: int  # of the history, that is to be heard next
+    hypotheses: Annotated[Table[Hypothesis], 3]
+
+
+class SpinDown(Record):
+    """The momentum that detumbling has taken, against what it should have."""
+
+    since_s: float
+    settling_s: float
+    start: float
+    momentum: float
+    expected: float
+
+
+class Case(Record):
+    """All the evidence, on every suspect."""
+
+    passive: bool
+    judging: bool  # readings may be withheld
+    pinned: bool  # the sensors that agree with the filter fix the attitude
+    doubt: float  # of the filter, which is reset when this reaches one
+    dispute_quiet_until_s: float
+    torque_quiet_until_s: float
+    inquiry: Inquiry
+    spin_down: SpinDown
+    condemned: Annotated[Bytes, MAX_TORQUERS]
+    sensors: Annotated[Table[Standing], MAX_SENSORS]
+    wheels: Annotated[Table[WheelStanding], MAX_WHEELS]

@@ -1,29 +1,33 @@
-"""The supervisor: assess, detect, keep score, recover."""
+"""The supervisor: assess, detect, weigh the evidence, recover."""
 
 from typing import Annotated, Any, NamedTuple
 
 from adcs.compiled import Record, Table, implements, kernel
-from adcs.config import MAX_SENSORS, MAX_WHEELS, Config, SensorKind
-from adcs.estimation.health import CONFIRMED_AFTER_S
+from adcs.config import MAX_SENSORS, Config, SensorKind
 from adcs.estimation.observation import Observation
+from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
 from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState
-from fdir.backtrack import History, forget_if_restarted, new_history, remember
+from fdir.backtrack import History, clear_history, has_restarted, new_history, remember
 from fdir.detectors import detect
-from fdir.persistence import Standing, keep_score, recalibrate_gyro
+from fdir.filter_monitor import is_pinned, weigh_filter
+from fdir.inquiry import hold_inquiry, open_inquiry
 from fdir.recovery import backtrack, keep_best_two, withhold
 from fdir.reflection import assess_reflection, is_reflection
-from fdir.settings import NO_MIRROR, Assessment, Recovery, Settings
-from fdir.wheel_monitor import WheelStanding, watch_wheel
+from fdir.sensor_monitor import learn_new_bias, weigh_sensor
+from fdir.settings import NO_MIRROR, NOBODY, Assessment, Case, Recovery, Settings
+from fdir.torquer_monitor import watch_torquers
+from fdir.wheel_monitor import watch_tachometer, watch_wheel
+
+_INQUIRY_STEPS = 60  # how far back an inquiry can begin, at least
 
 
 class Notes(Record):
     trial: Observation
+    case: Case
     found: Annotated[Table[Assessment], MAX_SENSORS]
-    sensors: Annotated[Table[Standing], MAX_SENSORS]
-    wheels: Annotated[Table[WheelStanding], MAX_WHEELS]
 
 
 class SupervisorMemory(NamedTuple):
@@ -37,9 +41,12 @@ class Supervisor(NamedTuple):
     detector: Any
 
     def new_memory(self, config: Config) -> SupervisorMemory:
-        rewinds = self.settings.recovery in (Recovery.BACKTRACK, Recovery.BACKTRACK_IGNORE)
-        history = new_history(self.settings.backtrack_steps if rewinds else 0, config.sensor_count)
-        return SupervisorMemory(Notes(), history, memory_for(self.detector, config))
+        settings, notes = self.settings, Notes()
+        notes.case.passive = settings.passive
+        notes.case.judging = settings.recovery != Recovery.NONE and not settings.passive
+        steps = max(settings.backtrack_steps, _INQUIRY_STEPS)
+        history = new_history(steps, settings.backtrack_steps, config.sensor_count)
+        return SupervisorMemory(notes, history, memory_for(self.detector, config))
 
 
 @implements(supervise, Supervisor)
@@ -51,12 +58,17 @@ def _supervise(
     state: FlightState,
     readings: Readings,
 ) -> None:
-    settings, notes = supervisor.settings, memory.notes
+    settings, notes, case = supervisor.settings, memory.notes, memory.notes.case
     _assess(settings, notes, config, state, readings)
     detect(supervisor.detector, memory.detector, config, state, notes.found)
-    _judge(settings, notes, config, state)
-    if settings.recovery != Recovery.NONE and not settings.passive:
-        _recover(settings, notes, memory.history, config, state)
+    for i in range(config.wheel_count):
+        watch_tachometer(case, config, state, readings, i)
+        watch_wheel(case, config, state, i)
+    alarm = _weigh_sensors(settings, notes, config, state)
+    watch_torquers(case, config, state)
+    if case.judging:
+        _recover(settings, notes, memory.history, config, state, alarm)
+    weigh_filter(case, config, state)
 
 
 @kernel
@@ -68,41 +80,69 @@ def _assess(
         found.label = readings.sensors[i].label
         found.faulty = found.reflection_expected = False
         found.toward_panel, found.unfolded_ratio = 0.0, NO_MIRROR
-        if state.sensors[i].usable and config.sensors[i].kind == SensorKind.SUN:
+        is_sun = state.sensors[i].usable and config.sensors[i].kind == SensorKind.SUN
+        if is_sun and settings.mirrors.count > 0:
             assess_reflection(settings, config, state, i, found, notes.trial)
 
 
 @kernel
-def _judge(settings: Settings, notes: Notes, config: Config, state: FlightState) -> None:
+def _weigh_sensors(settings: Settings, notes: Notes, config: Config, state: FlightState) -> int:
+    """Returns a sensor that calls for an inquiry, if there is one."""
+    case, alarm = notes.case, NOBODY
+    case.pinned = is_pinned(config, state)
     for i in range(config.sensor_count):
-        status, found = state.sensors[i], notes.found[i]
+        status, found, standing = state.sensors[i], notes.found[i], case.sensors[i]
         reflected = status.usable and is_reflection(state.observations[i], found)
         if status.usable and found.faulty:
             status.flagged = True
             status.reason = Reason.REFLECTION if reflected else Reason.DETECTOR
-        keep_score(settings, state, i, notes.sensors[i], reflected)
-        if not status.isolated or (status.usable and found.toward_panel == 0.0):
-            status.convicted = False
-        sure = state.health.agreement_s > CONFIRMED_AFTER_S and not settings.passive
-        status.distrusted = sure and (status.flagged or status.isolated)
-    for i in range(config.wheel_count):
-        watch_wheel(config, state, i, notes.wheels[i], settings.passive)
+        status.explained = reflected and case.judging and (status.flagged or status.isolated)
+        if weigh_sensor(settings, case, config, state, i) and alarm == NOBODY:
+            alarm = i
+        standing.reflecting |= status.explained and status.isolated
+        standing.reflecting &= not status.usable or found.toward_panel > 0.0
+        status.convicted = case.judging and (standing.guilty or standing.reflecting)
+        doubted = case.judging and is_confirmed(state) and (status.flagged or status.isolated)
+        status.distrusted = status.convicted or doubted
+        state.observations[i].admissible = status.telling and not (
+            status.convicted or status.explained
+        )
+    return alarm
 
 
 @kernel
 def _recover(
-    settings: Settings, notes: Notes, history: History, config: Config, state: FlightState
+    settings: Settings,
+    notes: Notes,
+    history: History,
+    config: Config,
+    state: FlightState,
+    alarm: int,
 ) -> None:
+    case = notes.case
+    if has_restarted(history, state):
+        case.inquiry.open = False
+    if (
+        alarm != NOBODY
+        and settings.inquires
+        and not case.inquiry.open
+        and history.cursor.count > 10
+    ):
+        open_inquiry(case, history, config, state, alarm)
+    if case.inquiry.open:
+        hold_inquiry(case, history, config, state)
     for i in range(config.sensor_count):
-        status = state.sensors[i]
+        status, standing = state.sensors[i], case.sensors[i]
         if status.usable and (status.flagged or status.isolated):
-            withhold(settings.recovery, config, state, i, notes.found[i], notes.sensors[i])
-    for i in range(config.gyro_count):
-        if recalibrate_gyro(config, state, i, notes.sensors[i]):
-            history.cursor.count = 0
+            withhold(settings.recovery, config, state, i, notes.found[i], standing)
+        if config.sensors[i].states.bias and learn_new_bias(config, state, i, standing):
+            case.inquiry.open = False
+            clear_history(history)
     if settings.recovery == Recovery.BEST_TWO:
         keep_best_two(config, state)
-    if len(history.priors) > 0:
-        forget_if_restarted(history, state)
-        backtrack(settings.recovery, history, config, state, notes.sensors)
-        remember(history, config, state)
+    elif (
+        Recovery.BACKTRACK <= settings.recovery <= Recovery.BACKTRACK_IGNORE
+        and not case.inquiry.open
+    ):
+        backtrack(settings.recovery, history, config, state, case.sensors)
+    remember(history, config, state, not case.inquiry.open)

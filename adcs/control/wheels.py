@@ -4,13 +4,15 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, Wheel
-from adcs.maths.matrix import ZEROS, apply, determinant, inverse, isotropic, outer, plus
+from adcs.maths.matrix import ZEROS, apply, determinant, inverse, isotropic, outer, plus, times
 from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, scale, subtract, unit
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, WheelStatus
 
 DRAG_TIME_S = 5.0  # of the filter on each wheel's unexplained torque
 USABLE_SPEED = 0.98  # of the maximum
+_BLIND_DRAG_TIME_S = 30.0
+_USUAL_TIMES = 2.0
 _ABSURD_SPEED = 1.5
 _LEAST_SPAN = 1e-3
 _NULL_SPACE_GAIN_PER_S = 0.01
@@ -28,25 +30,75 @@ def friction(wheel: Wheel, speed_rad_s: float) -> float:
 def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
     """Note how the wheels' momentum moved. A missing speed is carried on from the last command."""
     motion, dt = state.motion, state.motion.dt_s
-    momentum, surprise = ZERO, ZERO
+    momentum, surprise, unsure = ZERO, ZERO, ZEROS
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         net_torque = status.command_n_m - _drag(wheel, status)
         expected = status.speed_rad_s + dt * net_torque / wheel.inertia_kg_m2
         expected = max(min(expected, wheel.max_speed_rad_s), -wheel.max_speed_rad_s)
-        speed = readings.wheel_speeds_rad_s[i]
-        measured = abs(speed) <= _ABSURD_SPEED * wheel.max_speed_rad_s
+        speed, last_rad_s = readings.wheel_speeds_rad_s[i], status.speed_rad_s
+        # Only a seizure is quicker than the motor, and that ends at rest.
+        reach = (
+            3.0 * dt * wheel.max_torque_n_m / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
+        )
+        beyond = max(speed - max(expected, 0.0), min(expected, 0.0) - speed)
+        absurd = abs(speed) > _ABSURD_SPEED * wheel.max_speed_rad_s
+        status.impossible = absurd or (status.measured and beyond > reach)
+        measured = math.isfinite(speed) and not (status.impossible or status.blind)
         status.speed_rad_s = speed if measured else expected
-        excess = wheel.inertia_kg_m2 * (status.speed_rad_s - expected)
+        status.surprise_n_m_s = excess = wheel.inertia_kg_m2 * (status.speed_rad_s - expected)
+        reversing = abs(expected) < 4.0 * _STICTION_SPEED_RAD_S or expected * last_rad_s < 0.0
+        usual = dt * (
+            (1.0 if reversing else 0.2) * wheel.coulomb_friction_n_m
+            + wheel.torque_tolerance * abs(status.command_n_m)
+        )
+        usual += (
+            2.0 * wheel.inertia_kg_m2 * wheel.speed_sigma_rad_s + 1e-4 * wheel.max_torque_n_m * dt
+        )
+        status.doubted_n_m_s = (
+            excess if status.measured and abs(excess) > _USUAL_TIMES * usual else 0.0
+        )
         if measured and status.measured:
             status.extra_drag_n_m -= excess / max(DRAG_TIME_S, dt)
+        doubt = excess if measured and not status.measured and state.steps else status.doubted_n_m_s
+        if not measured:
+            doubt = usual + 0.05 * dt * abs(status.command_n_m)
+        if doubt:
+            unsure = plus(unsure, times(doubt * doubt, outer(wheel.axis, wheel.axis)))
         status.measured = measured
         momentum = add_scaled(momentum, wheel.inertia_kg_m2 * status.speed_rad_s, wheel.axis)
         surprise = add_scaled(surprise, excess, wheel.axis)
     motion.wheel_momentum_n_m_s = state.demand.wheel_momentum_n_m_s
     motion.wheel_impulse_n_m_s = subtract(momentum, motion.wheel_momentum_n_m_s)
-    motion.surprise_n_m_s = surprise
+    motion.surprise_n_m_s, motion.unsure_n2_m2_s2 = surprise, unsure
     state.demand.wheel_momentum_n_m_s = momentum
+
+
+@kernel
+def balance_momentum(config: Config, state: FlightState, rate_correction_rad_s: Vec3) -> None:
+    """What the sensors found the body to have gained, a wheel with no tachometer has lost."""
+    gained, demand = apply(config.body.inertia, rate_correction_rad_s), state.demand
+    blind = ZEROS
+    for i in range(config.wheel_count):
+        if state.wheels[i].blind:
+            blind = plus(blind, outer(config.wheels[i].axis, config.wheels[i].axis))
+    weighted = apply(inverse(plus(blind, isotropic(_LEAST_SPAN))), gained)
+    for i in range(config.wheel_count):
+        wheel, status = config.wheels[i], state.wheels[i]
+        lost = dot(wheel.axis, weighted)
+        if status.blind and abs(lost) < wheel.inertia_kg_m2 * wheel.max_speed_rad_s:
+            status.speed_rad_s -= lost / wheel.inertia_kg_m2
+            status.extra_drag_n_m += 0.0 if status.measured else lost / _BLIND_DRAG_TIME_S
+            demand.wheel_momentum_n_m_s = add_scaled(demand.wheel_momentum_n_m_s, -lost, wheel.axis)
+
+
+@kernel
+def spanned_without(config: Config, state: FlightState, index: int) -> bool:
+    span = ZEROS
+    for i in range(config.wheel_count):
+        if i != index and not state.wheels[i].failed:
+            span = plus(span, outer(config.wheels[i].axis, config.wheels[i].axis))
+    return determinant(span) > _LEAST_SPAN
 
 
 @kernel

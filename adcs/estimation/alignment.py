@@ -61,20 +61,25 @@ def _whole_variance(seen: Observation) -> float:
 
 
 @kernel
+def can_compare(a: Observation, b: Observation) -> bool:
+    """Two directions of different things, or a direction and a star tracker."""
+    first, second = min(a.kind, b.kind), max(a.kind, b.kind)
+    return SensorKind.GYRO < first < second <= SensorKind.STAR_TRACKER
+
+
+@kernel
 def corroborate(config: Config, ekf: Filter, a: Observation, b: Observation) -> bool:
     """Whether some one attitude explains both readings, whatever the filter takes it to be."""
     if a.kind == SensorKind.STAR_TRACKER:
         a, b = b, a
-    if a.kind == b.kind or not is_direction(a.kind):
+    if not can_compare(a, b):
         return False
     first = calibrated(config, ekf, a)
     if b.kind == SensorKind.STAR_TRACKER:
         mismatch = angle_between(rotate(calibrated_attitude(config, ekf, b), first), a.reference)
-    elif is_direction(b.kind):
+    else:
         between = angle_between(first, calibrated(config, ekf, b))
         mismatch = between - angle_between(a.reference, b.reference)
-    else:
-        return False
     return abs(mismatch) < _AGREEMENT_SIGMAS * math.sqrt(_whole_variance(a) + _whole_variance(b))
 
 
@@ -96,7 +101,7 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     ekf = state.filter
     if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S:
         for i in range(config.gyro_count):
-            if _is_witness(state, i) and state.observations[i].fused:
+            if _is_witness(state, i) and not state.sensors[i].isolated:
                 rate = calibrated(config, ekf, state.observations[i])
                 ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
     lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD

@@ -11,7 +11,17 @@ from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats, copy_start
 from adcs.compiled.rows import LANES, mix_rows
 from adcs.config import MAX_STATES, Config
-from adcs.maths.matrix import ZEROS, Mat3, apply, plus, product_transposed, times, transpose
+from adcs.maths.matrix import (
+    ZEROS,
+    Mat3,
+    apply,
+    plus,
+    product,
+    product_transposed,
+    symmetric,
+    times,
+    transpose,
+)
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, inner, multiply, normalise
 from adcs.maths.vector import ZERO, Vec3, add, norm
 
@@ -52,6 +62,8 @@ class Filter(Record):
     coasted_rate_rad_s: Vec3  # what the latest prediction held, if the gyro drives the filter
     steady_rate_rad_s: Vec3  # the rate without its jitter
     unsettled: float  # 1 after a rough alignment, from which linearising misleads; then it fades
+    torque_doubt_n_m: float  # how fast an unexplained torque may change; it fades
+    uncalibrated: float  # the part of the tolerances' variance that is left, very roughly
     aligned: bool
     count: int  # of states
     width: int  # of a row
@@ -91,6 +103,17 @@ def set_block(ekf: Filter, row: int, column: int, value: Mat3) -> None:
 @kernel
 def widen(ekf: Filter, state: int, extra: Mat3) -> None:
     set_block(ekf, state, state, plus(block(ekf, state, state), extra))
+
+
+@kernel
+def doubt_rate(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
+    """An error of the rate that grew through the step, so the attitude has felt half of it."""
+    widen(ekf, RATE, noise)
+    crossed = times(0.5 * dt, product(to_inertial, noise))
+    widen(ekf, ATTITUDE, symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
+    crossed = plus(block(ekf, ATTITUDE, RATE), crossed)
+    set_block(ekf, ATTITUDE, RATE, crossed)
+    set_block(ekf, RATE, ATTITUDE, transpose(crossed))
 
 
 @kernel
@@ -135,9 +158,10 @@ def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -
     ekf.attitude = guess.attitude
     ekf.rate_rad_s = ekf.steady_rate_rad_s = ekf.coasted_rate_rad_s = guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
-    ekf.unsettled = 0.0
+    ekf.unsettled = ekf.torque_doubt_n_m = 0.0
     ekf.modelled_torque_n_m = ekf.rate_change_rad_s = ZERO
     if not keep_calibration:
+        ekf.uncalibrated = 1.0
         for i in range(ekf.count * ekf.width):
             ekf.rows[i] = 0.0
     forget(config, ekf, 0, config.layout.calibration if keep_calibration else ekf.count)
@@ -190,10 +214,10 @@ def whitening(covariance: Mat3) -> Mat3:
 
 
 @kernel
-def correct(ekf: Filter, residual: Vec3, covariance: Mat3, first: int, end: int) -> Vec3:
-    """The Kalman update after `project`. Returns the whitened residual.
+def correct(ekf: Filter, residual: Vec3, covariance: Mat3, end: int) -> None:
+    """The Kalman update after `project`.
 
-    Only the states from `first` to `end` learn. The others' errors are allowed for and left as
+    Only the states before `end` learn. The others' errors are allowed for and left as
     they are, which is Schmidt's consider filter.
     """
     whiten, gains = whitening(covariance), ekf.count
@@ -202,18 +226,17 @@ def correct(ekf: Filter, residual: Vec3, covariance: Mat3, first: int, end: int)
     for state in range(0, ekf.count, 3):
         gain = transpose(block(ekf, gains, state))
         mix_rows(ekf.rows, ekf.width, state, times(-1.0, gain), gains, True)
-        if first <= state < end:
-            _shift(ekf, state, apply(gain, errors))
-    if end - first < ekf.count:
-        for state in range(first, end, 3):
+        if state < end:
+            shift(ekf, state, apply(gain, errors))
+    if end < ekf.count:
+        for state in range(0, end, 3):
             set_block(ekf, gains, state, ZEROS)
-        for state in range(0, ekf.count, 3):
+        for state in range(end, ekf.count, 3):
             mix_rows(ekf.rows, ekf.width, state, transpose(block(ekf, gains, state)), gains, True)
-    return errors
 
 
 @kernel
-def _shift(ekf: Filter, state: int, change: Vec3) -> None:
+def shift(ekf: Filter, state: int, change: Vec3) -> None:
     if state == ATTITUDE:
         ekf.attitude = normalise(multiply(from_rotation_vector(change), ekf.attitude))
     elif state == RATE:

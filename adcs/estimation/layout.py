@@ -13,6 +13,7 @@ from adcs.models.earthshine import ALBEDO_SIGMA
 
 _AGEING_S = 1e9  # a constant of the build changes by its own tolerance in this time
 _GAIN_TIME_S = 1e5  # a cell's gain does so sooner, as it warms and cools
+_TORQUER_WALK = 2e-5
 _DIPOLE_TIME_S = 1e6  # and the residual dipole, as loads are switched
 
 
@@ -22,8 +23,13 @@ def lay_out(config: Config, tilted_panels: int) -> None:
     layout.count = FIRST_OPTIONAL
     layout.sigmas[TORQUE : TORQUE + 3] = tuning.disturbance_n_m
 
-    def add(sigma: float | Sequence[float], size: int = 3, walk: float | None = None) -> int:
-        if not np.any(sigma):
+    def add(
+        sigma: float | Sequence[float],
+        size: int = 3,
+        walk: float | None = None,
+        spare: bool = False,
+    ) -> int:
+        if not np.any(sigma) and not spare:
             return 0
         first, layout.count = layout.count, layout.count + size
         if layout.count > MAX_STATES:
@@ -41,8 +47,13 @@ def lay_out(config: Config, tilted_panels: int) -> None:
     for gyro in sensors[: config.gyro_count]:
         gyro.states.bias = add(gyro.tolerances.bias, walk=gyro.tolerances.bias_walk**2)
     layout.calibration = layout.count
-    layout.dipole = add(tuning.dipole_a_m2, walk=tuning.dipole_a_m2**2 / _DIPOLE_TIME_S)
-    layout.torquer_gain = add(tuning.torquer_gain)
+    # With a gyro to see their effect, these two serve to find a faulty torquer as well.
+    spare = config.gyro_count > 0 and config.torquer_count > 0
+    # Where wheels do the pointing, the gains are left free enough to follow a torquer that dies.
+    gain_walk = _TORQUER_WALK if spare and tuning.torquer_gain and config.wheel_rank == 3 else 0.0
+    dipole_walk = tuning.dipole_a_m2**2 / _DIPOLE_TIME_S
+    layout.dipole = add(tuning.dipole_a_m2, walk=dipole_walk, spare=spare)
+    layout.torquer_gain = add(tuning.torquer_gain, walk=gain_walk, spare=spare)
     layout.sensors = layout.count
     size = 3 * math.ceil(tilted_panels / 3) if tuning.hinge_rad else 0
     layout.tilts = add([tuning.hinge_rad * (i < tilted_panels) for i in range(size)], size)
@@ -58,7 +69,7 @@ def lay_out(config: Config, tilted_panels: int) -> None:
         states.scale, states.alignment = add(given.scale), add(given.alignment_rad)
         states.torquer_field = add(given.torquer_field_t_a_m2, 9)
     # A spacecraft with no build errors keeps the packets and the columns that it always had.
-    if layout.torquer_gain or layout.count > layout.sensors + size:
+    if tuning.torquer_gain or layout.count > layout.sensors + size:
         layout.reported = layout.count - FIRST_OPTIONAL
 
 

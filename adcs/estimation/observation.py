@@ -11,6 +11,7 @@ from adcs.estimation.ekf import (
     Filter,
     add_term,
     correct,
+    doubt_rate,
     project,
     spread,
     value_at,
@@ -20,6 +21,7 @@ from adcs.maths.matrix import (
     Mat3,
     apply,
     apply_transposed,
+    determinant,
     diagonal,
     inverse,
     isotropic,
@@ -62,6 +64,7 @@ from adcs.models.earthshine import MEAN_ALBEDO
 _SWAMPED_VARIANCE = 0.04
 # From an attitude less sure than this, linearising would teach the calibration wrong values.
 _CALIBRATING_RAD = math.radians(8.0)
+_USUAL_SQUARE = 6.0
 _JITTER_SIGMAS = 8.0
 _FIRST: Vec3 = (1.0, 0.0, 0.0)
 
@@ -82,13 +85,14 @@ class Observation(Record):
     stray: Vec3  # the torquers' dipole at a magnetometer; the Earth's light on a photodiode
     rate_gained_rad_s: Vec3  # between the sample and now
     variance: float  # each axis
-    build_variance: float  # what the tolerances could add to it, if nothing had been learned
+    build_variance: float  # what the build's errors may add to it, until they are learned
     doubt: Vec3  # one more standard deviation, along this direction alone
     residual: Vec3
     residual_variance: float  # the mean over the axes
     test_ratio: float  # above one, the reading is outside the gate
     panel: int
     mirrored: bool  # take it for the Sun's image in that panel
+    admissible: bool  # nothing has been proved against it, so an inquiry may use it
     fused: bool
     replaced: bool  # fuse the filter's own expectation in its place
 
@@ -106,22 +110,56 @@ def compare(config: Config, ekf: Filter, seen: Observation) -> None:
     is_scalar = seen.kind == SensorKind.PHOTODIODE
     seen.residual = residual
     seen.residual_variance = covariance[0][0] if is_scalar else trace(covariance) / 3.0
-    gate = plus(times(config.tuning.gate_caution, predicted), noise)
-    seen.test_ratio = dot(residual, apply(inverse(gate), residual)) / config.tuning.gate_sigma**2
+    seen.test_ratio = _test_ratio(config, residual, predicted, noise)
 
 
 @kernel
 def fuse(config: Config, ekf: Filter, seen: Observation) -> None:
-    """Correct the filter, linearising afresh about its latest estimate.
+    """Correct the filter, linearising afresh about its latest estimate."""
+    residual, predicted, noise = _innovation(config, ekf, seen)
+    end = _learning(config, ekf, seen)
+    correct(ekf, ZERO if seen.replaced else residual, plus(predicted, noise), end)
+
+
+@kernel
+def weigh(
+    config: Config, ekf: Filter, seen: Observation, trusted: bool, follow: bool
+) -> tuple[float, float]:
+    """Fuse a trusted reading that passes the gate. Returns −2 log likelihood and the test ratio.
+
+    Being an outlier costs an untrusted reading nothing. Nor does it with `follow`, which takes a
+    gyro's outlier for a jolt of the body.
+    """
+    residual, predicted, noise = _innovation(config, ekf, seen)
+    ratio, covariance = _test_ratio(config, residual, predicted, noise), plus(predicted, noise)
+    squared_sigmas = dot(residual, apply(inverse(covariance), residual))
+    most = config.tuning.gate_sigma**2 if trusted and not follow else _USUAL_SQUARE
+    cost = min(squared_sigmas, most) + math.log(determinant(covariance))
+    if follow and ratio > 1.0:
+        doubt_rate(ekf, to_matrix(ekf.attitude), outer(residual, residual), config.period_s)
+        fuse(config, ekf, seen)
+        return cost, 0.0
+    if trusted and ratio <= 1.0:
+        correct(ekf, residual, covariance, _learning(config, ekf, seen))
+    return cost, ratio
+
+
+@kernel
+def _test_ratio(config: Config, residual: Vec3, predicted: Mat3, noise: Mat3) -> float:
+    gate = plus(times(config.tuning.gate_caution, predicted), noise)
+    return dot(residual, apply(inverse(gate), residual)) / config.tuning.gate_sigma**2
+
+
+@kernel
+def _learning(config: Config, ekf: Filter, seen: Observation) -> int:
+    """How many of the states learn from a reading. The rest are held.
 
     A gyro's residual is against the dynamics, whose errors repeat with every slew. They would pass
     for the sensors' errors, so from a gyro the filter learns only torques.
     """
-    end = config.layout.sensors if seen.kind == SensorKind.GYRO else ekf.count
     if ekf.unsettled > SETTLED or spread(ekf, ATTITUDE) > _CALIBRATING_RAD:
-        end = config.layout.calibration
-    residual, predicted, noise = _innovation(config, ekf, seen)
-    correct(ekf, ZERO if seen.replaced else residual, plus(predicted, noise), 0, end)
+        return config.layout.calibration
+    return config.layout.sensors if seen.kind == SensorKind.GYRO else ekf.count
 
 
 @kernel

@@ -16,6 +16,7 @@ from adcs.estimation.ekf import (
     Filter,
     add_term,
     block,
+    doubt_rate,
     project,
     set_block,
     spread,
@@ -68,6 +69,8 @@ _SPIN_UP_S, _SLEW_S = 5.0, 40.0  # for about so long, an inertia error works the
 _DIPOLE_HELD_S = 100.0  # and a torquer's error for so long
 _SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
 _AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
+_TORQUE_DOUBT_S, _SUDDEN_RAD_S2 = 100.0, 3e-6
+_CALIBRATING_S, _CALIBRATED = 1000.0, 0.04
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
 
@@ -84,6 +87,7 @@ class Motion(Record):
     wheel_momentum_n_m_s: Vec3  # at the start
     wheel_impulse_n_m_s: Vec3  # as measured, so a failed wheel does not mislead the filter
     surprise_n_m_s: Vec3  # the part of that impulse which nobody commanded
+    unsure_n2_m2_s2: Mat3  # the covariance of the part that the tachometers may have got wrong
 
 
 @kernel
@@ -228,7 +232,7 @@ def _coast(config: Config, ekf: Filter, dt: float) -> None:
     ekf.coasted_rate_rad_s = ekf.rate_rad_s
     late = multiply(ekf.attitude, from_rotation_vector(scale(2.0 / 3.0, turn)))
     jolt = isotropic((config.tuning.acceleration_rad_s2 * dt) ** 2)
-    _doubt_rate(ekf, to_matrix(late), jolt, dt)
+    doubt_rate(ekf, to_matrix(late), jolt, dt)
     ekf.attitude = multiply(ekf.attitude, from_rotation_vector(turn))
 
 
@@ -238,6 +242,8 @@ def _age(config: Config, ekf: Filter, dt: float) -> None:
     layout, p, width = config.layout, ekf.rows, ekf.width
     for state in range(FIRST_OPTIONAL, ekf.count):
         p[state * (width + 1)] += layout.walks[state] * dt
+    if ekf.aligned and ekf.unsettled <= SETTLED:
+        ekf.uncalibrated += (_CALIBRATED - ekf.uncalibrated) * min(dt / _CALIBRATING_S, 1.0)
     if layout.albedo:
         kept = math.exp(-dt / ALBEDO_TIME_S)
         for state in range(layout.albedo, layout.albedo + 3):
@@ -263,6 +269,17 @@ def _anneal(config: Config, ekf: Filter, motion: Motion) -> None:
 
 
 @kernel
+def doubt_dynamics(config: Config, ekf: Filter, afresh: bool) -> None:
+    """Allow for a torque that is not modelled. It may be a torquer's, or any other."""
+    layout, gains = config.layout, config.gains
+    ekf.torque_doubt_n_m = _SUDDEN_RAD_S2 * trace(config.body.inertia) / 3.0
+    if afresh and layout.torquer_gain:
+        widen(ekf, layout.torquer_gain, isotropic(1.0))
+    if afresh and layout.dipole:
+        widen(ekf, layout.dipole, isotropic((0.1 * gains.dipole_a_m2) ** 2))
+
+
+@kernel
 def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
     tuning, dt, to_rate = config.tuning, motion.dt_s, config.body.inverse_inertia
     change = dt * (1.0 / _DISTURBANCE_TIME_S + norm(ekf.rate_rad_s) / _DISTURBANCE_TURN_RAD)
@@ -271,6 +288,13 @@ def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
     if tuning.torquer_alignment_rad > 0.0:
         astray_n_m = tuning.torquer_alignment_rad * norm(motion.dipole_a_m2) * norm(motion.field_t)
         widen(ekf, TORQUE, isotropic(astray_n_m**2 * dt / _DIPOLE_HELD_S))
+    if ekf.torque_doubt_n_m > 0.0:
+        widen(ekf, TORQUE, isotropic(ekf.torque_doubt_n_m**2 * dt))
+        settled = ekf.torque_doubt_n_m < 0.01 * tuning.disturbance_n_m
+        ekf.torque_doubt_n_m *= 0.0 if settled else math.exp(-dt / _TORQUE_DOUBT_S)
+    if trace(motion.unsure_n2_m2_s2) > 0.0:
+        noise = product(to_rate, product(motion.unsure_n2_m2_s2, to_rate))
+        doubt_rate(ekf, to_matrix(ekf.attitude), symmetric(noise), dt)
     # Nobody knows when in the step a wheel did what it was not told to.
     slip = scale(0.5 * dt, apply(to_rate, motion.surprise_n_m_s))
     widen(ekf, ATTITUDE, isotropic(dot(slip, slip)))
@@ -308,15 +332,4 @@ def _doubt_inertia(
     noise = plus(
         noise, times(astray**2, product_transposed(body.inverse_inertia, body.inverse_inertia))
     )
-    _doubt_rate(ekf, to_inertial, times(max(_SPIN_UP_S / dt, 1.0), noise), dt)
-
-
-@kernel
-def _doubt_rate(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
-    """An error of the rate that grew through the step, so the attitude has felt half of it."""
-    widen(ekf, RATE, noise)
-    crossed = times(0.5 * dt, product(to_inertial, noise))
-    widen(ekf, ATTITUDE, symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
-    crossed = plus(block(ekf, ATTITUDE, RATE), crossed)
-    set_block(ekf, ATTITUDE, RATE, crossed)
-    set_block(ekf, RATE, ATTITUDE, transpose(crossed))
+    doubt_rate(ekf, to_inertial, times(max(_SPIN_UP_S / dt, 1.0), noise), dt)

@@ -4,7 +4,7 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, Sensor, SensorKind
-from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
+from adcs.estimation.ekf import ATTITUDE, SETTLED, spread, value_at
 from adcs.estimation.latency import look_back
 from adcs.estimation.observation import Observation
 from adcs.events import Reason
@@ -18,7 +18,7 @@ from adcs.maths.quaternion import (
     normalise,
     rotate,
 )
-from adcs.maths.vector import ZERO, Vec3, dot, norm, scale, subtract, unit, vec3
+from adcs.maths.vector import ZERO, Vec3, add, by_axis, dot, norm, scale, subtract, unit, vec3
 from adcs.models.earthshine import cast_rays, light_on
 from adcs.models.visibility import in_view
 from adcs.models.window import Place, Window, look_up, sun_above_limb, sunlight_suns
@@ -29,6 +29,7 @@ _MISSED_SAMPLES = 2.5
 _VIEW_MARGIN_RAD = math.radians(2.0)
 _FIELD_TOLERANCE = 0.5  # of the modelled strength
 _WILD_SIGMAS = 6.0
+_FAILING = -0.4  # of a torquer's gain
 _BRIGHTEST_SUNS = 2.0
 _GRAZING = 0.08  # within this cosine of its edge, a real cell does not follow the cosine law
 _TWILIGHT_RAD = math.radians(1.0)  # of the Sun from the limb, where the air dims and bends it
@@ -57,13 +58,14 @@ def screen(config: Config, state: FlightState, window: Window, readings: Reading
             seen.kind, seen.gyro_index, status.silent_s = sensor.kind, i, 0.0
             _observe(config, state, reading.value, place, seen)
             reason = _inspect(sensor, status, reading.value, seen)
+            seen.build_variance *= state.filter.uncalibrated
         else:
             reason = _inspect_silence(sensor, status, state)
         status.reason, status.flagged = reason, reason != Reason.NONE
         status.usable = reading.valid and not status.flagged and not status.disabled
         status.telling = status.usable and seen.fused
         status.explained = False
-        seen.fused = status.telling and state.time_s >= status.held_until_s
+        seen.fused = status.telling
 
 
 @kernel
@@ -147,6 +149,10 @@ def _observe(
         seen.factor = per_tesla = 1.0 / norm(place.field_t)
         seen.measured = scale(per_tesla, seen.measured)
         seen.reference, seen.stray = scale(per_tesla, place.field_t), dipole
+        if sensor.states.torquer_field:  # a torquer that seems to be failing takes its field along
+            x, y, z = value_at(state.filter, config.layout.torquer_gain)
+            lost = by_axis((x * (x < _FAILING), y * (y < _FAILING), z * (z < _FAILING)), dipole)
+            seen.stray = add(dipole, lost)
         seen.variance *= per_tesla**2
         offset_variance = given.bias**2 + given.torquer_field_t_a_m2**2 * dot(dipole, dipole)
         seen.build_variance += offset_variance * per_tesla**2
@@ -175,6 +181,11 @@ def _expect_light(state: FlightState, sensor: Sensor, place: Place, seen: Observ
     margin = _GRAZING + 1.5 * unsure_rad + 3.0 * sensor.tolerances.alignment_rad
     twilight = abs(above_limb) < _TWILIGHT_RAD and cosine > edge - margin
     grazing = above_limb > 0.0 and abs(cosine - edge) < margin
+    if grazing and seen.measured[0] > edge + 2.0 * _GRAZING + 0.6 * earthshine:
+        grazing, seen.factor = (
+            False,
+            sunlight_suns(place),
+        )  # the reading itself shows that it is lit
     if twilight or grazing:
         seen.variance += (0.3 if twilight else 0.3 * (edge + margin)) ** 2
     lit = seen.factor > 0.0 or earthshine > 3.0 * sensor.sigma

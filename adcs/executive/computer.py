@@ -162,7 +162,7 @@ class Computer:
 
     def adopt(self, load: Load, uploads: Uploads, index: int, window: Window) -> None:
         """Fly on with other parameters or another orbit, whose window `index` is ready."""
-        essentials.forget_recalibrated(self.load, load, self.state.flight)
+        essentials.refit(self.load, load, self.state.flight)
         self.load, self.uploads = load, uploads
         self._use_window(index, window)
 

@@ -68,19 +68,23 @@ def is_on_orbit_of(kept: Essentials, load: Load) -> bool:
 def resume(kept: Essentials, load: Load, flight: FlightState) -> None:
     """Make a new state go on from where the old one was."""
     config = load.parameters.config
-    guess = ekf.Guess(
-        quat(np.array(kept["attitude"])),
-        max(kept["attitude_sigma_rad"] or ekf.UNKNOWN_ATTITUDE_RAD, _LEAST_SIGMA_RAD),
-        vec3(np.array(kept["rate_rad_s"])),
-        max(kept["rate_sigma_rad_s"], _LEAST_SIGMA_RAD_S),
-    )
-    ekf.restart(config, flight.filter, guess, False)
+    _restart(kept, load, flight)
     flight.steps, flight.modes.mode = 1, Mode[kept["mode"].upper()]
     flight.time_s = flight.modes.entered_s = kept["time_s"]
     speeds, wheels = kept["wheel_speeds_rad_s"], config.wheels.array[: config.wheel_count]
     flight.wheels.array["speed_rad_s"][: len(speeds)] = speeds
     flight.demand.wheel_momentum_n_m_s = (wheels["inertia_kg_m2"] * speeds) @ wheels["axis"]
     carry_over(kept, load, flight)
+
+
+def _restart(kept: Essentials, load: Load, flight: FlightState) -> None:
+    guess = ekf.Guess(
+        quat(np.array(kept["attitude"])),
+        max(kept["attitude_sigma_rad"] or ekf.UNKNOWN_ATTITUDE_RAD, _LEAST_SIGMA_RAD),
+        vec3(np.array(kept["rate_rad_s"])),
+        max(kept["rate_sigma_rad_s"], _LEAST_SIGMA_RAD_S),
+    )
+    ekf.restart(load.parameters.config, flight.filter, guess, False)
 
 
 def carry_over(kept: Essentials, load: Load, flight: FlightState) -> None:
@@ -97,9 +101,15 @@ def carry_over(kept: Essentials, load: Load, flight: FlightState) -> None:
     _restore_standing(kept, load, flight)
 
 
-def forget_recalibrated(old: Load, new: Load, flight: FlightState) -> None:
+def refit(old: Load, new: Load, flight: FlightState) -> None:
     """What was learned on top of one known calibration or mounting is wrong on top of another."""
     config = new.parameters.config
+    if _filter_states(old) != _filter_states(new):  # then each state finds its new place by name
+        kept = essentials_of(old, flight)
+        _restart(kept, new, flight)
+        carry_over(kept, new, flight)
+        flight.health.alignments += 1
+        return
     changed = _changed_owners(_known_calibration(old), _known_calibration(new))
     for each in learned(config, new.sensor_names):
         if each.owner in changed:
@@ -107,14 +117,21 @@ def forget_recalibrated(old: Load, new: Load, flight: FlightState) -> None:
     flight.health.alignments += bool(changed)  # so that no rewind brings it back
 
 
+def _filter_states(load: Load) -> object:
+    layout, sensors = load.parameters.config.layout, load.parameters.config.sensors
+    own = layout.count, layout.dipole, layout.torquer_gain, layout.albedo, layout.tilts
+    return own, sensors.array["states"].tolist()
+
+
 def _standing_of(load: Load, flight: FlightState) -> Essentials:
     """This and `_restore_standing` are all here that know the orders and the devices' status."""
     orders, wheels = memory_of(flight.orders), range(load.parameters.config.wheel_count)
-    sensors = enumerate(load.sensor_names)
+    sensors, torquers = enumerate(load.sensor_names), load.parameters.config.torquer_count
     return {
         "orders": {name: orders[name].tolist() for name in orders.dtype.names or ()},
         "disabled_sensors": [name for i, name in sensors if flight.sensors[i].disabled],
         "failed_wheels": [i for i in wheels if flight.wheels[i].failed],
+        "torquers": flight.torquers.array[["failed", "reversed"]][:torquers].tolist(),
     }
 
 
@@ -126,6 +143,8 @@ def _restore_standing(kept: Essentials, load: Load, flight: FlightState) -> None
         flight.sensors[load.sensor_names.index(name)].disabled = True
     for i in kept["failed_wheels"]:
         flight.wheels[i].failed = True
+    for i, status in enumerate(kept.get("torquers", ())):
+        flight.torquers[i].failed, flight.torquers[i].reversed = status
 
 
 def _known_calibration(load: Load) -> dict[str, list[float]]:

@@ -164,8 +164,11 @@ class Orders:
             )
         if layout_of(load.parameters, new_state(load.parameters)) != computer.layout:
             raise InputError("this needs other compiled code or memory; restart with it instead")
-        if _filter_states(load) != _filter_states(computer.load):
-            raise InputError("this changes which states the filter has; restart with it instead")
+        if (
+            load.parameters.config.layout.reported
+            != computer.load.parameters.config.layout.reported
+        ):
+            raise InputError("this changes which states are telemetered; restart with it instead")
         if uploads.settings != computer.uploads.settings and (
             load.digests() == computer.loader(computer.uploads).digests()
         ):
@@ -187,12 +190,6 @@ def _hardware(load: Load) -> object:
         config.period_s,
         load.ephemeris.start,
     )
-
-
-def _filter_states(load: Load) -> object:
-    layout, sensors = load.parameters.config.layout, load.parameters.config.sensors
-    own = layout.count, layout.dipole, layout.torquer_gain, layout.albedo, layout.tilts
-    return own, sensors.array["states"].tolist()
 
 
 def _text(command: Telecommand) -> str:

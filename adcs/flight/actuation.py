@@ -19,6 +19,8 @@ from adcs.maths.vector import ZERO, Vec3, add, add_scaled, by_axis, cross, dot, 
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
 
+_USUAL_EXCESS = 0.5  # of the torquers' gain. More is a fault, which is not to be made up for
+
 
 @kernel
 def set_demand(config: Config, state: FlightState) -> None:
@@ -129,7 +131,9 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
         dipole = subtract(
             dipole, add_scaled(residual, -dot(residual, field) / dot(field, field), field)
         )
-    dipole = subtract(dipole, by_axis(value_at(state.filter, config.layout.torquer_gain), dipole))
+    excess = value_at(state.filter, config.layout.torquer_gain)
+    if norm(excess) < _USUAL_EXCESS:
+        dipole = subtract(dipole, by_axis(excess, dipole))
     drive_torquers(config, state, dipole, field, commands)
     return torque
 

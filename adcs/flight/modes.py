@@ -6,7 +6,7 @@ from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import least_rate_rad_s
 from adcs.estimation.ekf import ATTITUDE, RATE, spread
-from adcs.estimation.health import CONFIRMED_AFTER_S
+from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState, Mode
@@ -39,7 +39,7 @@ def is_tracking(config: Config, state: FlightState) -> bool:
         measured |= state.sensors[i].silent_s < 2.5 * config.sensors[i].period_s and not (
             state.sensors[i].flagged or state.sensors[i].isolated or state.sensors[i].disabled
         )
-    return knows_rate(state) and (measured or state.health.agreement_s > CONFIRMED_AFTER_S)
+    return knows_rate(state) and (measured or is_confirmed(state))
 
 
 @kernel

@@ -19,7 +19,7 @@ _HEADLINES = {
     Code.SENSOR_READMITTED: ("info", "{} readmitted"),
     Code.SENSOR_BACKTRACKED: ("info", "filter rewound and run again without {}"),
     Code.SENSOR_UNFOLDED: ("info", "{} is being mirrored back and used"),
-    Code.SENSOR_RECALIBRATED: ("warning", "the bias of {} is being learned afresh"),
+    Code.SENSOR_RECALIBRATED: ("warning", "the bias of {} has been learned afresh"),
     Code.WHEEL_FAILED: ("error", "{} failed"),
     Code.WHEEL_RETRIED: ("warning", "{} is being tried again"),
     Code.CONTROL_FALLBACK: ("warning", "quaternion feedback took over"),
@@ -31,6 +31,14 @@ _HEADLINES = {
     Code.WHEELS_SATURATED: ("error", "the wheels are saturated"),
     Code.RATE_TOO_HIGH: ("error", "the rate is too high to detumble reliably"),
     Code.TARGET_BARRED: ("warning", "the {} target cannot be held"),
+    Code.SENSORS_DISAGREE: ("warning", "{} disagrees with the estimate, whose σ is widened"),
+    Code.UNEXPLAINED_TORQUE: ("warning", "a torque acts that is not in the model"),
+    Code.WHEEL_DEGRADED: ("warning", "{} is weak, but is kept"),
+    Code.TACHOMETER_FAILED: ("error", "{} is no longer believed"),
+    Code.TACHOMETER_READMITTED: ("info", "{} readmitted"),
+    Code.TORQUER_FAILED: ("error", "{} is dead or stuck"),
+    Code.TORQUER_REVERSED: ("error", "{} is reversed, and is now sent the opposite"),
+    Code.DETUMBLE_FAILING: ("error", "detumbling is not working, so each torquer is tested"),
     Code.DETOUR: ("info", "taking a longer way to the {} target"),
 }
 
@@ -65,6 +73,10 @@ _REASONS = {
     Reason.SAFE_MODE: "safe mode began or ended",
     Reason.NOT_REFILLED: "it was not refilled, or the orbit has decayed",
     Reason.CLEARED: "the cause has gone",
+    Reason.INQUIRY: "filters that each left out one suspect have decided it",
+    Reason.UNDECIDED: "nothing can tell which is right",
+    Reason.STEADY_OFFSET: "its error has long been steady",
+    Reason.MOMENTUM_BALANCE: "the body's momentum does not bear it out",
     Reason.SCHEDULED: "the schedule calls for it",
     Reason.OFF_TARGET: "the spacecraft is off its target",
     Reason.WHEELS_FULL: "a wheel has stayed at its top speed",
@@ -105,6 +117,7 @@ def _subject(event: Event, sensor_names: Sequence[str], pointings: Sequence[str]
         return Mode(event.subject).name.lower()
     if event.code in (Code.TARGET_CHANGED, Code.DETOUR, Code.TARGET_BARRED):
         return pointings[event.subject] if event.subject < len(pointings) else f"#{event.subject}"
-    if event.code in (Code.WHEEL_FAILED, Code.WHEEL_RETRIED):
-        return wheel_name(event.subject)
+    device = event.code.name.partition("_")[0].lower()
+    if device in ("wheel", "tachometer", "torquer"):
+        return f"{device}{event.subject}"
     return sensor_names[event.subject]

@@ -9,20 +9,27 @@ from adcs.control.detumble import track_field
 from adcs.control.feedback import feedback_torque
 from adcs.control.magnetic import drive_torquers
 from adcs.control.magnetic_lqr import plan_ahead
-from adcs.control.wheels import allocate, read_wheels, release_wheels, survey_wheels
+from adcs.control.wheels import (
+    allocate,
+    balance_momentum,
+    read_wheels,
+    release_wheels,
+    survey_wheels,
+)
 from adcs.estimation.alignment import align_if_lost
-from adcs.estimation.ekf import Guess, restart
-from adcs.estimation.health import watch_filter
+from adcs.estimation.ekf import Guess, is_sound, restart
 from adcs.estimation.latency import note_interval
 from adcs.estimation.observation import compare, fuse
 from adcs.estimation.prediction import predict
+from adcs.estimation.reset import reset_filter
 from adcs.estimation.screening import screen, void_photodiodes
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import note_fallback, set_demand, share_out, uses_law, uses_plan
 from adcs.flight.guidance import guide
 from adcs.flight.modes import choose_mode, is_blind, knows_rate
+from adcs.maths.matrix import trace
 from adcs.maths.quaternion import Quat, nearest_sign
-from adcs.maths.vector import ZERO, is_finite
+from adcs.maths.vector import ZERO, is_finite, subtract
 from adcs.models.torques import airspeed
 from adcs.models.window import Window, earth_axes, illumination, look_up
 from adcs.ports import command_torque, memory_for, supervise
@@ -108,10 +115,14 @@ def observe(config: Config, flight: FlightState, window: Window, readings: Readi
 
 @kernel
 def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) -> None:
+    rate_before = flight.filter.rate_rad_s
     for i in range(config.sensor_count):
         if flight.observations[i].fused:
             fuse(config, flight.filter, flight.observations[i])
-    watch_filter(config, flight, last_attitude)
+    if not is_sound(flight.filter):
+        reset_filter(config, flight, last_attitude, Reason.DIVERGED.value)
+    elif trace(flight.motion.unsure_n2_m2_s2) > 0.0 and knows_rate(flight):
+        balance_momentum(config, flight, subtract(flight.filter.rate_rad_s, rate_before))
     flight.filter.attitude = nearest_sign(flight.filter.attitude, last_attitude)
 
 

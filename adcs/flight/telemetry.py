@@ -10,7 +10,7 @@ from adcs.compiled.records import copy_record
 from adcs.config import Config
 from adcs.estimation.ekf import ATTITUDE, FIRST_OPTIONAL, TORQUE, block, value_at, variance_at
 from adcs.events import MAX_EVENTS, Event, EventLog
-from adcs.maths.matrix import product, product_transposed, transpose
+from adcs.maths.matrix import isotropic, plus, product, product_transposed, transpose
 from adcs.maths.quaternion import Quat, to_matrix
 from adcs.maths.vector import Vec3
 from adcs.signals import Readings
@@ -83,6 +83,7 @@ def record_step(
     out.torque_n_m, out.dipole_a_m2 = state.demand.previous_torque_n_m, state.dipole_a_m2
     to_body = transpose(to_matrix(ekf.attitude))
     p = product_transposed(product(to_body, block(ekf, ATTITUDE, ATTITUDE)), to_body)
+    p = plus(p, isotropic((0.5 * state.health.disputed_rad) ** 2))
     out.attitude_sigma_rad = (
         math.sqrt(abs(p[0][0])),
         math.sqrt(abs(p[1][1])),

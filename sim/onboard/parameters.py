@@ -53,6 +53,7 @@ def _settings(scenario: Scenario) -> Settings:
     settings = Settings(
         recovery=Recovery[fdir.recovery.upper().replace("-", "_")],
         passive=fdir.passive,
+        inquires=fdir.detector not in ("none", "oracle"),
         isolate_after=fdir.isolate_after,
         readmit_after=fdir.readmit_after,
         backtrack_steps=fdir.backtrack_steps,

@@ -18,6 +18,13 @@ _EVENTS: dict[str, tuple[Tone, str]] = {
     "wheels_saturated": ("bad", "The wheels were saturated"),
     "wheel_failed": ("warning", "A wheel failed"),
     "target_barred": ("warning", "A keep-out cone covered the target"),
+    "wheel_degraded": ("warning", "A wheel was weak"),
+    "tachometer_failed": ("warning", "A tachometer failed"),
+    "torquer_failed": ("warning", "A torquer failed"),
+    "torquer_reversed": ("warning", "A torquer was reversed"),
+    "detumble_failing": ("warning", "Detumbling did not work"),
+    "unexplained_torque": ("warning", "A torque acted that was not in the model"),
+    "sensors_disagree": ("warning", "Sensors disagreed, and nothing could decide"),
     "rate_too_high": ("warning", "The rate was too high to detumble reliably"),
     "ephemeris_expired": ("bad", "Flight code lost its orbit"),
 }

@@ -1,13 +1,15 @@
 """The scenario's circumstances: orbit, starting state, disturbances and faults."""
 
+import math
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from adcs.models.elements import Elements
 from sim.readers.times import parse_time
 from sim.scenario.section import (
+    Axis,
     NotNegative,
     Number,
     Positive,
@@ -21,6 +23,16 @@ from sim.scenario.section import (
 
 SENSOR_FAULTS = ("stuck", "bias", "drift", "noise", "spike", "dropout", "sign-flip", "nan")
 WHEEL_FAULTS = ("dead", "stuck", "high-friction")
+TORQUER_FAULTS = ("dead", "stuck", "sign-flip")
+_SIZED_FAULTS = ("bias", "drift", "noise", "spike")
+# Each key for a size, with its unit in SI and the devices that it suits.
+SIZE_KEYS = {
+    "size_deg_s": (math.radians(1.0), ("gyro",)),
+    "size_nt": (1e-9, ("magnetometer",)),
+    "size_deg": (math.radians(1.0), ("nadir", "sun", "star-tracker")),
+    "size_suns": (1.0, ("photodiode",)),
+    "size_rad_s": (1.0, ("tachometer",)),
+}
 _FIRST_YEAR, _LAST_YEAR = 1900, 2052  # DE421's span
 
 
@@ -110,17 +122,48 @@ class Reflection(Section):
     )
 
 
+def fault_kinds(device: str) -> tuple[str, ...]:
+    return {"wheel": WHEEL_FAULTS, "torquer": TORQUER_FAULTS}.get(device, SENSOR_FAULTS)
+
+
 class Fault(Section):
     """A fault to inject."""
 
-    target: str = key(..., "A sensor's name, or wheel0, wheel1 and so on")
-    kind: str = key(..., f"{', '.join(SENSOR_FAULTS)}; for a wheel {', '.join(WHEEL_FAULTS)}")
+    target: str = key(..., "A sensor's name, or wheel0, tachometer0, torquer0 and so on")
+    kind: str = key(..., f"{', '.join(SENSOR_FAULTS)}; for an actuator dead or high-friction too")
     start_s: NotNegative = key(0.0, "From the start of the run")
     duration_s: Positive | None = key(None, "By default to the end")
     size_sigma: Positive | None = key(
         None, "In units of the sensor's noise: bias 20, noise 20, spike 50, drift 0.2 a second"
     )
+    size_deg_s: Positive | None = key(None, "Or in a gyro's own unit; a drift's is for each second")
+    size_nt: Positive | None = key(None, "In a magnetometer's")
+    size_deg: Positive | None = key(None, "In a sun sensor's, a nadir sensor's or a star tracker's")
+    size_suns: Positive | None = key(None, "In a photodiode's")
+    size_rad_s: Positive | None = key(None, "In a tachometer's")
+    axis: Literal["x", "y", "z"] | None = key(None, "Strike only this axis of the sensor")
+    direction: Axis | None = key(None, "Of the error, in the sensor's axes; by default drawn")
+    dipole_a_m2: Number | None = key(None, "Of a stuck torquer; by default its last")
     friction_n_m: Positive | None = key(None, "Of high-friction; by default 20% of the top torque")
+
+    @property
+    def size_si(self) -> float:
+        """The size that was given in a physical unit, or zero."""
+        return sum((getattr(self, name) or 0.0) * unit for name, (unit, _) in SIZE_KEYS.items())
+
+    def misfit(self, device: str) -> tuple[str, str] | None:
+        """The key that a kind of device cannot have, and why."""
+        kinds = fault_kinds(device)
+        if self.kind not in kinds:
+            return "kind", f"{self.target} can have: {', '.join(kinds)}"
+        for name, (_, suited) in SIZE_KEYS.items():
+            if getattr(self, name) and device not in suited:
+                return name, f"is for a {' or '.join(suited)}, which {self.target} is not"
+        if self.axis and device in ("wheel", "torquer", "tachometer", "photodiode"):
+            return "axis", f"a {device} has only one"
+        if self.dipole_a_m2 is not None and (device, self.kind) != ("torquer", "stuck"):
+            return "dipole_a_m2", "is for a stuck torquer only"
+        return None
 
     @field_validator("kind")
     @classmethod
@@ -132,8 +175,14 @@ class Fault(Section):
 
     @model_validator(mode="after")
     def _size_only_what_has_one(self) -> Self:
-        if self.size_sigma is not None and self.kind not in ("bias", "drift", "noise", "spike"):
-            raise refuse("size_sigma", f"a {self.kind} fault has no such size")
+        sizes = [name for name in ("size_sigma", *SIZE_KEYS) if getattr(self, name)]
+        for name in [*sizes, *["direction"] * bool(self.direction)]:
+            if self.kind not in _SIZED_FAULTS:
+                raise refuse(name, f"a {self.kind} fault has no such size")
+        if len(sizes) > 1 or (self.axis and self.direction):
+            raise refuse(
+                sizes[1] if sizes[1:] else "axis", "give one size, and one of axis or direction"
+            )
         if self.friction_n_m is not None and self.kind != "high-friction":
             raise refuse("friction_n_m", "is for high-friction faults only")
         return self

@@ -13,8 +13,6 @@ from adcs.flight.narration import BUILT_IN_POINTINGS, wheel_name
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS
 from sim.scenario.circumstances import (
-    SENSOR_FAULTS,
-    WHEEL_FAULTS,
     Disturbances,
     Environment,
     Fault,
@@ -93,6 +91,16 @@ class Scenario(Section):
         return [wheel_name(i) for i in range(len(self.wheels.axes))]
 
     @property
+    def devices(self) -> dict[str, str]:
+        """The kind of everything that can fail, by its name."""
+        counts = {"wheel": self.wheels, "tachometer": self.wheels, "torquer": self.torquers}
+        numbered = {
+            f"{kind}{i}": kind for kind, each in counts.items() for i in range(len(each.axes))
+        }
+        sensors = {name: self.sensors[name].kind for name in self.sensor_names}
+        return sensors | {name: kind for name, kind in numbered.items() if name not in self.sensors}
+
+    @property
     def pointing_names(self) -> list[str]:
         """In the order of flight code's table."""
         return list(dict.fromkeys([*BUILT_IN_POINTINGS, *self.pointing]))
@@ -165,11 +173,9 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _aim_faults_at_something(self) -> Self:
         for i, fault in enumerate(self.faults):
-            targets = self.sensor_names + self.wheel_names
-            if fault.target not in targets:
-                cure = suggestion(fault.target, targets)
+            if fault.target not in self.devices:
+                cure = suggestion(fault.target, self.devices)
                 raise refuse(f"faults.{i}.target", f"there is no {fault.target!r}. {cure}")
-            kinds = WHEEL_FAULTS if fault.target in self.wheel_names else SENSOR_FAULTS
-            if fault.kind not in kinds:
-                raise refuse(f"faults.{i}.kind", f"{fault.target} can have: {', '.join(kinds)}")
+            if misfit := fault.misfit(self.devices[fault.target]):
+                raise refuse(f"faults.{i}.{misfit[0]}", misfit[1])
         return self

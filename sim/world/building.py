@@ -18,6 +18,7 @@ from sim.world.albedo import draw_albedo
 from sim.world.build_errors import draw, sensor_errors
 from sim.world.truth import (
     PAST_MOMENTS,
+    Device,
     Fault,
     FaultKind,
     TrueSensor,
@@ -130,23 +131,37 @@ def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, noise: NoiseTable)
 
 
 def _fault(scenario: Scenario, spec: circumstances.Fault, noise: NoiseTable) -> Fault:
-    name = f"fault {spec.target} {spec.kind} {spec.start_s}"
+    name, kind = f"fault {spec.target} {spec.kind} {spec.start_s}", scenario.devices[spec.target]
+    is_sensor, axis = spec.target in scenario.sensors, "xyz".find(spec.axis or "all")
+    index = scenario.sensor_names.index(spec.target) if is_sensor else int(spec.target[len(kind) :])
+    direction = spec.direction or (np.eye(3)[axis] if spec.axis else None)
     fault = Fault(
         kind=FaultKind[spec.kind.upper().replace("-", "_")],
-        on_wheel=spec.target in scenario.wheel_names,
+        device=Device.SENSOR if is_sensor else Device[kind.upper()],
+        target=index,
+        axis=axis,
         start_s=spec.start_s,
         end_s=spec.start_s + (spec.duration_s or math.inf),
-        direction=random_axis(scenario.seed, f"direction of {name}"),
+        aimed=direction is not None,
+        direction=random_axis(scenario.seed, f"direction of {name}")
+        if direction is None
+        else design.normalised(direction),
         stream=noise.add(name) if spec.kind == "noise" else 0,
     )
-    if fault.on_wheel:
-        fault.target = scenario.wheel_names.index(spec.target)
-        top_torque = scenario.wheels.each("max_torque_n_m")[fault.target]
+    if kind in ("photodiode", "tachometer"):
+        fault.direction = (math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
+    if kind == "wheel":
+        top_torque = scenario.wheels.each("max_torque_n_m")[index]
         fault.size = spec.friction_n_m or _DEFAULT_FRICTION * top_torque
+    elif kind == "torquer":
+        fault.size = math.nan if spec.dipole_a_m2 is None else spec.dipole_a_m2
     else:
-        fault.target = scenario.sensor_names.index(spec.target)
-        size_sigma = spec.size_sigma or _DEFAULT_SIZES_SIGMA.get(spec.kind, 0.0)
-        fault.size = size_sigma * scenario.sensors[spec.target].si("noise")
-        if scenario.sensors[spec.target].kind == "photodiode":
-            fault.direction = (math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
+        sigma = (
+            scenario.sensors[spec.target].si("noise")
+            if is_sensor
+            else scenario.wheels.each("speed_noise_rad_s")[index]
+        )
+        fault.size = (
+            spec.size_si or (spec.size_sigma or _DEFAULT_SIZES_SIGMA.get(spec.kind, 0.0)) * sigma
+        )
     return fault

@@ -9,7 +9,7 @@ from adcs.maths.vector import ZERO, Vec3, add, add_scaled, dot, norm, scale, sub
 from adcs.models.rigid_body import attitude_rate, nudge, propagate
 from adcs.signals import Commands
 from sim.world.disturbances import outside_torque
-from sim.world.faults import break_wheels
+from sim.world.faults import break_wheels, driven_dipole
 from sim.world.truth import PAST_MOMENTS, TrueWheel, Truth, WheelTruth, World
 
 _SEIZING_S = 0.2
@@ -65,6 +65,7 @@ def _dipole(world: World, truth: Truth, commands: Commands) -> Vec3:
     for i in range(world.torquer_count):
         torquer = world.torquers[i]
         strength = _within(commands.dipoles_a_m2[i], torquer.design.max_dipole_a_m2)
+        truth.dipoles_a_m2[i] = strength = driven_dipole(world, truth, i, strength)
         dipole = add_scaled(dipole, strength, torquer.dipole)
         truth.dipole_a_m2 = add_scaled(truth.dipole_a_m2, strength, torquer.design.axis)
     return dipole

@@ -4,11 +4,11 @@ import math
 
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats
-from adcs.config import SensorKind
+from adcs.config import MAX_WHEELS, SensorKind
 from adcs.maths.quaternion import Quat, conjugate, from_rotation_vector, multiply
 from adcs.maths.vector import Vec3, add, cross, scale, unit, vec3
 from adcs.signals import Reading
-from sim.world.truth import Fault, FaultKind, Truth, World
+from sim.world.truth import Device, Fault, FaultKind, Truth, World
 
 SAMPLES_BETWEEN_SPIKES = 10
 
@@ -22,7 +22,7 @@ def _is_active(fault: Fault, world: World, truth: Truth) -> bool:
 def break_wheels(world: World, truth: Truth) -> None:
     for f in range(world.fault_count):
         fault = world.faults[f]
-        if fault.on_wheel and _is_active(fault, world, truth):
+        if fault.device == Device.WHEEL and _is_active(fault, world, truth):
             wheel = truth.wheels[fault.target]
             if fault.kind == FaultKind.DEAD:
                 wheel.motor_n_m = 0.0
@@ -30,6 +30,23 @@ def break_wheels(world: World, truth: Truth) -> None:
                 wheel.stuck = True
             else:
                 wheel.extra_friction_n_m += fault.size
+
+
+@kernel
+def driven_dipole(world: World, truth: Truth, index: int, command: float) -> float:
+    for f in range(world.fault_count):
+        fault = world.faults[f]
+        if _strikes(fault, world, truth, Device.TORQUER.value, index):
+            if fault.kind == FaultKind.STUCK:
+                command = truth.dipoles_a_m2[index] if math.isnan(fault.size) else fault.size
+            else:
+                command = 0.0 if fault.kind == FaultKind.DEAD else -command
+    return command
+
+
+@kernel
+def _strikes(fault: Fault, world: World, truth: Truth, device: int, index: int) -> bool:
+    return fault.device == device and fault.target == index and _is_active(fault, world, truth)
 
 
 @kernel
@@ -46,40 +63,60 @@ def perturb(kind: int, value: Quat, error: Vec3) -> Quat:
 
 
 @kernel
-def corrupt(world: World, truth: Truth, index: int, noise: Floats, reading: Reading) -> bool:
-    """Apply a sensor's active faults to its reading. Returns whether any changed it."""
-    kind, changed = world.sensors[index].sensor.kind, False
+def corrupt(
+    world: World, truth: Truth, device: int, index: int, noise: Floats, reading: Reading
+) -> bool:
+    """Apply a sensor's or a tachometer's faults to its reading. Returns whether any changed it."""
+    kind, changed = SensorKind.PHOTODIODE.value, False  # which also reads one number
+    last = (truth.wheels[index % MAX_WHEELS].last_reading_rad_s, 0.0, 0.0, 0.0)
+    has_read = truth.steps > 0
+    if device == Device.SENSOR:
+        kind = world.sensors[index].sensor.kind
+        last, has_read = truth.sensors[index].last_value, truth.sensors[index].has_read
     for f in range(world.fault_count):
         fault = world.faults[f]
-        if fault.on_wheel or fault.target != index or not _is_active(fault, world, truth):
+        if not _strikes(fault, world, truth, device, index):
             continue
         value, sample = reading.value, truth.faults[f].samples
         truth.faults[f].samples += 1
         if fault.kind == FaultKind.SPIKE and sample % SAMPLES_BETWEEN_SPIKES != 0:
             continue
-        changed = True
+        changed, age_s = True, truth.steps / world.rate_hz - fault.start_s
         if fault.kind == FaultKind.STUCK:
-            if truth.sensors[index].has_read:
-                reading.value = truth.sensors[index].last_value
+            spoilt = last if has_read else value
         elif fault.kind == FaultKind.DROPOUT:
-            reading.valid, reading.value = False, (0.0, 0.0, 0.0, 0.0)
+            reading.valid, spoilt = fault.axis >= 0, (0.0, 0.0, 0.0, 0.0)
         elif fault.kind == FaultKind.NAN:
-            reading.value = (math.nan, math.nan, math.nan, math.nan)
+            spoilt = (math.nan, math.nan, math.nan, math.nan)
         elif fault.kind == FaultKind.SIGN_FLIP:
             # −q is the same attitude, so for a star tracker it is the vector part that flips.
             flipped = (-value[0], -value[1], -value[2], 0.0)
-            reading.value = conjugate(value) if kind == SensorKind.STAR_TRACKER else flipped
+            spoilt = conjugate(value) if kind == SensorKind.STAR_TRACKER else flipped
         else:
-            age_s = truth.steps / world.rate_hz - fault.start_s
             reading.value = perturb(kind, value, _error(fault, kind, value, age_s, noise))
+            continue
+        part = fault.axis + (kind == SensorKind.STAR_TRACKER)
+        reading.value = spoilt if fault.axis < 0 else _with_part(value, part, spoilt[part])
     return changed
+
+
+@kernel
+def _with_part(value: Quat, part: int, new: float) -> Quat:
+    a, b, c, d = value
+    return (
+        new if part == 0 else a,
+        new if part == 1 else b,
+        new if part == 2 else c,
+        new if part == 3 else d,
+    )
 
 
 @kernel
 def _error(fault: Fault, kind: int, value: Quat, age_s: float, noise: Floats) -> Vec3:
     if fault.kind == FaultKind.NOISE:
-        return scale(fault.size, vec3(noise[fault.stream]))
+        error = scale(fault.size, vec3(noise[fault.stream]))
+        return scale(error[0], fault.direction) if fault.aimed else error
     direction = fault.direction
-    if kind == SensorKind.NADIR or kind == SensorKind.SUN:
+    if not fault.aimed and (kind == SensorKind.NADIR or kind == SensorKind.SUN):
         direction = unit(cross(direction, vec3(value)))  # along the line of sight it would be none
     return scale(fault.size * age_s if fault.kind == FaultKind.DRIFT else fault.size, direction)

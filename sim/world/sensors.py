@@ -25,7 +25,7 @@ from adcs.signals import Reading, Readings
 from fdir.mirrors import reflecting_panel
 from sim.world.albedo import light_the_earth
 from sim.world.faults import corrupt, perturb
-from sim.world.truth import PAST_MOMENTS, TrueSensor, Truth, World
+from sim.world.truth import PAST_MOMENTS, Device, TrueSensor, Truth, World
 
 
 @kernel
@@ -61,7 +61,7 @@ def sense(
             sigma, roll_sigma = true.sensor.sigma, true.sensor.roll_sigma
             error = (sigma * x, sigma * y, math.sqrt(sigma**2 + roll_sigma**2) * z)
             reading.value = _quantise(true, perturb(true.sensor.kind, reading.value, error))
-            faulty[i] |= corrupt(world, truth, i, noise, reading)
+            faulty[i] |= corrupt(world, truth, Device.SENSOR.value, i, noise, reading)
         if reading.valid:
             memory.last_value, memory.has_read = reading.value, True
         reading.label = False
@@ -71,7 +71,12 @@ def sense(
     for i in range(world.wheel_count):
         wheel = world.wheels[i]
         speed_error = wheel.wheel.speed_sigma_rad_s * noise[wheel.stream, 0]
-        readings.wheel_speeds_rad_s[i] = truth.wheels[i].speed_rad_s + speed_error
+        speed, reading = truth.wheels[i].speed_rad_s + speed_error, truth.tachometer
+        if world.fault_count > 0:
+            reading.valid, reading.value = True, (speed, 0.0, 0.0, 0.0)
+            corrupt(world, truth, Device.TACHOMETER.value, i, noise, reading)
+            speed = reading.value[0] if reading.valid else math.nan
+        readings.wheel_speeds_rad_s[i] = truth.wheels[i].last_reading_rad_s = speed
 
 
 @kernel

@@ -13,6 +13,7 @@ from adcs.models.earthshine import Ray
 from adcs.models.rigid_body import Body
 from adcs.models.torques import Shape
 from adcs.models.window import Place
+from adcs.signals import Reading
 from fdir.mirrors import Mirrors, Rectangle
 from sim.limits import MAX_FAULTS
 
@@ -33,14 +34,23 @@ class FaultKind(IntEnum):
     HIGH_FRICTION = 9
 
 
+class Device(IntEnum):
+    SENSOR = 0
+    WHEEL = 1
+    TACHOMETER = 2
+    TORQUER = 3
+
+
 class Fault(Record):
     kind: FaultKind
-    on_wheel: bool
+    device: Device
     target: int
     start_s: float
     end_s: float
-    size: float  # in the reading's unit (a second, for a drift), or N m
+    size: float  # in the reading's unit (a second, for a drift), N m or A m²
+    axis: int  # the one that it strikes, or −1 for all
     direction: Vec3
+    aimed: bool  # the direction was given, and not drawn
     stream: int  # its row of the noise table
 
 
@@ -122,6 +132,7 @@ class WheelTruth(Record):
     motor_n_m: float
     extra_friction_n_m: float
     stuck: bool
+    last_reading_rad_s: float
 
 
 class FaultTruth(Record):
@@ -141,7 +152,8 @@ class Truth(Record):
     place: Place
     sunlight: float
     imbalance_momentum_n_m_s: Vec3
-    dipole_a_m2: Vec3  # as commanded
+    dipole_a_m2: Vec3  # their sum along the designed axes
+    tachometer: Reading
     sampled: Moment  # what the sensor being read sees,
     sampled_place: Place  # and from where
     ray_count: int
@@ -149,4 +161,5 @@ class Truth(Record):
     past: Annotated[Table[Moment], PAST_MOMENTS]
     sensors: Annotated[Table[SensorTruth], MAX_SENSORS]
     wheels: Annotated[Table[WheelTruth], MAX_WHEELS]
+    dipoles_a_m2: Annotated[Floats, MAX_TORQUERS]  # what each torquer is driven to give
     faults: Annotated[Table[FaultTruth], MAX_FAULTS]

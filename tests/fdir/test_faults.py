@@ -80,8 +80,8 @@ def test_only_the_oracle_is_shown_the_labels():
 
 
 def test_a_gyro_with_a_lasting_new_bias_is_not_locked_out_for_good():
-    run = with_fault("cubesat", "gyro", "bias", {"duration_s": 1300})
-    assert happened(run.events, "sensor_recalibrated") == [("gyro", "locked_out")]
+    run = with_fault("cubesat", "gyro", "bias", {"duration_s": 1400})
+    assert happened(run.events, "sensor_recalibrated") == [("gyro", "steady_offset")]
     assert run.telemetry["gyro_fused"][-100:].all()
     assert run.telemetry["estimation_error_deg"][-100:].max() < 0.5
 
@@ -130,5 +130,5 @@ def test_the_other_wheels_take_over_from_a_failed_one(wheel, kind):
 def test_a_wheel_that_cannot_be_spared_hands_its_axis_to_the_torquers_and_is_tried_again():
     run = with_fault("reflection", "wheel1", "stuck", {"orbits": 1}, start_s=30, duration_s=100)
     assert "safe" not in run.telemetry["mode"]
-    assert happened(run.events, "wheel_retried") == [("wheel1", "no_authority")]
+    assert happened(run.events, "wheel_retried") == [("wheel1", "retry")]
     assert run.telemetry["mode"][-1] == "nominal"

@@ -81,6 +81,7 @@ def test_the_calibration_survives_a_filter_reset():
     ekf, states = top.flight.filter, slice(top.config.layout.sensors, top.config.layout.count)
     before = ekf.values[states] / top.config.layout.sigmas[states]
     ekf.attitude = multiply(quat(ekf.attitude), from_rotation_vector((0.6, -0.5, 0.4)))
+    top.flight.health.alignments += 1  # or an inquiry would recall the attitude from before
     top.fly(100)
     assert happened(top.events, "filter_reset")
     after = ekf.values[states] / top.config.layout.sigmas[states]

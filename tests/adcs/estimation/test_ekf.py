@@ -83,7 +83,7 @@ def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed
         add_term(ekf, state, tuple(map(tuple, slope)))
     residual, noise, before = 1e-3 * rng.normal(size=3), 1e-5 * np.eye(3), copy.copy(ekf)
     covariance = tuple(map(tuple, np.array(project(ekf)) + noise))
-    correct(ekf, tuple(residual), covariance, 0, learning or ekf.count)
+    correct(ekf, tuple(residual), covariance, learning or ekf.count)
 
     gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + noise)
     gain[learning or ekf.count :] = 0.0

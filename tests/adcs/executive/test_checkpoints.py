@@ -158,25 +158,20 @@ def test_starting_afresh_keeps_the_calibration_and_loses_the_attitude(bench):
 
 
 @pytest.mark.parametrize(
-    "settings",
-    [
-        ["sensors.nadir.alignment_deg=0"],
-        ["sensors.gyro.scale_error=0", "torquers.dipole_error=0"],
-    ],
+    ("name", "setting"),
+    [("reflection", "fdir.recovery=unfold"), ("slew", "fdir.recovery=unfold")],
 )
-def test_an_upload_that_changes_the_filters_states_is_refused(bench, settings):
-    bench.flight.join()
-    verdict = bench.command("set", *settings)
-    assert not verdict.accepted
-    assert "restart with it" in verdict.reason
-
-
-def test_so_is_one_that_only_moves_them(monkeypatch, tmp_path):
-    scenario = load_scenario("as-built", {"sensors.sun_plus_x.alignment_deg": 0})
-    bench = VirtualBench(monkeypatch, tmp_path, scenario, period_s=0.0)
-    bench.flight.join()
-    moved = "sensors.nadir.alignment_deg=0", "sensors.sun_plus_x.alignment_deg=1"
-    assert "which states" in bench.command("set", *moved).reason
+def test_an_upload_that_changes_the_filters_states_keeps_the_estimate(
+    name, setting, monkeypatch, tmp_path
+):
+    bench = VirtualBench(
+        monkeypatch, tmp_path, load_scenario(name, {"duration_s": 400}), period_s=0.0
+    )
+    states = bench.computer.state.flight.filter.count
+    columns, events = bench.fly({300: functools.partial(bench.command, "set", setting)})
+    assert bench.computer.state.flight.filter.count != states
+    assert "filter_reset" not in [event["event"] for event in events]
+    assert columns["estimation_error_deg"][300:].max() < 3
 
 
 @pytest.mark.parametrize(

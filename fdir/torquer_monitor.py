@@ -1,0 +1,98 @@
+"""Find torquers that are dead, stuck or reversed.
+
+While pointing, an unexplained torque makes the filter learn the torquers' gains afresh, and a gain
+near 0 or −1 names the culprit. A tumble hides that from the filter. There the body's momentum is
+watched: if it does not fall as it should, the torquers are tried one at a time.
+"""
+
+import math
+
+from adcs.compiled import kernel
+from adcs.config import Config
+from adcs.control.detumble import least_rate_rad_s
+from adcs.estimation.ekf import forget, variance_at
+from adcs.events import Code, Reason, report
+from adcs.flight.actuation import coming_field
+from adcs.flight.modes import is_tracking
+from adcs.maths.matrix import apply, trace
+from adcs.maths.vector import add, cross, dot, norm, unit
+from adcs.state import FlightState, Mode
+from fdir.responses import Finding, respond
+from fdir.settings import Case
+
+_TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a few percent
+_LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
+_LONGEST_TEST_S = 1500.0
+_SMOOTHING_S = 20.0
+
+
+@kernel
+def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
+    if state.modes.mode == Mode.DETUMBLE:
+        _watch_detumbling(case, config, state)
+        return
+    case.spin_down.since_s, state.lone_torquer = math.inf, 0
+    first, ekf = config.layout.torquer_gain, state.filter
+    for axis in range(3 if first else 0):
+        gain = 1.0 + ekf.values[first + axis]
+        if gain > 0.4 or variance_at(ekf, first + axis) > _sure(gain) ** 2:
+            continue
+        for i in range(config.torquer_count):
+            torquer = config.torquers[i]
+            if torquer.axis[axis] * torquer.share[axis] > 0.8 and not case.condemned[i]:
+                _judge(case, config, state, i, gain)
+                if not case.passive:
+                    forget(config, ekf, first + axis, first + axis + 1)
+                    state.health.alignments += 1  # so that no rewind brings it back
+
+
+@kernel
+def _sure(gain: float) -> float:
+    """The σ with which a gain is surely not one, and surely on its side of −0.5."""
+    return min((1.0 - gain) / 4.5, abs(gain + 0.5) / 3.0)
+
+
+@kernel
+def _judge(case: Case, config: Config, state: FlightState, index: int, gain: float) -> None:
+    if gain < 0.4:
+        finding = Finding.TORQUER_REVERSED if gain < -0.5 else Finding.TORQUER_LOST
+        case.condemned[index] = case.passive or finding == Finding.TORQUER_LOST
+        respond(config, state, case, finding.value, index, Reason.MOMENTUM_BALANCE.value)
+
+
+@kernel
+def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
+    test, inertia, dt = case.spin_down, config.body.inertia, state.motion.dt_s
+    rate, field = state.filter.rate_rad_s, coming_field(config, state)
+    if is_tracking(config, state):
+        momentum = add(apply(inertia, rate), state.demand.wheel_momentum_n_m_s)
+        size, rate_rad_s = norm(momentum), norm(rate)
+        expected = dot(cross(state.motion.dipole_a_m2, field), unit(momentum))
+    else:  # roughly, from the magnetometer: B-dot takes momentum in proportion to its dipole
+        rate_rad_s = least_rate_rad_s(state)
+        size = rate_rad_s * trace(inertia) / 3.0
+        expected = -0.1 * norm(cross(state.motion.dipole_a_m2, field))
+    if state.time_s < test.since_s or rate_rad_s < _LEAST_RATE_RAD_S:
+        test.since_s, test.momentum, test.settling_s = state.time_s, size, 4.0 * _SMOOTHING_S
+    test.momentum += min(dt / _SMOOTHING_S, 1.0) * (size - test.momentum)
+    if test.settling_s > 0.0:
+        test.settling_s -= dt
+        test.start, test.expected = test.momentum, 0.0
+    test.expected += expected * dt
+    telling = abs(test.expected) > _TELLING_CHANGE * test.start
+    if not telling and state.time_s < test.since_s + _LONGEST_TEST_S:
+        return
+
+    gain = (test.momentum - test.start) / test.expected if telling else 1.0
+    if not is_tracking(config, state):  # then only a plain growth counts
+        gain = -1.0 if gain < -8.0 else 1.0
+    test.since_s, test.settling_s = (
+        state.time_s,
+        2.0 * _SMOOTHING_S * (state.lone_torquer > 0 or gain < 0.4),
+    )
+    if state.lone_torquer:
+        _judge(case, config, state, state.lone_torquer - 1, gain)
+        state.lone_torquer = (state.lone_torquer + 1) % (config.torquer_count + 1)
+    elif gain < 0.4:
+        report(state.log, Code.DETUMBLE_FAILING, 0, Reason.MOMENTUM_BALANCE)
+        state.lone_torquer = 0 if case.passive else 1
