@@ -148,11 +148,13 @@ def test_a_pass_is_mapped_over_its_site_and_tabulated(tmp_path):
 
 
 def test_a_craft_with_no_wheels_has_no_figures_for_them(tmp_path):
-    simulate(load_scenario("coils", {"duration_s": 100})).save(tmp_path)
+    fault = {"target": "torquer1", "kind": "dead", "start_s": 40}
+    simulate(load_scenario("coils", {"duration_s": 100, "faults": [fault]})).save(tmp_path)
     text = write_report(tmp_path).read_text("utf-8")
     assert "Peak body rate" in text
     assert "Peak torque" not in text
     assert len(next(trace(tmp_path / "report.html", "target roast"))) > 0
+    assert next(trace(tmp_path / "report.html", "torquer1 faulty"))[:2].tolist() == [40, 100]
 
 
 def test_a_run_of_the_first_release_shows_what_it_holds(tmp_path):

@@ -88,7 +88,7 @@ class Histories:
         ):
             colours[f"{name} {state}"] = colour
         spans = dict(self._spans)
-        for name in scenario.wheel_names:
+        for name in (name for name in scenario.devices if name not in scenario.sensors):
             colours |= {f"{name} faulty": SLATE, f"{name} failed": RED}
             spans[f"{name} faulty"] = self._injected(name)
         lanes = [(key, spans[key], c) for key, c in colours.items() if len(spans.get(key, ()))]
