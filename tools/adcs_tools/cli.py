@@ -20,6 +20,7 @@ from adcs_tools.commands import (
     command,
     export,
     fly,
+    fmea,
     hil,
     init,
     replay,
@@ -50,6 +51,7 @@ app.command()(calibrate.calibrate)
 app.command()(report.report)
 app.command()(aem.aem)
 app.command()(campaign.campaign)
+app.command()(fmea.fmea)
 app.command()(export.export)
 app.command()(bench.bench)
 

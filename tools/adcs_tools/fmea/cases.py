@@ -1,0 +1,121 @@
+"""The cases of an FMEA, and the moments at which their faults strike."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adcs.errors import InputError
+from adcs_tools import terminal
+from adcs_tools.campaign.worker import Job, attachments, identity_of
+from adcs_tools.fmea.effects import effects, fly
+from sim.randomness import stream
+from sim.scenario.circumstances import fault_kinds
+from sim.scenario.schema import Scenario
+
+MOMENTS = ("sunlit", "eclipse", "slew", "start")
+_SEARCH_ORBITS = 3
+_STEADY_S = 300.0  # at least, before a steady moment and after it
+_INTO_SLEW_S = 5.0
+_SECOND_FAULT_S = 300.0  # after the first
+
+
+class Moment(NamedTuple):
+    """Errors count from `judged_from_s`, which is never before the first acquisition."""
+
+    name: str
+    seed: int
+    start_s: float
+    judged_from_s: float
+
+
+class Case(NamedTuple):
+    moment: Moment
+    faults: tuple[tuple[str, str], ...]  # each a device and a kind; none in a healthy flight
+
+
+class Fmea(NamedTuple):
+    """Pairs come last, so that they can be added to a folder that holds the single faults."""
+
+    base: Scenario
+    moments: list[Moment]
+    cases: list[Case]
+
+    @property
+    def total(self) -> int:
+        return len(self.cases)
+
+    def identity(self) -> dict[str, Any]:
+        return {"moments": list(map(list, self.moments)), "scenario": identity_of(self.base)}
+
+    def scenario(self, number: int) -> Scenario:
+        """Each fault lasts, and the flight goes on for an orbit after the last."""
+        moment, faults = self.cases[number]
+        added = [
+            {"target": device, "kind": kind, "start_s": moment.start_s + i * _SECOND_FAULT_S}
+            for i, (device, kind) in enumerate(faults)
+        ]
+        end_s = moment.judged_from_s + _SECOND_FAULT_S + self.base.orbit.elements.period_s
+        return self.base.changed(
+            {
+                "seed": moment.seed,
+                "duration_s": round(end_s),
+                "faults": [*self.base.as_table()["faults"], *added],
+            }
+        )
+
+    def job(self, run: int) -> Job:
+        (moment, faults), table = self.cases[run], self.scenario(run).as_table()
+        devices = [device for device, _ in faults]
+        measure = functools.partial(effects, devices, moment.start_s, moment.judged_from_s)
+        return Job(table, attachments(table), measure)
+
+
+def off_kind(device_kind: str) -> str:
+    """The fault that is the same as switching a device off."""
+    return "dropout" if "dropout" in fault_kinds(device_kind) else "dead"
+
+
+def plan_fmea(base: Scenario, seeds: int, pairs: bool) -> Fmea:
+    moments: list[Moment] = []
+    with terminal.progress("Finding the moments", seeds) as advance:
+        for seed in range(base.seed, base.seed + seeds):
+            moments += _moments(base.changed({"seed": seed, "orbits": _SEARCH_ORBITS}))
+            advance(1)
+    kinds = {device: fault_kinds(kind) for device, kind in base.devices.items()}
+    singles = [((device, kind),) for device in kinds for kind in kinds[device]]
+    cases = [Case(moment, faults) for moment in moments for faults in [(), *singles]]
+    for moment in moments if pairs else ():
+        rng = stream(moment.seed, f"pairs {moment.name}")
+        for both in itertools.combinations(kinds, 2):
+            drawn = (
+                (name, str(rng.choice(kinds[name]))) for name in rng.permutation(both).tolist()
+            )
+            cases.append(Case(moment, tuple(drawn)))
+    return Fmea(base, moments, cases)
+
+
+def _moments(healthy: Scenario) -> Iterator[Moment]:
+    """The first of each that a healthy flight has."""
+    log, _ = fly(healthy, ("t_s", "mode", "target", "sunlit"))
+    t_s, nominal = log["t_s"], log["mode"] == "nominal"
+    if not nominal.any():
+        raise InputError(
+            f"{healthy.name} does not reach nominal mode in {_SEARCH_ORBITS} orbits on seed "
+            f"{healthy.seed}, even with no fault added. `adcs simulate` will show why"
+        )
+    changed = {name: log[name][1:] != log[name][:-1] for name in ("mode", "target", "sunlit")}
+    edges = [0, *(1 + np.flatnonzero(np.any(list(changed.values()), axis=0))), len(t_s)]
+    found = {"start": 0.0}
+    for first, end in itertools.pairwise(edges):
+        half_s = (t_s[end - 1] - t_s[first]) / 2
+        if nominal[first] and half_s >= _STEADY_S:
+            name = "sunlit" if log["sunlit"][first] else "eclipse"
+            found.setdefault(name, t_s[first] + min(half_s, 3 * _STEADY_S))
+    if (slews := changed["target"] & nominal[:-1]).any():
+        found["slew"] = t_s[1 + slews.argmax()] + _INTO_SLEW_S
+    for name in (name for name in MOMENTS if name in found):
+        start_s = float(round(found[name]))
+        yield Moment(name, healthy.seed, start_s, max(start_s, float(t_s[nominal.argmax()])))
