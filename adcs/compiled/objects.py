@@ -108,6 +108,11 @@ def _wrap(context: Any, module: Any, name: str, function: Function, raised: int)
     kinds = tuple(map(numba.typeof, samples))
     function.kernel.part.compile(kinds)
     part = function.kernel.part.overloads[kinds]
+    if part.library.has_dynamic_globals:
+        raise InputError(
+            "the flight code holds an address in this process, as it does for a global array of "
+            "over 1 MB. Make that array a field of the plug-in's class"
+        )
     given = [
         ir.DoubleType() if each is float else _BYTE.as_pointer() for each in function.arguments
     ]

@@ -31,6 +31,14 @@ def chatter(tally):
     return 0
 
 
+LARGE = np.ones(200_000)
+
+
+@kernel
+def consult(tally):
+    return int(LARGE[int(tally.total)])
+
+
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
     grid, vectors, tally = np.arange(1.0, 7.0).reshape(2, 3), Table(Vec3, 40), Tally()
@@ -50,7 +58,8 @@ def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
     assert library.weigh(memory.ctypes, ctypes.c_double(2.0)) == -1  # an IndexError
 
 
-def test_a_kernel_that_needs_python_is_refused():
-    functions = {"chatter": Function(chatter, [Layout(Tally())])}
-    with pytest.raises(InputError, match="Look in the plug-ins for print"):
+@pytest.mark.parametrize(("needy", "cause"), [(chatter, "for print"), (consult, "an address")])
+def test_a_kernel_that_needs_this_process_is_refused(needy, cause):
+    functions = {"needy": Function(needy, [Layout(Tally())])}
+    with pytest.raises(InputError, match=cause):
         build_object(target_named("cortex-m7").processor, functions, {}, raised=-1)
