@@ -51,7 +51,7 @@ class Supervisor(NamedTuple):
 
 @implements(supervise, Supervisor)
 @kernel
-def _supervise(
+def supervise_with_evidence(
     supervisor: Supervisor,
     memory: SupervisorMemory,
     config: Config,

@@ -4,12 +4,22 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numba
+
 from adcs.compiled import Table
+from adcs.config import Config
 from adcs.events import Event
+from adcs.flight.actuation import share_out
 from adcs.flight.narration import describe
-from adcs.flight.step import new_state
-from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry
+from adcs.flight.step import new_state, plan
+from adcs.flight.telemetry import EVENT_ROOM, Telemetry, new_telemetry, record_step
+from adcs.maths.vector import ZERO
+from adcs.models.window import Window
 from adcs.signals import Commands, Readings
+from adcs.state import FlightState
+from fdir.detectors import Detector
+from fdir.settings import Settings
+from fdir.supervisor import Supervisor, supervise_with_evidence
 from sim.onboard.config import flight_ephemeris
 from sim.onboard.parameters import flight_parameters
 from sim.results.aim import aim_columns
@@ -17,8 +27,10 @@ from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
 from sim.simulator import MAX_STRETCH, Simulator
+from sim.world.dynamics import advance
 from sim.world.loop import fly
 from sim.world.plant import Plant
+from sim.world.truth import Truth, World
 
 
 class ClosedLoop:
@@ -66,3 +78,18 @@ class ClosedLoop:
             events += [describe(self._events[i], names, pointings) for i in range(count)]
             if row == len(plant.rows):
                 return events
+
+
+def compile_late_parts() -> None:
+    """Put in the cache what the loop's compiler comes to last. It is the same for any scenario."""
+    config, flight, commands, window = Config(), FlightState(), Commands(), Window()
+    supervisor, world, truth = Supervisor(Settings(), Detector(0)), World(), Truth()
+    memory = supervisor.new_memory(config)
+    for kernel, *arguments in (
+        (supervise_with_evidence, supervisor, memory, config, flight, Readings()),
+        (advance, world, truth, commands),
+        (record_step, config, flight, Readings(), new_telemetry(config, 0), 0),
+        (share_out, config, flight, ZERO, commands),
+        (plan, config, flight, window),
+    ):
+        kernel.part.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]

@@ -7,41 +7,77 @@ bitcode, as a `Part`. Only the `Entry` that Python calls is optimised, once, wit
 
 import functools
 import gc
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Reversible
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import codegen, compiler, registry, types
+from numba.core.environment import Environment, lookup_environment
 
 from adcs.compiled.cache import SourceKeyedCache
 
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _PartLibrary(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    """`pieces` is the bitcode of all the parts that it calls, however indirectly, by digest."""
+
+    pieces: dict[bytes, bytes]
+
     def _optimize_functions(self, module: Any) -> None:
         """Only enough to shrink Numba's output, which keeps every value in memory."""
         module.data_layout = self._codegen._data_layout
         passes, builder = _tidying(self._codegen)
         passes.run(module, builder)
 
+    def _gather(self) -> None:
+        """Linking at every level would copy each small part again and again."""
+        parts = [each for each in self._linking_libraries if isinstance(each, _PartLibrary)]
+        self._linking_libraries[:] = [each for each in self._linking_libraries if each not in parts]
+        self.pieces = {key: piece for part in parts for key, piece in part.pieces.items()}
+        self._dynamic_globals += [name for part in parts for name in part._dynamic_globals]
+
     def _optimize_final_module(self) -> None:
         pass
+
+
+class _PartLibrary(_Library):
+    def finalize(self) -> None:
+        self._gather()
+        super().finalize()
+        bitcode = super()._get_module_for_linking().as_bitcode()
+        self.pieces[hashlib.sha256(bitcode).digest()] = bitcode
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """Whole, for a caller that is no kernel."""
+        self._ensure_finalized()
+        *callees, own = self.pieces.values()
+        return _linked(llvm.parse_bitcode(own), callees)
 
-class _EntryLibrary(_PartLibrary):
+
+class _EntryLibrary(_Library):
+    def finalize(self) -> None:
+        self._gather()
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+        for function in _linked(self._final_module, self.pieces.values()).functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager(slp_vectorize=True)
+        passes, builder = self._codegen._module_pass_manager(opt=2, slp_vectorize=True)
         passes.run(self._final_module, builder)
 
-    _finalize_final_module = codegen.JITCodeLibrary._finalize_final_module
+
+def _linked(module: Any, pieces: Reversible[bytes]) -> Any:
+    """Callers come first, since the linker takes only what is already asked for."""
+    for piece in reversed(pieces):
+        module.link_in(llvm.parse_bitcode(piece))
+    return module
 
 
 def _tidying(generator: Any) -> tuple[Any, Any]:
@@ -70,21 +106,18 @@ class _PartCache(SourceKeyedCache):
 
     def pack(self, result: Any) -> Any:
         result.fndesc.typemap = result.fndesc.calltypes = None
-        bitcode = result.library._final_module.as_bitcode()
-        return bitcode, result.fndesc, result.signature, result._find_referenced_environments()
+        return result.library.pieces, result.fndesc, result.signature
 
     def unpack(self, context: Any, stored: Any) -> Any:
-        bitcode, description, signature, environments = stored
+        pieces, description, signature = stored
         library = _PartLibrary(context.codegen(), description.qualname)
-        library._final_module = llvm.parse_bitcode(bitcode)
-        library._finalize_final_module()
+        library.pieces, library._finalized = pieces, True
         return compiler.compile_result(
             target_context=context,
             library=library,
             fndesc=description,
             signature=signature,
             objectmode=False,
-            referenced_envs=environments,
         )
 
 
@@ -99,6 +132,15 @@ class Part(registry.CPUDispatcher):
         """Numba knows a callee by its entry point. With none, its library will do."""
         self.targetctx.insert_user_function(result.library, result.fndesc, [result.library])
         self.overloads[tuple(result.signature.args)] = result._replace(entry_point=result.library)
+
+
+@functools.cache
+def _environment(name: str) -> Any:
+    """That of a part which came from the cache holds nothing, so an empty one will do."""
+    if not (found := lookup_environment(name)):
+        found = Environment._memo[name] = Environment(globals())
+        found.env_name = name
+    return found
 
 
 def _without_machine_code(flags: Any) -> Any:
@@ -132,6 +174,7 @@ class Entry(registry.CPUDispatcher):
                 gc.enable()
 
     def add_overload(self, result: Any) -> None:
-        for environment in result._find_referenced_environments():  # `print` needs its own
-            result.codegen.set_env(environment.env_name, environment)
+        for variable in result.library._final_module.global_variables:  # `print` needs its own
+            if variable.name.startswith("_ZN08NumbaEnv"):
+                result.codegen.set_env(variable.name, _environment(variable.name))
         super().add_overload(result)

@@ -3,14 +3,14 @@
 import contextlib
 import multiprocessing
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numba.core import event
 
 from adcs.files import cache_is_writable
 from adcs_tools import terminal
-from adcs_tools.jobs import end_with_parent
+from adcs_tools.jobs import end_with_parent, local_cores
 
 
 class _NotCached(BaseException):
@@ -48,3 +48,41 @@ def _compile(work: Callable[[], object]) -> None:
     warnings.simplefilter("ignore")
     with contextlib.suppress(Exception, KeyboardInterrupt), terminal.progress("Preparing", 1):
         work()
+
+
+class _Starter(event.Listener):
+    def __init__(self, helper: Any) -> None:
+        self._helper, self._tried = helper, False
+
+    def on_start(self, _: Any) -> None:
+        if not self._tried and local_cores() > 1 and cache_is_writable():
+            with contextlib.suppress(OSError):
+                self._helper.start()
+        self._tried = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def second_compiler() -> Iterator[None]:
+    """If this block compiles, another core works on the closed loop from its other end.
+
+    The two meet through the cache, so nothing is lost if the helper is slow or fails.
+    """
+    helper = multiprocessing.get_context("spawn").Process(target=_compile_late_parts, daemon=True)
+    try:
+        with event.install_listener("numba:compile", _Starter(helper)):
+            yield
+    finally:
+        if helper.pid:
+            helper.kill()
+            helper.join()
+
+
+def _compile_late_parts() -> None:
+    end_with_parent()
+    with contextlib.suppress(Exception, KeyboardInterrupt):
+        from sim.closed_loop import compile_late_parts
+
+        compile_late_parts()

@@ -40,14 +40,14 @@ def run_suite(quick: bool) -> dict[str, Any]:
 
 
 def show(results: dict[str, Any]) -> None:
-    speed, step = results["throughput"], results["step"]
-    speeds = [
-        ("in memory", round(speed["simulated_s_per_s"]), speed["ratio"]),
-        ("written", round(speed["simulated_s_per_s_with_writing"]), speed["ratio_with_writing"]),
-    ]
-    if speed["ratio"]:
-        speeds.append(("Basilisk", round(speed["basilisk_simulated_s_per_s"]), 1.0))
-    terminal.print_table(("Closed loop", "simulated s a second", "times Basilisk"), speeds)
+    step, speeds = results["step"], []
+    for case in results["throughput"]["cases"]:
+        label = f"{case['scenario']}, {case['dynamics_hz']} Hz"
+        speeds.append(
+            (label, round(case["simulated_s_per_s"]), case["ratio"], case["ratio_with_writing"])
+        )
+    headings = ("Closed loop", "simulated s a second", "times Basilisk", "with writing")
+    terminal.print_table(headings, speeds)
     latencies = {
         "reflection": step,
         **{f"  {name}": each for name, each in step["stages"].items()},

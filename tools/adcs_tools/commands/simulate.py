@@ -33,14 +33,15 @@ def simulate(
         orbit=orbit,
         satellite=satellite,
     )
-    from adcs_tools.precompile import precompile
+    from adcs_tools.precompile import precompile, second_compiler
     from adcs_tools.recording import finish_run, record_run
     from sim.closed_loop import ClosedLoop
 
     if chosen.steps > _LONG_RUN_STEPS:  # which would hold the compiler's memory throughout
         precompile(functools.partial(_compile, chosen))
     folder = options.results_folder(out, chosen.name)
-    summary = record_run(chosen, ClosedLoop(chosen).chunks(), folder)
+    with second_compiler():
+        summary = record_run(chosen, ClosedLoop(chosen).chunks(), folder)
     finish_run(folder, summary, as_json=as_json, report=not no_report)
 
 
