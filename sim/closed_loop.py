@@ -92,4 +92,4 @@ def compile_late_parts() -> None:
         (share_out, config, flight, ZERO, commands),
         (plan, config, flight, window),
     ):
-        kernel.part.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        kernel.part.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[union-attr]
