@@ -155,7 +155,9 @@ def _danger(config: Config, state: FlightState, off_target: bool) -> Reason:
     """Two wheels and the torquers can stand in for three. Fewer can only face the Sun."""
     if state.wheel_rank < min(config.wheel_rank, 2 if config.torquer_count > 1 else 3):
         return Reason.NO_AUTHORITY
-    if state.modes.saturated_s >= _FULL_S and off_target:
+    # On fewer wheels, acquisition is already emptying them as fast as safe mode would.
+    emptying = state.wheel_rank < 3 and state.modes.mode == Mode.ACQUISITION
+    if state.modes.saturated_s >= _FULL_S and off_target and not emptying:
         return Reason.WHEELS_FULL
     if state.health.recent_resets > _MAX_RECENT_RESETS:
         return Reason.REPEATED_RESETS
