@@ -156,3 +156,10 @@ def test_device_names_become_distinct_identifiers():
 def test_a_checkpoints_checksum_is_the_usual_crc_32():
     content = np.random.default_rng(0).integers(0, 256, 1000, np.uint8)
     assert crc32(content) == zlib.crc32(content)
+
+
+def test_the_manuals_task_compiles(exported, tmp_path):
+    page = (Path(__file__).parents[3] / "docs/export.md").read_text("utf-8")
+    (tmp_path / "task.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
+    compiled = run(tmp_path, "cc", *STRICT, "-std=c99", "-I", exported, "-c", "task.c")
+    assert compiled.returncode == 0, compiled.stderr
