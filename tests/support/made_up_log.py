@@ -32,7 +32,7 @@ class Tumble:
     """`true` has each sensor's exact readings in body axes, in the units of the maps above."""
 
     def __init__(self, folder, rate_deg_s=(1, -2, 1.5), rows=1200, step_s=5.0, seed=0):
-        self.folder, self._noise = Path(folder), np.random.default_rng(seed).normal
+        self.folder, self._seed = Path(folder), seed
         self.orbit = self.folder / "orbit.tle"
         self.orbit.write_text(TLE)
         self.times_s = step_s * np.arange(rows)
@@ -52,11 +52,12 @@ class Tumble:
     def write(self, map_text, **changed):
         """The arguments of `adcs`. `changed` replaces b, w, s, q or t, or adds a column."""
         values = self.true | {"q": self.attitudes, "t": START_S + self.times_s} | changed
+        noise = np.random.default_rng(self._seed).normal  # the same in every write
         columns, shape = {}, (len(self.times_s), 3)
         for name, sigma in (("b", 300.0), ("w", 0.05), ("s", 0.01)):
-            noisy = values.pop(name) + self._noise(0.0, sigma, shape)
+            noisy = values.pop(name) + noise(0.0, sigma, shape)
             columns |= {name + axis: noisy[:, i] for i, axis in enumerate("xyz")}
-        noisy = (values.pop("q") * Rotation.from_rotvec(self._noise(0.0, 1e-3, shape))).as_quat()
+        noisy = (values.pop("q") * Rotation.from_rotvec(noise(0.0, 1e-3, shape))).as_quat()
         columns |= {f"q{part}": noisy[:, i] for i, part in enumerate("xyzw")} | values
         pyarrow.csv.write_csv(pa.table(columns), self.folder / "log.csv")
         (self.folder / "map.toml").write_text(map_text)
