@@ -1,9 +1,11 @@
 """What each end accepts, drops and counts."""
 
+import itertools
 import random
 import struct
 import tracemalloc
 import zlib
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -119,7 +121,10 @@ def test_megabytes_of_noise_leave_no_trace_and_the_next_packet_is_read():
 
 
 @pytest.mark.parametrize("is_stream", [False, True])
-def test_a_bad_wire_delivers_only_what_was_sent_once_and_in_order(is_stream):
+def test_a_bad_wire_delivers_only_what_was_sent_once_and_in_order(is_stream, monkeypatch):
+    # The wire's clock gains 10 µs a reading, so what overtakes what does not depend on the machine.
+    clock = SimpleNamespace(monotonic=itertools.count(0.0, 1e-5).__next__)
+    monkeypatch.setattr("adcs_tools.hil.faults.time", clock)
     ground, flight = joined_wires(is_stream)
     wire = FaultyWire(ground, LinkFaults(0.05, 0.05, 0.05, delay=0.05, delay_ms=0.2), seed=3)
     caller, listener = Caller(wire, None), Listener(flight, None)
