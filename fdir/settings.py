@@ -109,6 +109,8 @@ class Inquiry(Record):
 class SpinDown(Record):
     """The momentum that detumbling has taken, against what it should have."""
 
+    running: bool
+    from_rate: bool  # and not from the magnetometer's rough measure
     since_s: float
     settling_s: float
     start: float

@@ -9,11 +9,11 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config
-from adcs.control.detumble import least_rate_rad_s
+from adcs.control.detumble import ahead, least_rate_rad_s
 from adcs.estimation.ekf import forget, variance_at
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import coming_field
-from adcs.flight.modes import is_tracking
+from adcs.flight.modes import has_gyro, is_tracking
 from adcs.maths.matrix import apply, trace
 from adcs.maths.vector import add, cross, dot, norm, unit
 from adcs.state import FlightState, Mode
@@ -31,7 +31,7 @@ def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
     if state.modes.mode == Mode.DETUMBLE:
         _watch_detumbling(case, config, state)
         return
-    case.spin_down.since_s, state.lone_torquer = math.inf, 0
+    case.spin_down.running, state.lone_torquer = False, 0
     first, ekf = config.layout.torquer_gain, state.filter
     for axis in range(3 if first else 0):
         gain = 1.0 + ekf.values[first + axis]
@@ -64,7 +64,9 @@ def _judge(case: Case, config: Config, state: FlightState, index: int, gain: flo
 def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
     test, inertia, dt = case.spin_down, config.body.inertia, state.motion.dt_s
     rate, field = state.filter.rate_rad_s, coming_field(config, state)
-    if is_tracking(config, state):
+    from_rate = has_gyro(config, state) or is_tracking(config, state)
+    if from_rate:
+        field = ahead(field, rate, -dt)  # as it was while the last command acted
         momentum = add(apply(inertia, rate), state.demand.wheel_momentum_n_m_s)
         size, rate_rad_s = norm(momentum), norm(rate)
         expected = dot(cross(state.motion.dipole_a_m2, field), unit(momentum))
@@ -72,7 +74,8 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         rate_rad_s = least_rate_rad_s(state)
         size = rate_rad_s * trace(inertia) / 3.0
         expected = -0.1 * norm(cross(state.motion.dipole_a_m2, field))
-    if state.time_s < test.since_s or rate_rad_s < _LEAST_RATE_RAD_S:
+    if not test.running or from_rate != test.from_rate or rate_rad_s < _LEAST_RATE_RAD_S:
+        test.running, test.from_rate = True, from_rate
         test.since_s, test.momentum, test.settling_s = state.time_s, size, 4.0 * _SMOOTHING_S
     test.momentum += min(dt / _SMOOTHING_S, 1.0) * (size - test.momentum)
     if test.settling_s > 0.0:
@@ -84,7 +87,7 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         return
 
     gain = (test.momentum - test.start) / test.expected if telling else 1.0
-    if not is_tracking(config, state):  # then only a plain growth counts
+    if not from_rate:  # then only a plain growth counts
         gain = -1.0 if gain < -8.0 else 1.0
     test.since_s, test.settling_s = (
         state.time_s,

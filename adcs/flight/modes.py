@@ -32,14 +32,20 @@ def knows_rate(state: FlightState) -> bool:
 
 
 @kernel
-def is_tracking(config: Config, state: FlightState) -> bool:
-    """Whether the filter's rate can be believed. With no gyro, a tumble can fool its σ."""
+def has_gyro(config: Config, state: FlightState) -> bool:
+    """Whether one is heard and trusted now."""
     measured = False
     for i in range(config.gyro_count):
         measured |= state.sensors[i].silent_s < 2.5 * config.sensors[i].period_s and not (
             state.sensors[i].flagged or state.sensors[i].isolated or state.sensors[i].disabled
         )
-    return knows_rate(state) and (measured or is_confirmed(state))
+    return measured
+
+
+@kernel
+def is_tracking(config: Config, state: FlightState) -> bool:
+    """Whether the filter's rate can be believed. With no gyro, a tumble can fool its σ."""
+    return knows_rate(state) and (has_gyro(config, state) or is_confirmed(state))
 
 
 @kernel
