@@ -4,6 +4,7 @@ from enum import IntEnum, auto
 
 from adcs.compiled import kernel
 from adcs.config import Config
+from adcs.control.wheels import spanned_without
 from adcs.estimation.reset import reset_filter
 from adcs.events import Code, Reason, report
 from adcs.state import FlightState
@@ -64,10 +65,13 @@ def respond(
     elif finding == Finding.TACHOMETER_WRONG:
         wheel = state.wheels[subject]
         if acting:
-            wheel.blind, wheel.failed, wheel.extra_drag_n_m = True, False, 0.0
+            # A blind wheel's speed is known only at rest, so it is rested if there is a spare.
+            wheel.failed = case.wheels[subject].rested = spanned_without(config, state, subject)
+            wheel.blind, wheel.extra_drag_n_m = True, 0.0
         report(log, Code.TACHOMETER_FAILED, subject, reason)
     elif finding == Finding.TACHOMETER_CLEARED:
         state.wheels[subject].blind = False
+        state.wheels[subject].failed &= not case.wheels[subject].rested
         report(log, Code.TACHOMETER_READMITTED, subject, Reason.CONSISTENT)
     elif finding == Finding.TORQUER_LOST:
         state.torquers[subject].failed = acting

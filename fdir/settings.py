@@ -84,6 +84,7 @@ class WheelStanding(Record):
     missed: int
     lying: float  # the logarithm of the odds that the tachometer is wrong, and not the wheel
     drifting_s: float
+    rested: bool  # for want of a tachometer
     blamed: bool
     agreed_s: float
     wait_s: float
@@ -129,6 +130,7 @@ class Case(Record):
     torque_quiet_until_s: float
     inquiry: Inquiry
     spin_down: SpinDown
+    calm_s: float
     condemned: Annotated[Bytes, MAX_TORQUERS]
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]

@@ -24,6 +24,7 @@ _TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a 
 _LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
 _LONGEST_TEST_S = 1500.0
 _SMOOTHING_S = 20.0
+_CALM_S, _CALM_RAD_S = 30.0, math.radians(0.5)
 
 
 @kernel
@@ -33,7 +34,8 @@ def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
         return
     case.spin_down.running, state.lone_torquer = False, 0
     first, ekf = config.layout.torquer_gain, state.filter
-    for axis in range(3 if first else 0):
+    case.calm_s = (case.calm_s + state.motion.dt_s) * _is_calm(case, config, state)
+    for axis in range(3 if first and case.calm_s > _CALM_S else 0):
         gain = 1.0 + ekf.values[first + axis]
         if gain > 0.4 or variance_at(ekf, first + axis) > _sure(gain) ** 2:
             continue
@@ -44,6 +46,16 @@ def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
                 if not case.passive:
                     forget(config, ekf, first + axis, first + axis + 1)
                     state.health.alignments += 1  # so that no rewind brings it back
+
+
+@kernel
+def _is_calm(case: Case, config: Config, state: FlightState) -> bool:
+    """An error in the wheels' momentum passes for a torque, the more so in a fast turn."""
+    calm = has_gyro(config, state) and not case.inquiry.open
+    for i in range(config.wheel_count):
+        wheel = state.wheels[i]
+        calm &= norm(state.filter.rate_rad_s) < _CALM_RAD_S and (wheel.failed or not wheel.blind)
+    return calm
 
 
 @kernel

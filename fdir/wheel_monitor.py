@@ -24,6 +24,7 @@ _FRICTION_TOLERANCE = 2.0
 _NOISE_SIGMAS = 8.0
 _PERSISTENCE_S = 2.0
 _PROOF = 5.0  # in the logarithm of the likelihood
+_MODEL_ERROR = 0.15  # of the change of rate that the filter predicts
 _STILL_RAD_S = 3e-4
 _MISSED_READINGS = 3
 _DRIFTING_S, _TRUSTED_S = 300.0, 600.0
@@ -33,6 +34,7 @@ _DRIFTING_S, _TRUSTED_S = 300.0, 600.0
 def watch_wheel(case: Case, config: Config, state: FlightState, index: int) -> None:
     """A weak wheel is given up only if the others can do without it."""
     wheel, status, standing = config.wheels[index], state.wheels[index], case.wheels[index]
+    standing.rested &= status.failed
     if status.failed:
         rest_s = config.modes.retry_after_s * 4.0**standing.retries
         needed = (
@@ -127,11 +129,13 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
         if abs(state.wheels[other].doubted_n_m_s) > abs(status.doubted_n_m_s):
             return False
     recoil = apply(config.body.inverse_inertia, scale(status.doubted_n_m_s, wheel.axis))
+    driven = apply(config.body.inverse_inertia, state.motion.wheel_impulse_n_m_s)
+    modelled_rad_s = max(norm(state.filter.rate_change_rad_s), norm(driven))
     for i in range(config.gyro_count):
         seen = state.observations[i]
         if state.sensors[i].usable and not state.sensors[i].isolated:
             shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
-            variance = 1.3 * seen.variance + (0.1 * norm(state.filter.rate_change_rad_s)) ** 2
+            variance = 1.3 * seen.variance + (_MODEL_ERROR * modelled_rad_s) ** 2
             evidence = (dot(seen.residual, shown) - 0.5 * dot(shown, shown)) / variance
             if norm(subtract(seen.residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
                 evidence = min(evidence, 0.0)  # something else is afoot

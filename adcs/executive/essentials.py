@@ -130,7 +130,9 @@ def _standing_of(load: Load, flight: FlightState) -> Essentials:
     return {
         "orders": {name: orders[name].tolist() for name in orders.dtype.names or ()},
         "disabled_sensors": [name for i, name in sensors if flight.sensors[i].disabled],
-        "failed_wheels": [i for i in wheels if flight.wheels[i].failed],
+        "failed_wheels": [
+            i for i in wheels if flight.wheels[i].failed and not flight.wheels[i].blind
+        ],
         "torquers": flight.torquers.array[["failed", "reversed"]][:torquers].tolist(),
     }
 
