@@ -120,7 +120,10 @@ def _hear_witnesses(case: Case, config: Config, state: FlightState, i: int, dt: 
     alone = config.sensor_count == config.gyro_count + 1
     if abs(norm(seen.measured) - 1.0) > 5.0 * math.sqrt(seen.variance + seen.build_variance):
         standing.vouched_s *= seen.kind != SensorKind.MAGNETOMETER
-    standing.vouched_s += dt * (heard or alone)
+    # One angle says nothing of a turn about the other direction, which a sharp gate would see.
+    radius = config.tuning.gate_sigma * math.sqrt(seen.residual_variance)
+    refuted = seen.test_ratio > 1.0 and radius < 0.3 * standing.fault_size and is_confirmed(state)
+    standing.vouched_s += dt * ((heard and not refuted) or alone)
     if standing.vouched_s > _VOUCHED_S:
         standing.guilty, standing.vouched_s = False, 0.0
         case.doubt = max(case.doubt, 0.9)

@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
-from adcs.compiled.records import Bytes
+from adcs.compiled.records import Bytes, Floats
 from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
 from adcs.maths.vector import Vec3
 from fdir.mirrors import Mirrors, Rectangle
@@ -131,6 +131,7 @@ class Case(Record):
     inquiry: Inquiry
     spin_down: SpinDown
     calm_s: float
+    accused_until_s: Annotated[Floats, MAX_TORQUERS]
     condemned: Annotated[Bytes, MAX_TORQUERS]
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]

@@ -24,6 +24,7 @@ _TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a 
 _LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
 _LONGEST_TEST_S = 1500.0
 _SMOOTHING_S = 20.0
+_ACCUSED_S = 6000.0
 _CALM_S, _CALM_RAD_S = 30.0, math.radians(0.5)
 
 
@@ -42,7 +43,13 @@ def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
         for i in range(config.torquer_count):
             torquer = config.torquers[i]
             if torquer.axis[axis] * torquer.share[axis] > 0.8 and not case.condemned[i]:
-                _judge(case, config, state, i, gain)
+                # A small, steady dipole is easily confused with a disturbance, so the gain is
+                # learned a second time before it counts.
+                if case.passive or state.time_s < case.accused_until_s[i]:
+                    _judge(case, config, state, i, gain)
+                    case.accused_until_s[i] = 0.0
+                else:
+                    case.accused_until_s[i] = state.time_s + _ACCUSED_S
                 if not case.passive:
                     forget(config, ekf, first + axis, first + axis + 1)
                     state.health.alignments += 1  # so that no rewind brings it back

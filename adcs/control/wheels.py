@@ -80,16 +80,17 @@ def balance_momentum(config: Config, state: FlightState, rate_correction_rad_s: 
     gained, demand = apply(config.body.inertia, rate_correction_rad_s), state.demand
     blind = ZEROS
     for i in range(config.wheel_count):
-        if state.wheels[i].blind and not state.wheels[i].failed:
+        if state.wheels[i].blind:
             blind = plus(blind, outer(config.wheels[i].axis, config.wheels[i].axis))
     weighted = apply(inverse(plus(blind, isotropic(_LEAST_SPAN))), gained)
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         lost = dot(wheel.axis, weighted)
-        possible = abs(lost) < wheel.inertia_kg_m2 * wheel.max_speed_rad_s
-        if status.blind and not status.failed and possible:
+        if status.blind and abs(lost) < wheel.inertia_kg_m2 * wheel.max_speed_rad_s:
             status.speed_rad_s -= lost / wheel.inertia_kg_m2
-            status.extra_drag_n_m += 0.0 if status.measured else lost / _BLIND_DRAG_TIME_S
+            status.extra_drag_n_m += (
+                0.0 if status.measured or status.failed else lost / _BLIND_DRAG_TIME_S
+            )
             demand.wheel_momentum_n_m_s = add_scaled(demand.wheel_momentum_n_m_s, -lost, wheel.axis)
 
 

@@ -136,7 +136,7 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
 
 @kernel
 def _fix(config: Config, state: FlightState) -> tuple[Quat, float, int]:
-    """From a star tracker, else the best two directions that agree: attitude, σ and sensor."""
+    """From a star tracker, else the two directions that agree best: attitude, σ and sensor."""
     ekf = state.filter
     attitude, sigma_rad, source = ekf.attitude, math.inf, -1
     for i in range(config.gyro_count, config.sensor_count):
@@ -147,11 +147,16 @@ def _fix(config: Config, state: FlightState) -> tuple[Quat, float, int]:
             return calibrated_attitude(config, ekf, a), 2.0 * math.sqrt(a.build_variance), i
         for j in range(config.gyro_count, i):
             b = state.observations[j]
-            agree = _is_witness(state, j) and corroborate(config, ekf, a, b)
-            if agree and pair_sigma(a, b) < sigma_rad:
-                first, second = calibrated(config, ekf, a), calibrated(config, ekf, b)
+            if not (_is_witness(state, j) and can_compare(a, b) and is_direction(b.kind)):
+                continue
+            first, second = calibrated(config, ekf, a), calibrated(config, ekf, b)
+            pair_rad = pair_sigma(a, b)
+            if not corroborate(config, ekf, a, b):  # still better than either of them alone
+                miss = angle_between(first, second) - angle_between(a.reference, b.reference)
+                pair_rad = max(pair_rad + abs(miss), _FIRM_START_RAD)
+            if pair_rad < sigma_rad:
                 attitude = triad(first, second, a.reference, b.reference)
-                sigma_rad, source = pair_sigma(a, b), i
+                sigma_rad, source = pair_rad, i
     return attitude, sigma_rad, source
 
 

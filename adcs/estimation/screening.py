@@ -18,7 +18,7 @@ from adcs.maths.quaternion import (
     normalise,
     rotate,
 )
-from adcs.maths.vector import ZERO, Vec3, add, by_axis, dot, norm, scale, subtract, unit, vec3
+from adcs.maths.vector import ZERO, Vec3, by_axis, dot, norm, scale, subtract, unit, vec3
 from adcs.models.earthshine import cast_rays, light_on
 from adcs.models.visibility import in_view
 from adcs.models.window import Place, Window, look_up, sun_above_limb, sunlight_suns
@@ -149,10 +149,10 @@ def _observe(
         seen.factor = per_tesla = 1.0 / norm(place.field_t)
         seen.measured = scale(per_tesla, seen.measured)
         seen.reference, seen.stray = scale(per_tesla, place.field_t), dipole
-        if sensor.states.torquer_field:  # a torquer that seems to be failing takes its field along
+        if sensor.states.torquer_field:  # a failing torquer may take its field along
             x, y, z = value_at(state.filter, config.layout.torquer_gain)
             lost = by_axis((x * (x < _FAILING), y * (y < _FAILING), z * (z < _FAILING)), dipole)
-            seen.stray = add(dipole, lost)
+            seen.variance += 2.0 * given.torquer_field_t_a_m2**2 * dot(lost, lost)
         seen.variance *= per_tesla**2
         offset_variance = given.bias**2 + given.torquer_field_t_a_m2**2 * dot(dipole, dipole)
         seen.build_variance += offset_variance * per_tesla**2
