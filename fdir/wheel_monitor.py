@@ -102,7 +102,10 @@ def watch_tachometer(
         return
     step_rad_s = (abs(status.command_n_m) + 0.01 * wheel.max_torque_n_m) * config.period_s
     smooth = abs(change) < 2.0 * step_rad_s / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
-    near = abs(speed - status.speed_rad_s) < 0.02 * wheel.max_speed_rad_s or standing.wait_s == 0.0
+    margin_rad_s = 0.02 * wheel.max_speed_rad_s
+    near = abs(speed - status.speed_rad_s) < margin_rad_s or standing.wait_s == 0.0
+    if standing.rested and standing.wait_s >= _TRUSTED_S:  # a liar, too, reads zero at rest
+        near &= abs(status.speed_rad_s) > margin_rad_s
     standing.agreed_s = (standing.agreed_s + state.motion.dt_s) * (smooth and near and not repeated)
     if standing.agreed_s > standing.wait_s + _MISSED_READINGS * config.period_s:
         standing.blamed = False

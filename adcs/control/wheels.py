@@ -51,6 +51,7 @@ def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
         usual = dt * (
             (1.0 if reversing else 0.2) * wheel.coulomb_friction_n_m
             + wheel.torque_tolerance * abs(status.command_n_m)
+            + 0.5 * abs(status.extra_drag_n_m)  # which lags behind a change of command
         )
         usual += (
             2.0 * wheel.inertia_kg_m2 * wheel.speed_sigma_rad_s + 1e-4 * wheel.max_torque_n_m * dt

@@ -158,3 +158,25 @@ def test_a_fault_takes_an_axis_a_direction_and_a_physical_size():
 def test_a_fault_that_a_device_cannot_have_is_refused(fault, message):
     with pytest.raises(InputError, match=message):
         load_scenario("cubesat", {"faults": [fault]})
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_fast_tumble_casts_no_doubt_on_healthy_torquers(seed):
+    changes = {"seed": seed, "orbits": 1, "initial.rate_deg_s": [57, -15, 12]}
+    run = simulate(load_scenario("coils", changes))
+    assert not {"detumble_failing", "torquer_failed", "torquer_reversed"} & {*run.summary["events"]}
+    assert run.summary["detumble_time_s"] < 95 * 60
+
+
+@pytest.mark.parametrize("seed", [110, 112, 124])
+def test_hard_slews_cast_no_doubt_on_healthy_actuators(seed):
+    events = simulate(load_scenario("imager", {"seed": seed})).summary["events"]
+    assert not [name for name in events if name.endswith(("failed", "reversed"))]
+
+
+@pytest.mark.parametrize(("name", "rested"), [("cubesat", True), ("one-wheel", False)])
+def test_a_wheel_with_no_tachometer_is_rested_only_if_it_can_be_spared(name, rested):
+    run = faulted(load_scenario(name, {"seed": 71_002}), "tachometer0", "dropout", seconds=6000)
+    assert happened(run.events, "tachometer_failed")
+    assert (run.telemetry["wheel0_command_n_m"][-1000:] == 0).all() == rested
+    assert run.summary["events"].keys().isdisjoint({"wheel_failed", "torquer_failed"})
