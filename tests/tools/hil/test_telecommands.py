@@ -98,7 +98,7 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
             (Opcode.UPLOAD_PARAMETERS, "mission.max_slew=1", "max_slew_deg_s"),
             (Opcode.UPLOAD_PARAMETERS, "rate_hz=2", "cannot be uploaded"),
             (Opcode.UPLOAD_PARAMETERS, "torquers.axes=[]", "devices"),
-            (Opcode.UPLOAD_PARAMETERS, "fdir.recovery=backtrack", "restart with it"),
+            (Opcode.UPLOAD_PARAMETERS, "fdir.backtrack_steps=200", "restart with it"),
             (Opcode.UPLOAD_PARAMETERS, "knowledge.attitude_error_deg=1", "changes nothing"),
             (Opcode.UPLOAD_PARAMETERS, f'control={{law="{tmp_path}/law.py:A"}}', "cannot change"),
         ]
