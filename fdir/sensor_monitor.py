@@ -43,7 +43,10 @@ def weigh_sensor(
     if not status.usable:
         return False
 
-    standing.strikes = max(standing.strikes - 1, 0)
+    # A rewind widens the gate, and so lets the next reading through however bad it is.
+    if not standing.just_struck or seen.residual_variance < 3.0 * seen.variance:
+        standing.strikes = max(standing.strikes - 1, 0)
+    standing.just_struck = False
     drift = _drift(standing, seen, status.isolated) if status.telling else 0.0
     if not status.isolated:
         return drift > _DRIFTING and is_confirmed(state)
@@ -59,7 +62,7 @@ def weigh_sensor(
 def _strike(settings: Settings, case: Case, config: Config, state: FlightState, i: int) -> bool:
     status, standing = state.sensors[i], case.sensors[i]
     standing.strikes = min(standing.strikes + 1, settings.isolate_after)
-    standing.passes = 0.0
+    standing.passes, standing.just_struck = 0.0, True
     forget_drift(standing)
     if not standing.strikes >= settings.isolate_after > 0:
         if not status.isolated and state.time_s >= standing.quiet_until_s:

@@ -60,6 +60,7 @@ class Standing(Record):
     relapses: int
     reflecting: bool
     unfolding: bool
+    just_struck: bool
     fault_size: float  # its greatest residual since it was isolated
     vouched_s: float  # for how long another sensor has agreed with it
     mean_residual: Vec3  # normalised, for the sequential test,

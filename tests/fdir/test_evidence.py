@@ -180,3 +180,9 @@ def test_a_wheel_with_no_tachometer_is_rested_only_if_it_can_be_spared(name, res
     assert happened(run.events, "tachometer_failed")
     assert (run.telemetry["wheel0_command_n_m"][-1000:] == 0).all() == rested
     assert run.summary["events"].keys().isdisjoint({"wheel_failed", "torquer_failed"})
+
+
+def test_a_sensor_that_is_noisy_from_the_start_is_soon_isolated():
+    faults = [{"target": "nadir", "kind": "noise"}]
+    run = simulate(load_scenario("as-built", {"orbits": 0.1, "faults": faults}))
+    assert run.telemetry["nadir_isolated"][:15].any()
