@@ -32,10 +32,10 @@ class History(NamedTuple):
     observations: Table[Observation]  # [step, sensor]
 
 
-def new_history(least_steps: int, reach: int, sensors: int) -> History:
+def new_history(least_steps: int, sensors: int) -> History:
     steps, priors = COPIES * -(-least_steps // (COPIES - 1)), Table(Filter, COPIES)
     observations = Table(Observation, (steps, sensors))
-    return History(Cursor(reach=reach), priors, Table(Motion, steps), observations)
+    return History(Cursor(), priors, Table(Motion, steps), observations)
 
 
 @kernel

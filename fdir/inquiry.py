@@ -104,7 +104,8 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
     if winner.misfit > 2.0 * _MISFIT:  # no one suspect explains it
         inquiry.open = age_s < _HOPELESS_S
     elif lead > _DECISIVE and (proven or age_s > _HOPELESS_S):
-        _fly(state, history.priors[best], winner)
+        if proven:  # otherwise it has only left out readings that were good
+            _fly(state, history.priors[best], winner)
         _close(case, config, state, winner.sensor if proven else NOBODY)
     elif age_s > _LONGEST_S:
         inquiry.open = False
@@ -167,7 +168,11 @@ def _fly(state: FlightState, ekf: Filter, hypothesis: Hypothesis) -> None:
 @kernel
 def _close(case: Case, config: Config, state: FlightState, culprit: int) -> None:
     case.inquiry.open = False
-    if culprit == DYNAMICS:
+    # Looser dynamics always fit a little better. It is news only if the gyro stood accused.
+    accused = False
+    for i in range(config.gyro_count):
+        accused |= state.sensors[i].isolated or case.sensors[i].strikes > 0
+    if culprit == DYNAMICS and accused:
         if state.time_s > case.torque_quiet_until_s:
             report(state.log, Code.UNEXPLAINED_TORQUE, 0, Reason.INQUIRY)
         case.torque_quiet_until_s = state.time_s + 1000.0

@@ -41,12 +41,10 @@ class Supervisor(NamedTuple):
     detector: Any
 
     def new_memory(self, config: Config) -> SupervisorMemory:
-        settings, notes = self.settings, Notes()
-        notes.case.passive = settings.passive
-        notes.case.judging = settings.recovery != Recovery.NONE and not settings.passive
-        steps = max(settings.backtrack_steps, _INQUIRY_STEPS)
-        history = new_history(steps, settings.backtrack_steps, config.sensor_count)
-        return SupervisorMemory(notes, history, memory_for(self.detector, config))
+        history = new_history(
+            max(self.settings.backtrack_steps, _INQUIRY_STEPS), config.sensor_count
+        )
+        return SupervisorMemory(Notes(), history, memory_for(self.detector, config))
 
 
 @implements(supervise, Supervisor)
@@ -59,6 +57,10 @@ def supervise_with_evidence(
     readings: Readings,
 ) -> None:
     settings, notes, case = supervisor.settings, memory.notes, memory.notes.case
+    # An upload may change the settings between any two steps.
+    case.passive, memory.history.cursor.reach = settings.passive, settings.backtrack_steps
+    case.judging = settings.recovery != Recovery.NONE and not settings.passive
+    case.inquiry.open &= case.judging
     _assess(settings, notes, config, state, readings)
     detect(supervisor.detector, memory.detector, config, state, notes.found)
     for i in range(config.wheel_count):
