@@ -110,6 +110,21 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
     assert not ran.exists()
 
 
+def test_an_upload_that_makes_fdir_passive_keeps_it_from_acting(monkeypatch, tmp_path):
+    fault = {"target": "wheel0", "kind": "stuck", "start_s": 22}
+    changes = {"duration_s": 100, "faults": [fault], "mission.sunlit": "sun"}
+    scenario = load_scenario("cubesat", changes)
+    bench = VirtualBench(monkeypatch, tmp_path, scenario, LinkFaults(), period_s=0.0)
+    columns, events = bench.fly(
+        {
+            10: lambda: bench.command("set", "fdir.passive=true"),
+            20: lambda: bench.command("target", "inertial", "0", "0.6", "0", "-0.8"),
+        }
+    )
+    assert "wheel_failed" in {event["event"] for event in events}
+    assert not columns["wheel0_failed"].any()
+
+
 def test_the_last_sensor_cannot_be_disabled(bench):
     bench.flight.join()
     verdicts = [bench.command("disable", name).accepted for name in bench.scenario.sensor_names]
