@@ -70,6 +70,7 @@ _DIPOLE_HELD_S = 100.0  # and a torquer's error for so long
 _SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
 _AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
 _TORQUE_DOUBT_S, _SUDDEN_RAD_S2 = 100.0, 3e-6
+_HIDDEN_MOMENTUM = 0.05  # of a wheel's capacity
 _CALIBRATING_S, _CALIBRATED = 1000.0, 0.04
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
@@ -290,6 +291,11 @@ def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
         widen(ekf, TORQUE, isotropic(astray_n_m**2 * dt / _DIPOLE_HELD_S))
     if ekf.torque_doubt_n_m > 0.0:
         widen(ekf, TORQUE, isotropic(ekf.torque_doubt_n_m**2 * dt))
+        if config.wheel_count:  # or the wheels hold momentum that their tachometers do not show
+            wheel = config.wheels[0]
+            hidden = _HIDDEN_MOMENTUM * wheel.inertia_kg_m2 * wheel.max_speed_rad_s
+            swing = norm(ekf.rate_rad_s) * hidden * trace(to_rate) / 3.0
+            widen(ekf, RATE, isotropic(swing**2 * dt * max(_SPIN_UP_S, dt)))
         settled = ekf.torque_doubt_n_m < 0.01 * tuning.disturbance_n_m
         ekf.torque_doubt_n_m *= 0.0 if settled else math.exp(-dt / _TORQUE_DOUBT_S)
     if trace(motion.unsure_n2_m2_s2) > 0.0:

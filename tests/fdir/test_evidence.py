@@ -186,3 +186,11 @@ def test_a_sensor_that_is_noisy_from_the_start_is_soon_isolated():
     faults = [{"target": "nadir", "kind": "noise"}]
     run = simulate(load_scenario("as-built", {"orbits": 0.1, "faults": faults}))
     assert run.telemetry["nadir_isolated"][:15].any()
+
+
+@pytest.mark.parametrize("wheel", range(4))
+def test_momentum_hidden_by_a_drifting_tachometer_does_not_upset_a_slew(wheel):
+    faults = [{"target": f"tachometer{wheel}", "kind": "drift"}]
+    run = simulate(load_scenario("cubesat", {"seed": 7001, "orbits": 2, "faults": faults}))
+    assert run.summary["peak_rate_deg_s"] < 6
+    assert run.summary["max_estimation_error_deg"] < 10
