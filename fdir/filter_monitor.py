@@ -9,7 +9,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import can_compare, corroborate, pair_sigma
-from adcs.estimation.ekf import SETTLED
+from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
 from adcs.estimation.observation import is_direction
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
@@ -29,7 +29,7 @@ _VOUCHED_S = 600.0
 _UNSETTLED_DISPUTE_RAD = 0.5
 _FORGIVEN_S = 30.0
 _RESET_MEMORY_S = 600.0
-_FIRM_PAIR_RAD = 0.5
+_FIRM_PAIR_RAD, _LOST_RAD = 0.5, 1.0
 
 
 @kernel
@@ -116,8 +116,9 @@ def _hear_witnesses(case: Case, config: Config, state: FlightState, i: int, dt: 
             heard = True
             if not corroborate(config, state.filter, seen, other):
                 standing.vouched_s = -dt
-    # With no other sensor on board, a field of the right strength is all the proof there can be.
-    alone = config.sensor_count == config.gyro_count + 1
+    # With no other way to an attitude, a field of the right strength is all the proof there can be.
+    lost = not heard and spread(state.filter, ATTITUDE) > _LOST_RAD
+    alone = lost or config.sensor_count == config.gyro_count + 1
     if abs(norm(seen.measured) - 1.0) > 5.0 * math.sqrt(seen.variance + seen.build_variance):
         standing.vouched_s *= seen.kind != SensorKind.MAGNETOMETER
     # One angle says nothing of a turn about the other direction, which a sharp gate would see.

@@ -4,6 +4,7 @@ from typing import Annotated, Any, NamedTuple
 
 from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, Config, SensorKind
+from adcs.estimation.ekf import SETTLED
 from adcs.estimation.observation import Observation
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
@@ -129,6 +130,7 @@ def _recover(
         and settings.inquires
         and not case.inquiry.open
         and history.cursor.count > 10
+        and state.filter.unsettled <= SETTLED
     ):
         open_inquiry(case, history, config, state, alarm)
     if case.inquiry.open:

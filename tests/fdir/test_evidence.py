@@ -194,3 +194,9 @@ def test_momentum_hidden_by_a_drifting_tachometer_does_not_upset_a_slew(wheel):
     run = simulate(load_scenario("cubesat", {"seed": 7001, "orbits": 2, "faults": faults}))
     assert run.summary["peak_rate_deg_s"] < 6
     assert run.summary["max_estimation_error_deg"] < 10
+
+
+def test_the_only_witness_is_not_condemned_while_the_attitude_is_being_found():
+    run = simulate(elsewhere("photodiodes", 523669891282, {"orbits": 1}))
+    assert not happened(run.events, "sensor_isolated")
+    assert run.telemetry["estimation_error_deg"][-1] < 5
