@@ -4,13 +4,13 @@ from typing import Annotated, Any, NamedTuple
 
 from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, Config, SensorKind
-from adcs.estimation.ekf import SETTLED
+from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
 from adcs.estimation.observation import Observation
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
 from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
-from adcs.state import FlightState
+from adcs.state import FlightState, Mode
 from fdir.backtrack import History, clear_history, has_restarted, new_history, remember
 from fdir.detectors import detect
 from fdir.filter_monitor import is_pinned, weigh_filter
@@ -22,6 +22,7 @@ from fdir.settings import NO_MIRROR, NOBODY, Assessment, Case, Recovery, Setting
 from fdir.torquer_monitor import watch_torquers
 from fdir.wheel_monitor import watch_tachometer, watch_wheel
 
+_UNSURE_RAD = 0.02
 _INQUIRY_STEPS = 60  # how far back an inquiry can begin, at least
 
 
@@ -114,6 +115,13 @@ def _weigh_sensors(settings: Settings, notes: Notes, config: Config, state: Flig
 
 
 @kernel
+def _is_finding_attitude(state: FlightState) -> bool:
+    """Then the filter's own errors are not linear, and any rival may fit better by chance."""
+    unsure = state.modes.mode == Mode.ACQUISITION and spread(state.filter, ATTITUDE) > _UNSURE_RAD
+    return unsure or state.filter.unsettled > SETTLED
+
+
+@kernel
 def _recover(
     settings: Settings,
     notes: Notes,
@@ -130,7 +138,7 @@ def _recover(
         and settings.inquires
         and not case.inquiry.open
         and history.cursor.count > 10
-        and state.filter.unsettled <= SETTLED
+        and not _is_finding_attitude(state)
     ):
         open_inquiry(case, history, config, state, alarm)
     if case.inquiry.open:
