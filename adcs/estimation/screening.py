@@ -20,10 +20,10 @@ from adcs.maths.quaternion import (
 )
 from adcs.maths.vector import ZERO, Vec3, by_axis, dot, norm, scale, subtract, unit, vec3
 from adcs.models.earthshine import cast_rays, light_on
-from adcs.models.visibility import in_view
 from adcs.models.window import Place, Window, look_up, sun_above_limb, sunlight_suns
 from adcs.signals import Readings
 from adcs.state import FlightState, SensorStatus
+from adcs.visibility import in_view
 
 _MISSED_SAMPLES = 2.5
 _VIEW_MARGIN_RAD = math.radians(2.0)

@@ -19,9 +19,9 @@ from adcs.maths.quaternion import (
 )
 from adcs.maths.vector import add, add_scaled, blend, dot, mirror_image, norm, scale, unit, vec3
 from adcs.models.earthshine import light_on
-from adcs.models.visibility import in_view
 from adcs.models.window import Window, illumination, look_up, sunlight_suns
 from adcs.signals import Reading, Readings
+from adcs.visibility import in_view
 from fdir.mirrors import reflecting_panel
 from sim.world.albedo import light_the_earth
 from sim.world.faults import corrupt, perturb
