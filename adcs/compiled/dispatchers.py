@@ -16,8 +16,16 @@ from numba.core import codegen, compiler, registry, types
 from numba.core.environment import Environment, lookup_environment
 
 from adcs.compiled.cache import SourceKeyedCache
+from adcs.compiled.pipeline import lean_pipeline
+from adcs.compiled.sources import is_ours
 
-_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nopython": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+}
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -69,7 +77,7 @@ class _EntryLibrary(_Library):
         for function in _linked(self._final_module, self.pieces.values()).functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager(opt=2, slp_vectorize=True)
+        passes, builder = self._codegen._module_pass_manager(opt=2, slp_vectorize=False)
         passes.run(self._final_module, builder)
 
 
@@ -88,15 +96,14 @@ def _tidying(generator: Any) -> tuple[Any, Any]:
     return passes, generator._pass_builder()
 
 
-def _compiler_into(library: type) -> type:
-    class Compiler(compiler.Compiler):
-        def define_pipelines(self) -> Any:
-            state = self.state
-            state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
-            state.library.enable_object_caching()
-            return super().define_pipelines()
-
-    return Compiler
+class _PartCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.flags.no_compile = True
+        state.library = _PartLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        if is_ours(state.func_id.modname):
+            return [lean_pipeline(state)]
+        return super().define_pipelines()
 
 
 class _PartCache(SourceKeyedCache):
@@ -122,11 +129,15 @@ class _PartCache(SourceKeyedCache):
 
 
 class Part(registry.CPUDispatcher):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        options = _OPTIONS | {"no_cpython_wrapper": True}
-        super().__init__(function, {}, options, _compiler_into(_PartLibrary))
-        self._compiler._customize_flags = _without_machine_code
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, {}, options, _PartCompiler)
         self._cache = _PartCache(function)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile it again for each constant that it is given."""
+        if is_ours(self.py_func.__module__):
+            arguments = tuple(map(types.unliteral, arguments))
+        return super().get_call_template(arguments, keywords)
 
     def add_overload(self, result: Any) -> None:
         """Numba knows a callee by its entry point. With none, its library will do."""
@@ -143,21 +154,17 @@ def _environment(name: str) -> Any:
     return found
 
 
-def _without_machine_code(flags: Any) -> Any:
-    flags.no_compile = True
-    return flags
-
-
 class Entry(registry.CPUDispatcher):
     """What Python calls. In another kernel it stands for its part."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, {}, _OPTIONS | {"nogil": True}, _compiler_into(_EntryLibrary))
+    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
+        super().__init__(function, {}, _OPTIONS | {"forceinline": inline})
+        self._compiler._compile_core = self._wrap_part
         self._cache = SourceKeyedCache(function)
 
     @functools.cached_property
     def part(self) -> Part:
-        return Part(self.py_func)
+        return Part(self.py_func, self.targetoptions)
 
     @property
     def _numba_type_(self) -> Any:
@@ -172,6 +179,21 @@ class Entry(registry.CPUDispatcher):
         finally:
             if collecting:
                 gc.enable()
+
+    def _wrap_part(self, arguments: Any, _: Any) -> Any:
+        self.part.compile(tuple(arguments))
+        part, context = self.part.overloads[tuple(arguments)], self.targetctx
+        library = _EntryLibrary(context.codegen(), part.fndesc.qualname)
+        library.enable_object_caching()
+        library.add_linking_library(part.library)
+        environment = Environment.from_fndesc(part.fndesc)
+        with context.push_code_library(library):
+            context.create_cpython_wrapper(library, part.fndesc, environment, None, True)
+        function = context.get_executable(library, part.fndesc, environment)
+        context.insert_user_function(function, part.fndesc, [library])
+        return part._replace(
+            entry_point=function, library=library, environment=environment, metadata=None
+        )
 
     def add_overload(self, result: Any) -> None:
         for variable in result.library._final_module.global_variables:  # `print` needs its own

@@ -12,6 +12,7 @@ from numba.core import cgutils, registry
 from numba.np.arrayobj import populate_array
 
 from adcs.compiled.layout import Layout, array_of
+from adcs.compiled.pipeline import FUSED
 from adcs.compiled.records import Record
 from adcs.errors import InputError
 
@@ -62,6 +63,8 @@ def build_object(
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in {*functions, *fillers}:
             value.linkage = "internal"
+        elif value.name == FUSED:  # a processor without the instruction multiplies and then adds
+            value.name = "llvm.fmuladd.f64"
 
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

@@ -14,6 +14,7 @@ another record, or a table or array with its shape. In Python, tuples and arrays
 import functools
 import hashlib
 import typing
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numba
@@ -28,6 +29,8 @@ T = TypeVar("T")
 Floats = NDArray[np.float64]
 Bytes = NDArray[np.uint8]
 
+_LINE_BYTES = 64
+
 
 class Record:
     """Base class of records. A new one is all zeros but for the fields given."""
@@ -36,7 +39,6 @@ class Record:
     _numba_type_: ClassVar[Any]
     _kinds: ClassVar[dict[str, Any]]
     _data: NDArray[np.void]
-    _address: int
 
     def __init_subclass__(cls) -> None:
         hints = typing.get_type_hints(cls, include_extras=True)
@@ -46,7 +48,7 @@ class Record:
         cls._numba_type_ = _RecordType(cls, {name: kind for name, (_, kind) in layouts.items()})
 
     def __init__(self, **fields: Any) -> None:
-        self._bind(np.zeros((), self.dtype))
+        self.__dict__["_data"] = _aligned_zeros(self.dtype)
         for name, value in fields.items():
             setattr(self, name, value)
 
@@ -54,11 +56,12 @@ class Record:
     def over(cls, data: NDArray[np.void]) -> Self:
         """A record that shares the memory of a zero-dimensional structured array."""
         record = cls.__new__(cls)
-        record._bind(data)
+        record.__dict__["_data"] = data
         return record
 
-    def _bind(self, data: NDArray[np.void]) -> None:
-        self.__dict__.update(_data=data, _address=data.ctypes.data)
+    @functools.cached_property
+    def _address(self) -> int:
+        return self._data.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.over, (self._data.copy(),)
@@ -72,7 +75,7 @@ class Record:
         def __getattr__(self, name):
             if name not in self._kinds:
                 raise AttributeError(f"{type(self).__name__} has no field {name!r}")
-            return _wrap(self._kinds[name], self._data[name])
+            return _reader(self._kinds[name])(self._data[name])
 
         def __setattr__(self, name, value):
             if name not in self._kinds:
@@ -88,10 +91,9 @@ class Table(Generic[T]):
         dtype, _ = _layout(cast(Any, kind))
         self._data = shape if isinstance(shape, np.ndarray) else np.zeros(shape, dtype)
 
-    @functools.cached_property
+    @property
     def _numba_type_(self) -> Any:
-        dtype, element = _layout(self._kind)
-        return _TableType(element, self._data.ndim - dtype.ndim, "C")
+        return _table_type(self._kind, self._data.ndim)
 
     @property
     def array(self) -> NDArray[Any]:
@@ -102,7 +104,7 @@ class Table(Generic[T]):
 
     def __getitem__(self, index: int | tuple[int, int]) -> T:
         position = index if isinstance(index, tuple) else (index,)
-        return _wrap(self._kind, self._data[(*position, ...)])
+        return _reader(self._kind)(self._data[(*position, ...)])
 
     def __setitem__(self, index: int | tuple[int, int], value: T) -> None:
         self._data[index] = value._data if isinstance(value, Record) else value
@@ -116,14 +118,39 @@ def memory_of(record: Record | Table[Any]) -> NDArray[Any]:
 _OWN_NAMES = set(Record.__annotations__)
 
 
-def _wrap(kind: Any, data: NDArray[Any]) -> Any:
+@functools.cache
+def _reader(kind: Any) -> Callable[[NDArray[Any]], Any]:
+    """What makes a field's memory into its value in Python."""
     if typing.get_origin(kind) is Annotated:
         container = typing.get_args(kind)[0]
         is_table = typing.get_origin(container) is Table
-        return Table(typing.get_args(container)[0], data) if is_table else data
+        return functools.partial(Table, typing.get_args(container)[0]) if is_table else np.asarray
     if typing.get_origin(kind) is tuple:
-        return data
-    return kind.over(data) if issubclass(kind, Record) else kind(data.item())
+        return np.asarray
+    return kind.over if issubclass(kind, Record) else lambda data: kind(data.item())
+
+
+def _aligned_zeros(dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Its longest array starts a cache line, as vector loads that straddle two are slow."""
+    room = np.zeros(dtype.itemsize + _LINE_BYTES, np.uint8)
+    start = -(room.ctypes.data + _longest_array(dtype)[1]) % _LINE_BYTES
+    return np.ndarray((), dtype, room, start)
+
+
+@functools.cache
+def _longest_array(dtype: np.dtype[Any]) -> tuple[int, int]:
+    """Of doubles in a record: its size and its offset, in bytes."""
+    found = [(dtype.itemsize if dtype.base == np.float64 else 0, 0)]
+    for field, offset, *_ in (dtype.base.fields or {}).values():
+        size, within = _longest_array(field)
+        found.append((size, offset + within) if size else (0, 0))
+    return max(found)
+
+
+@functools.cache
+def _table_type(kind: Any, dimensions: int) -> Any:
+    dtype, element = _layout(kind)
+    return _TableType(element, dimensions - dtype.ndim, "C")
 
 
 @functools.cache
