@@ -5,6 +5,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Sensor, SensorKind
 from adcs.maths.quaternion import Quat, rotate
+from adcs.maths.trigonometry import cos_sin
 from adcs.maths.vector import Vec3, dot, norm, scale
 from adcs.models.window import Place, earth_angular_radius
 
@@ -28,4 +29,4 @@ def in_view(sensor: Sensor, attitude: Quat, place: Place, sunlit: bool, margin_r
 def _within(axis: Vec3, direction: Vec3, angle_rad: float) -> bool:
     if angle_rad >= math.pi:
         return True
-    return angle_rad > 0.0 and dot(axis, direction) >= norm(direction) * math.cos(angle_rad)
+    return angle_rad > 0.0 and dot(axis, direction) >= norm(direction) * cos_sin(angle_rad)[0]

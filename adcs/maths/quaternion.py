@@ -5,12 +5,14 @@ from typing import Any
 
 from adcs.compiled import kernel
 from adcs.maths.matrix import Mat3
+from adcs.maths.trigonometry import arctangent, cos_sin
 from adcs.maths.vector import (
     Vec3,
     add,
     add_scaled,
     angle_between,
     cross,
+    dot,
     norm,
     perpendicular,
     scale,
@@ -87,17 +89,18 @@ def difference(reference: Quat, q: Quat) -> Quat:
 @kernel
 def rotation_angle(q: Quat) -> float:
     """From 0 to π. NaN stays NaN, which a clamped arccosine would hide."""
-    return 2.0 * math.atan2(norm(vector_part(q)), abs(q[0]))
+    return 2.0 * arctangent(norm(vector_part(q)), abs(q[0]))
 
 
 @kernel
 def from_rotation_vector(v: Vec3) -> Quat:
-    angle = norm(v)
-    if angle < 1e-3:  # the series is exact to rounding here, and most calls are this small
-        square = angle * angle
-        cosine, factor = 1.0 - square / 8.0 + square * square / 384.0, 0.5 - square / 48.0
+    square = dot(v, v)
+    if square < 1e-3:  # the series is exact to rounding here, and most calls are this small
+        cosine = 1.0 - square * (1 / 8 - square * (1 / 384 - square * (1 / 46080)))
+        factor = 0.5 - square * (1 / 48 - square * (1 / 3840 - square * (1 / 645120)))
     else:
-        cosine, factor = math.cos(0.5 * angle), math.sin(0.5 * angle) / angle
+        cosine, sine = cos_sin(0.5 * math.sqrt(square))
+        factor = sine / math.sqrt(square)
     return (cosine, factor * v[0], factor * v[1], factor * v[2])
 
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from adcs.compiled import kernel
+from adcs.maths.trigonometry import arctangent
 
 Vec3 = tuple[float, float, float]
 
@@ -73,7 +74,7 @@ def blend(a: Vec3, b: Vec3, fraction: float) -> Vec3:
 
 @kernel
 def angle_between(a: Vec3, b: Vec3) -> float:
-    return math.atan2(norm(cross(a, b)), dot(a, b))
+    return arctangent(norm(cross(a, b)), dot(a, b))
 
 
 @kernel

@@ -15,6 +15,11 @@ MAX_DEGREE = 13
 FIRST_YEAR, LAST_YEAR = 1900, 2030
 _REFERENCE_RADIUS_M = 6371.2e3
 
+# Schmidt's P(n + 1, m) is _RISE[n, m] cos θ P(n, m) − _FALL[n, m] P(n − 1, m), for m up to n.
+_N, _M = np.indices((MAX_DEGREE + 1, MAX_DEGREE + 1))
+_DIVISORS = np.sqrt(np.maximum((_N + 1) ** 2 - _M**2, 1))
+_RISE, _FALL = (2 * _N + 1) / _DIVISORS, np.sqrt(np.maximum(_N**2 - _M**2, 0)) / _DIVISORS
+
 
 @functools.cache
 def _table() -> tuple[Floats, Floats]:
@@ -52,32 +57,33 @@ def field_at(gauss: Floats, degree: int, position_m: Vec3) -> Vec3:
     radius = math.hypot(equatorial, z)
     cos_colat, sin_colat = z / radius, equatorial / radius
     longitude = math.atan2(y, x)
+    cos_lon, sin_lon = math.cos(longitude), math.sin(longitude)
     ratio = _REFERENCE_RADIUS_M / radius
 
     up = south = east = 0.0
     sectoral, sectoral_slope = 1.0, 0.0  # Schmidt's P(m, m) and its derivative by colatitude
+    cos_m, sin_m = 1.0, 0.0  # of m times the longitude
     for m in range(degree + 1):
         if m > 0:
             factor = 1.0 if m == 1 else math.sqrt(1.0 - 0.5 / m)
             sectoral_slope = factor * (sin_colat * sectoral_slope + cos_colat * sectoral)
             sectoral *= factor * sin_colat
-        cos_m, sin_m = math.cos(m * longitude), math.sin(m * longitude)
+            cos_m, sin_m = cos_m * cos_lon - sin_m * sin_lon, sin_m * cos_lon + cos_m * sin_lon
         p, slope, p_before, slope_before = sectoral, sectoral_slope, 0.0, 0.0
         falloff = ratio ** (m + 2)
         for n in range(m, degree + 1):
             g, h = gauss[0, n, m], gauss[1, n, m]
             up += falloff * (n + 1) * (g * cos_m + h * sin_m) * p
             south -= falloff * (g * cos_m + h * sin_m) * slope
-            east += falloff * m * (g * sin_m - h * cos_m) * p / sin_colat
-            divisor = math.sqrt((n + 1) ** 2 - m * m)
-            a, b = (2 * n + 1) / divisor, math.sqrt(n * n - m * m) / divisor
+            east += falloff * m * (g * sin_m - h * cos_m) * p
+            a, b = _RISE[n, m], _FALL[n, m]
             next_slope = a * (cos_colat * slope - sin_colat * p) - b * slope_before
             p, p_before = a * cos_colat * p - b * p_before, p
             slope, slope_before = next_slope, slope
             falloff *= ratio
 
+    east /= sin_colat
     outward = up * sin_colat + south * cos_colat
-    cos_lon, sin_lon = math.cos(longitude), math.sin(longitude)
     return (
         outward * cos_lon - east * sin_lon,
         outward * sin_lon + east * cos_lon,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from skyfield.api import load
+from skyfield.nutationlib import iau2000b_radians
 from skyfield.sgp4lib import TEME, theta_GMST1982
 
 from adcs.compiled.records import Floats
@@ -31,6 +32,7 @@ def _timescale() -> Any:
 @functools.lru_cache(maxsize=64)
 def sky_over(start: datetime, span_s: float) -> Sky:
     times = _timescale().from_datetimes([start, start + timedelta(seconds=span_s)])
+    times._nutation_angles_radians = iau2000b_radians(times)  # the short series is within 1 mas
     angles, _ = theta_GMST1982(times.whole, times.ut1_fraction)
     return Sky(times, TEME.rotation_at(times).transpose(2, 1, 0), float(angles[0]))
 

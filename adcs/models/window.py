@@ -10,7 +10,8 @@ from typing import Annotated
 from adcs.compiled import Record, Table, kernel
 from adcs.maths.matrix import Mat3, product
 from adcs.maths.quaternion import Quat
-from adcs.maths.vector import Vec3, add_scaled, angle_between, dot, norm, scale
+from adcs.maths.trigonometry import cos_sin
+from adcs.maths.vector import Vec3, add_scaled, angle_between, cross, dot, norm, scale
 from adcs.models.constants import AU_M, EARTH_RADIUS_M, EARTH_RATE_RAD_S, SUN_RADIUS_M
 
 KNOT_SPACING_S = 30.0
@@ -57,10 +58,10 @@ def look_up(window: Window, time_s: float, place: Place) -> bool:
     i = max(min(int(position), INTERVALS - 1), 0)
     x = position - i
     w = (
-        -x * (x - 1.0) * (x - 2.0) / 6.0,
+        -x * (x - 1.0) * (x - 2.0) * (1 / 6),
         (x + 1.0) * (x - 1.0) * (x - 2.0) / 2.0,
         -(x + 1.0) * x * (x - 2.0) / 2.0,
-        (x + 1.0) * x * (x - 1.0) / 6.0,
+        (x + 1.0) * x * (x - 1.0) * (1 / 6),
     )
     a, b, c, d = window.knots[i], window.knots[i + 1], window.knots[i + 2], window.knots[i + 3]
     place.position_m = _mix(w, a.position_m, b.position_m, c.position_m, d.position_m)
@@ -79,8 +80,7 @@ def earth_angular_radius(place: Place) -> float:
 @kernel
 def earth_axes(window: Window, time_s: float) -> Mat3:
     """The rotation from Earth-fixed axes into GCRS."""
-    angle = EARTH_RATE_RAD_S * (time_s - window.start_s)
-    cos, sin = math.cos(angle), math.sin(angle)
+    cos, sin = cos_sin(EARTH_RATE_RAD_S * (time_s - window.start_s))
     return product(window.earth_to_gcrs, ((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)))
 
 
@@ -100,10 +100,15 @@ def sun_above_limb(place: Place) -> float:
 @kernel
 def illumination(place: Place) -> float:
     """The part of the Sun's disc that a spherical Earth leaves in view, from 0 to 1."""
-    if dot(place.position_m, place.to_sun_m) > 0.0:
+    position, to_sun = place.position_m, place.to_sun_m
+    along, square = dot(position, to_sun), dot(position, position)
+    if along > 0.0:
         return 1.0
     # The Earth looks so much larger than the Sun that its limb is a straight edge across it.
-    x = sun_above_limb(place) * norm(place.to_sun_m) / SUN_RADIUS_M
+    # The Sun's centre is x of its own radii above the line that grazes the limb.
+    across, to_limb_m2 = cross(position, to_sun), max(square - EARTH_RADIUS_M**2, 0.0)
+    x = math.sqrt(dot(across, across) * to_limb_m2) + along * EARTH_RADIUS_M
+    x /= square * SUN_RADIUS_M
     if abs(x) >= 1.0:
         return 1.0 if x > 0.0 else 0.0
     return 0.5 + (math.asin(x) + x * math.sqrt(1.0 - x * x)) / math.pi

@@ -105,6 +105,7 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
         wander_kept=kept,
         walk=spec.si("bias_walk") / math.sqrt(scenario.rate_hz) + wander * math.sqrt(1 - kept**2),
         aperture=design.aperture(scenario, name),
+        edge_cosine=math.cos(sensor.half_angle_rad),
         quantum=spec.si("quantum"),
         every=design.steps_between_samples(scenario, spec),
         stream=noise.add(f"sensor {name}", 1 if spec.kind == "photodiode" else 3),

@@ -2,15 +2,20 @@
 
 import math
 
+import numpy as np
+
 from adcs.compiled import kernel
+from adcs.config import Wheel
 from adcs.control.wheels import friction
-from adcs.maths.quaternion import normalise
+from adcs.maths.matrix import apply
+from adcs.maths.quaternion import from_rotation_vector, multiply, normalise
+from adcs.maths.trigonometry import cos_sin
 from adcs.maths.vector import ZERO, Vec3, add, add_scaled, dot, norm, scale, subtract
-from adcs.models.rigid_body import attitude_rate, nudge, propagate
+from adcs.models.rigid_body import integrate
 from adcs.signals import Commands
 from sim.world.disturbances import outside_torque
 from sim.world.faults import break_wheels, driven_dipole
-from sim.world.truth import PAST_MOMENTS, TrueWheel, Truth, WheelTruth, World
+from sim.world.truth import MAX_SPAN, PAST_MOMENTS, Truth, WheelTruth, World
 
 _SEIZING_S = 0.2
 _HELD_TURN_RAD, _HELD_S = 0.02, 1.0
@@ -24,33 +29,43 @@ def advance(world: World, truth: Truth, commands: Commands) -> None:
     """
     period_s = 1.0 / world.rate_hz
     dt = period_s / world.substeps
-    _set_motors(world, truth, commands)
+    wheel_momentum = _set_motors(world, truth, commands)
     dipole = _dipole(world, truth, commands)
     imbalance_torque = _imbalance_torque(world, truth, period_s)
 
-    attitude, rate, torque, held_until = truth.attitude, truth.rate_rad_s, ZERO, 0
-    for substep in range(world.substeps):
-        if substep == held_until:
-            span_s = min(_HELD_TURN_RAD / norm(rate), _HELD_S)
-            span = min(int(span_s / dt + 1e-6), world.substeps - substep) if span_s > dt else 1
-            held_until += span
-            midway = normalise(nudge(attitude, 0.5 * span * dt, attitude_rate(attitude, rate)))
-            torque = outside_torque(world, truth, (substep + 0.5 * span) * dt, midway, dipole)
-            torque = add(torque, imbalance_torque)
-        wheel_momentum, wheel_torque = _spin_wheels(world, truth, rate, dt)
-        attitude, rate = propagate(
-            world.body, attitude, rate, wheel_momentum, wheel_torque, torque, dt
-        )
-        done = truth.steps * world.substeps + substep + 1
-        if world.moment_substeps and done % world.moment_substeps == 0:
-            moment = truth.past[done // world.moment_substeps % PAST_MOMENTS]
-            moment.attitude, moment.rate_rad_s = attitude, rate
-            moment.dipole_a_m2 = truth.dipole_a_m2
+    rate, done = truth.rate_rad_s, 0
+    momentum, rate_before = add(apply(world.body.inertia, rate), wheel_momentum), rate
+    while done < world.substeps:
+        span_s = min(_HELD_TURN_RAD / norm(rate), _HELD_S)
+        span = min(int(span_s / dt + 1e-6), world.substeps - done, MAX_SPAN) if span_s > dt else 1
+        midway = multiply(truth.attitude, from_rotation_vector(scale(0.5 * span * dt, rate)))
+        torque = outside_torque(world, truth, (done + 0.5 * span) * dt, midway, dipole)
+        torque = add(torque, imbalance_torque)
+        for i in range(span):
+            wheel_torque, rate_before = _spin_wheels(world, truth, rate, rate_before, dt), rate
+            turn, rate, momentum = integrate(world.body, rate, momentum, wheel_torque, torque, dt)
+            truth.span[i].turn_rad, truth.span[i].rate_rad_s = turn, rate
+        _make_turns(world, truth, done, span)
+        done += span
 
-    truth.attitude, truth.rate_rad_s = attitude, rate
+    truth.rate_rad_s = rate
     for i in range(world.wheel_count):
-        truth.wheels[i].speed_rad_s = _speed(world.wheels[i], truth.wheels[i], rate)
+        truth.wheels[i].speed_rad_s = _speed(world.wheels[i].wheel, truth.wheels[i], rate)
     truth.steps += 1
+
+
+@kernel
+def _make_turns(world: World, truth: Truth, done: int, span: int) -> None:
+    """In a loop of their own, the turns do not hold up the rates, which do not depend on them."""
+    attitude = truth.attitude
+    for i in range(span):
+        attitude = multiply(attitude, from_rotation_vector(truth.span[i].turn_rad))
+        count = truth.steps * world.substeps + done + i + 1
+        if world.moment_substeps and count % world.moment_substeps == 0:
+            moment = truth.past[count // world.moment_substeps % PAST_MOMENTS]
+            moment.attitude, moment.rate_rad_s = attitude, truth.span[i].rate_rad_s
+            moment.dipole_a_m2 = truth.dipole_a_m2
+    truth.attitude = normalise(attitude)
 
 
 @kernel
@@ -72,42 +87,59 @@ def _dipole(world: World, truth: Truth, commands: Commands) -> Vec3:
 
 
 @kernel
-def _set_motors(world: World, truth: Truth, commands: Commands) -> None:
+def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
+    """Returns the wheels' momentum."""
+    momentum = ZERO
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
         now.motor_n_m = _within(commands.wheel_torques_n_m[i], wheel.max_torque_n_m)
         now.motor_n_m *= world.wheels[i].torque_factor
-        now.extra_friction_n_m, now.stuck = 0.0, False
-        inertial_speed = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
-        now.momentum_n_m_s = wheel.inertia_kg_m2 * inertial_speed
+        now.extra_friction_n_m, now.stuck, now.hindered = 0.0, False, False
+        now.inertial_speed_rad_s = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
+        now.gain_rad_s_per_n_m = 1.0 / (wheel.inertia_kg_m2 * world.rate_hz * world.substeps)
+        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * now.inertial_speed_rad_s, wheel.axis)
     break_wheels(world, truth)
+    return momentum
 
 
 @kernel
-def _speed(true: TrueWheel, now: WheelTruth, rate: Vec3) -> float:
-    return now.momentum_n_m_s / true.wheel.inertia_kg_m2 - dot(true.wheel.axis, rate)
+def _speed(wheel: Wheel, now: WheelTruth, rate: Vec3) -> float:
+    x, y, z = wheel.axis
+    return now.inertial_speed_rad_s - x * rate[0] - y * rate[1] - z * rate[2]
 
 
 @kernel
-def _spin_wheels(world: World, truth: Truth, rate: Vec3, dt: float) -> tuple[Vec3, Vec3]:
-    """Move the wheels through a substep. Returns their momentum at its start and their torque."""
-    momentum = torque = ZERO
+def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3, dt: float) -> Vec3:
+    """Move the wheels through a substep, and return the torque that they take.
+
+    Friction is held over it, and a wheel's speed changes thousands of times more than the body's.
+    So a free wheel's is taken against the body's rate of a substep ago, and need not wait for it.
+    """
+    torque = ZERO
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
-        speed, per_speed = _speed(world.wheels[i], now, rate), wheel.inertia_kg_m2 / dt
-        if now.stuck:
-            net = -wheel.inertia_kg_m2 * speed / max(_SEIZING_S, dt)
-        else:
-            drag = friction(wheel, speed) + math.copysign(now.extra_friction_n_m, speed)
-            # Friction can stop a wheel but not reverse it.
-            drag = _within(drag, abs(per_speed * speed + now.motor_n_m))
-            fastest = max(per_speed * (wheel.max_speed_rad_s - speed), -drag)
-            slowest = min(-per_speed * (wheel.max_speed_rad_s + speed), -drag)
-            net = max(min(now.motor_n_m - drag, fastest), slowest)
-        momentum = add_scaled(momentum, now.momentum_n_m_s, wheel.axis)
+        speed, gain = _speed(wheel, now, rate_before), now.gain_rad_s_per_n_m
+        drag = friction(wheel, speed)
+        net = now.motor_n_m - drag
+        # The limits seldom bind, and behind a branch they do not hold the substep up.
+        stops = abs(gain * drag) > abs(speed + gain * now.motor_n_m)
+        if now.hindered or stops or abs(speed + gain * net) > wheel.max_speed_rad_s:
+            net = _limited_torque(wheel, now, _speed(wheel, now, rate), dt)
         torque = add_scaled(torque, net, wheel.axis)
-        now.momentum_n_m_s += net * dt
-    return momentum, torque
+        now.inertial_speed_rad_s += gain * net
+    return torque
+
+
+@kernel
+def _limited_torque(wheel: Wheel, now: WheelTruth, speed: float, dt: float) -> float:
+    if now.stuck:
+        return -wheel.inertia_kg_m2 * speed / max(_SEIZING_S, dt)
+    per_speed = wheel.inertia_kg_m2 / dt
+    drag = friction(wheel, speed) + math.copysign(now.extra_friction_n_m, speed)
+    drag = _within(drag, abs(per_speed * speed + now.motor_n_m))  # it can stop but not reverse it
+    fastest = max(per_speed * (wheel.max_speed_rad_s - speed), -drag)
+    slowest = min(-per_speed * (wheel.max_speed_rad_s + speed), -drag)
+    return max(min(now.motor_n_m - drag, fastest), slowest)
 
 
 @kernel
@@ -117,9 +149,10 @@ def _imbalance_torque(world: World, truth: Truth, period_s: float) -> Vec3:
     for i in range(world.wheel_count):
         true, now = world.wheels[i], truth.wheels[i]
         angle = now.angle_rad + now.speed_rad_s * period_s
-        now.angle_rad = angle = angle - math.tau * math.floor(angle / math.tau)
-        momentum = add_scaled(momentum, now.speed_rad_s * math.cos(angle), true.imbalance_cos_kg_m2)
-        momentum = add_scaled(momentum, now.speed_rad_s * math.sin(angle), true.imbalance_sin_kg_m2)
+        now.angle_rad = angle = angle - math.tau * np.rint(angle * (1 / math.tau))
+        cos, sin = cos_sin(angle)
+        momentum = add_scaled(momentum, now.speed_rad_s * cos, true.imbalance_cos_kg_m2)
+        momentum = add_scaled(momentum, now.speed_rad_s * sin, true.imbalance_sin_kg_m2)
     impulse = subtract(momentum, truth.imbalance_momentum_n_m_s)
     truth.imbalance_momentum_n_m_s = momentum
     return scale(1.0 / period_s, impulse)

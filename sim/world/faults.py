@@ -24,6 +24,7 @@ def break_wheels(world: World, truth: Truth) -> None:
         fault = world.faults[f]
         if fault.device == Device.WHEEL and _is_active(fault, world, truth):
             wheel = truth.wheels[fault.target]
+            wheel.hindered = True
             if fault.kind == FaultKind.DEAD:
                 wheel.motor_n_m = 0.0
             elif fault.kind == FaultKind.STUCK:

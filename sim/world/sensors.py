@@ -114,7 +114,7 @@ def _read_ideally(world: World, truth: Truth, index: int, reading: Reading) -> b
             reading.value = multiply(attitude, sensor.mounting)
         return False
     if sensor.kind == SensorKind.PHOTODIODE:
-        normal, edge = rotate(attitude, sensor.boresight_body), math.cos(sensor.half_angle_rad)
+        normal, edge = rotate(attitude, sensor.boresight_body), true.edge_cosine
         cosine = dot(normal, unit(place.to_sun_m))
         suns = sunlight * sunlight_suns(place) * cosine if cosine > edge else 0.0
         suns += dot(normal, light_on(truth.rays, truth.ray_count, normal, edge))
@@ -131,8 +131,7 @@ def _read_ideally(world: World, truth: Truth, index: int, reading: Reading) -> b
     else:
         body = rotate_back(attitude, unit(place.to_sun_m))
         if sunlight > 0.5 and world.mirrors.count > 0:
-            edge = math.cos(sensor.half_angle_rad)
-            panel = reflecting_panel(world.mirrors, true.aperture, edge, body)
+            panel = reflecting_panel(world.mirrors, true.aperture, true.edge_cosine, body)
         if panel >= 0:
             reading.valid, body = True, mirror_image(body, world.mirrors.panels[panel].normal)
     if reading.valid:

@@ -19,6 +19,7 @@ from sim.limits import MAX_FAULTS
 
 CLOUD_WAVES = 8
 PAST_MOMENTS = 1024
+MAX_SPAN = 128  # substeps over which the outside torques are held
 
 
 class FaultKind(IntEnum):
@@ -63,6 +64,7 @@ class TrueSensor(Record):
     wander_kept: float  # keeping so much of itself in a step;
     walk: float  # a gyro's walks by so much
     aperture: Rectangle
+    edge_cosine: float  # of the field of view
     quantum: float
     every: int  # flight steps from one sample to the next
     stream: int
@@ -128,10 +130,12 @@ class SensorTruth(Record):
 class WheelTruth(Record):
     speed_rad_s: float  # relative to the body
     angle_rad: float
-    momentum_n_m_s: float  # relative to inertial space; this and the rest are worked out each step
+    inertial_speed_rad_s: float  # this and the rest are worked out each step
+    gain_rad_s_per_n_m: float  # in a substep
     motor_n_m: float
     extra_friction_n_m: float
     stuck: bool
+    hindered: bool  # by any fault
     last_reading_rad_s: float
 
 
@@ -143,6 +147,11 @@ class Moment(Record):
     attitude: Quat
     rate_rad_s: Vec3
     dipole_a_m2: Vec3  # as commanded, until this moment
+
+
+class Substep(Record):
+    turn_rad: Vec3  # in body axes
+    rate_rad_s: Vec3  # at its end
 
 
 class Truth(Record):
@@ -158,6 +167,7 @@ class Truth(Record):
     sampled_place: Place  # and from where
     ray_count: int
     rays: Annotated[Table[Ray], 256]
+    span: Annotated[Table[Substep], MAX_SPAN]
     past: Annotated[Table[Moment], PAST_MOMENTS]
     sensors: Annotated[Table[SensorTruth], MAX_SENSORS]
     wheels: Annotated[Table[WheelTruth], MAX_WHEELS]
