@@ -7,6 +7,7 @@ from typing import Any
 import numba
 
 from adcs.compiled import Table
+from adcs.compiled.entry import entry_point
 from adcs.config import Config
 from adcs.events import Event
 from adcs.flight.actuation import share_out
@@ -46,9 +47,9 @@ class ClosedLoop:
         self._events = Table(Event, EVENT_ROOM)
 
     def compile(self) -> None:
-        """Compile the loop, or load it from the cache, by flying no steps."""
+        """Compile the loop, or load it from the cache."""
         plant, telemetry = self.simulator.stretch(0), new_telemetry(self.parameters.config, 0)
-        self._fly(plant, telemetry)
+        self._loop: Any = entry_point(fly, *self._arguments(plant, telemetry), 0)
         truth_columns((), plant, telemetry)
         aim_columns(self.parameters.config, plant, telemetry)
 
@@ -68,13 +69,14 @@ class ClosedLoop:
             yield Chunk(columns, events, time.perf_counter() - started)
             started = time.perf_counter()
 
+    def _arguments(self, plant: Plant, telemetry: Telemetry) -> tuple[Any, ...]:
+        return plant, self.parameters, self.state, self._signals, telemetry, self._events
+
     def _fly(self, plant: Plant, telemetry: Telemetry) -> list[dict[str, Any]]:
         events, names, row = [], self.scenario.sensor_names, 0
         pointings = self.scenario.pointing_names
         while True:
-            row, count = fly(
-                plant, self.parameters, self.state, self._signals, telemetry, self._events, row
-            )
+            row, count = self._loop(*self._arguments(plant, telemetry), row)
             events += [describe(self._events[i], names, pointings) for i in range(count)]
             if row == len(plant.rows):
                 return events

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adcs.compiled import Record, Table, kernel
 from adcs.config import Aim, Config, Target
@@ -10,6 +11,7 @@ from adcs.flight.pointing import direction_of, first_direction
 from adcs.flight.telemetry import FlightRow, Telemetry
 from adcs.maths.matrix import apply_transposed
 from adcs.maths.quaternion import difference, rotate, rotation_angle, vector_part
+from adcs.maths.trigonometry import arctangent
 from adcs.maths.vector import ZERO, angle_between, dot, unit
 from adcs.models.constants import EARTH_FLATTENING
 from adcs.state import Mode
@@ -29,19 +31,22 @@ class _Row(Record):
 
 def aim_columns(config: Config, plant: Plant, telemetry: Telemetry) -> Columns:
     rows = Table(_Row, len(plant.rows))
-    _measure(config, plant.rows, telemetry.flight, rows)
+    to_sun = np.empty((3, len(rows)), np.float32)
+    _measure(config, plant.rows, telemetry.flight, rows, to_sun)
     names = _Row.dtype.names or ()
     columns = {
         name: rows.array[name] for name in names[: None if config.mission.cone_count else -1]
     }
-    sun = plant.rows.array["place"]["to_sun_m"]
-    sun = (sun / np.linalg.norm(sun, axis=1, keepdims=True)).astype(np.float32)
-    return columns | {f"to_sun_{axis}": sun[:, i] for i, axis in enumerate("xyz")}
+    return columns | {f"to_sun_{axis}": to_sun[i] for i, axis in enumerate("xyz")}
 
 
 @kernel
 def _measure(
-    config: Config, true: Table[TruthRow], flight: Table[FlightRow], out: Table[_Row]
+    config: Config,
+    true: Table[TruthRow],
+    flight: Table[FlightRow],
+    out: Table[_Row],
+    to_sun: NDArray[np.float32],
 ) -> None:
     mission = config.mission
     for i in range(len(true)):
@@ -57,14 +62,15 @@ def _measure(
             row.pointing_error_deg = row.boresight_error_deg
         else:
             twist = dot(vector_part(error), pointing.axis)
-            row.roll_error_deg = math.degrees(2.0 * math.atan2(abs(twist), error[0]))
+            row.roll_error_deg = math.degrees(2.0 * arctangent(abs(twist), error[0]))
             row.pointing_error_deg = math.degrees(rotation_angle(error))
 
         # The latitude is that of the ground on the line to the Earth's centre.
         x, y, z = unit(apply_transposed(now.earth_axes, now.place.position_m))
         level = (1.0 - EARTH_FLATTENING) ** 2 * math.sqrt(x * x + y * y)
-        row.latitude_deg = math.degrees(math.atan2(z, level))
-        row.longitude_deg = math.degrees(math.atan2(y, x))
+        row.latitude_deg = math.degrees(arctangent(z, level))
+        row.longitude_deg = math.degrees(arctangent(y, x))
+        to_sun[0, i], to_sun[1, i], to_sun[2, i] = unit(now.place.to_sun_m)
         margin = math.pi
         for k in range(mission.cone_count):
             cone = mission.cones[k]

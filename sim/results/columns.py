@@ -55,8 +55,8 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
     rows = telemetry.flight.array
     columns = {
         "t_s": rows["time_s"],
-        "mode": _MODE_NAMES[rows["mode"]],
-        "target": np.array(pointing_names(config))[rows["target"]],
+        "mode": _MODE_NAMES.take(rows["mode"]),
+        "target": np.take(pointing_names(config), rows["target"]),
         **_parts("est_q{}", rows["attitude"]),
         **_parts("est_w{}_rad_s", rows["rate_rad_s"]),
         **_parts("est_sigma_{}_rad", rows["attitude_sigma_rad"]),

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from adcs.files import naming, replacing, write_atomically
 from sim.results.columns import Chunk, Columns
@@ -95,7 +96,13 @@ class RunWriter:
 
     def _take_room(self, size: int) -> None:
         with naming(self._folder / TELEMETRY), self._path.open("ab", buffering=0) as file:
-            _append_whole(file, bytes(max(size - file.tell(), 0)))
+            end = file.tell()
+            if size > end:
+                try:
+                    os.posix_fallocate(file.fileno(), end, size - end)
+                except (AttributeError, OSError):  # not every system has it
+                    file.truncate(end)
+                    _append_whole(file, bytes(size - end))
 
     def _flush(self) -> None:
         table, self._waiting = pa.concat_tables(self._waiting), []
@@ -104,7 +111,11 @@ class RunWriter:
                 # Noisy doubles gain nothing from dictionaries or statistics, which are slow.
                 texts = [field.name for field in table.schema if field.type == pa.string()]
                 self._parquet = pq.ParquetWriter(
-                    self._sink, table.schema, use_dictionary=texts, write_statistics=["t_s"]
+                    self._sink,
+                    table.schema,
+                    use_dictionary=texts,
+                    write_statistics=["t_s"],
+                    write_batch_size=_GROUP_ROWS,
                 )
             self._parquet.write_table(table)
         self._groups += 1
@@ -140,5 +151,14 @@ def _first(chunk: Chunk, rows: int) -> Chunk:
 
 
 def _as_table(columns: Columns) -> Any:
-    arrays = {name: pa.array(np.ascontiguousarray(values)) for name, values in columns.items()}
-    return pa.table(arrays, metadata={"format_version": str(FORMAT_VERSION)})
+    arrays = {name: _as_array(values) for name, values in columns.items()}
+    fields = [pa.field(name, each.type, nullable=False) for name, each in arrays.items()]
+    return pa.table(arrays, pa.schema(fields, {"format_version": str(FORMAT_VERSION)}))
+
+
+def _as_array(values: NDArray[Any]) -> Any:
+    if values.dtype.kind != "U":
+        return pa.array(np.ascontiguousarray(values))
+    # Text is slow to convert, and seldom changes from one row to the next.
+    fresh = np.append(True, values[1:] != values[:-1])
+    return pa.array(values[fresh]).take(np.cumsum(fresh) - 1)
