@@ -70,9 +70,14 @@ def predict_lifted(
 @kernel
 def _combine(weights: Floats, rows: Floats, width: int, total: Floats) -> None:
     """total = Σᵢ weights[i] · rows[i], over the observables."""
+    odd = OBSERVABLES % 4
     for j in range(width):
-        total[j] = 0.0
-    for i in range(OBSERVABLES):
-        weight = weights[i]
+        value = 0.0
+        for i in range(odd):
+            value += weights[i] * rows[i, j]
+        total[j] = value
+    for i in range(odd, OBSERVABLES, 4):  # four at once, or storing `total` would take the time
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for j in range(width):
-            total[j] += weight * rows[i, j]
+            value = total[j] + a * rows[i, j] + b * rows[i + 1, j]
+            total[j] = value + c * rows[i + 2, j] + d * rows[i + 3, j]
