@@ -5,6 +5,7 @@ between processes. Here each compiled signature is one file whose name says all 
 """
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import sys
@@ -64,9 +65,7 @@ class SourceKeyedCache(caching.NullCache):
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, hashlib.sha256(payload).digest() + payload)
-            for other in path.parent.glob(f"{self._name}-*"):
-                if other.stat().st_mtime < time.time() - _UNUSED_FOR_S:
-                    other.unlink()
+            _clear_unused(path.parent)
 
     def pack(self, result: Any) -> Any:
         return result._reduce()
@@ -89,6 +88,13 @@ class SourceKeyedCache(caching.NullCache):
         key = repr((self._line, digests, modules, kinds, machine, CHOSEN))
         name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
         return cache_folder() / self.folder / name
+
+
+@functools.cache  # once in a process
+def _clear_unused(folder: Path) -> None:
+    for path in folder.glob("*.*-" + 24 * "[0-9a-f]"):
+        if path.stat().st_mtime < time.time() - _UNUSED_FOR_S:
+            path.unlink()
 
 
 def _arguments(signature: Any) -> tuple[Any, ...]:

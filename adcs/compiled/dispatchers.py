@@ -8,6 +8,7 @@ bitcode, as a `Part`. Only the `Entry` that Python calls is optimised, once, wit
 import functools
 import gc
 import hashlib
+import re
 from collections.abc import Callable, Reversible
 from typing import Any
 
@@ -51,9 +52,12 @@ class _Library(codegen.JITCodeLibrary):
 
 
 class _PartLibrary(_Library):
+    may_raise: bool
+
     def finalize(self) -> None:
         self._gather()
         super().finalize()
+        self.may_raise = bool(re.search(r"ret i32 (?!0)", str(self._final_module)))
         bitcode = super()._get_module_for_linking().as_bitcode()
         self.pieces[hashlib.sha256(bitcode).digest()] = bitcode
 
@@ -113,12 +117,12 @@ class _PartCache(SourceKeyedCache):
 
     def pack(self, result: Any) -> Any:
         result.fndesc.typemap = result.fndesc.calltypes = None
-        return result.library.pieces, result.fndesc, result.signature
+        return result.library.pieces, result.library.may_raise, result.fndesc, result.signature
 
     def unpack(self, context: Any, stored: Any) -> Any:
-        pieces, description, signature = stored
+        pieces, may_raise, description, signature = stored
         library = _PartLibrary(context.codegen(), description.qualname)
-        library.pieces, library._finalized = pieces, True
+        library.pieces, library.may_raise, library._finalized = pieces, may_raise, True
         return compiler.compile_result(
             target_context=context,
             library=library,

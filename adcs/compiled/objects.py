@@ -12,7 +12,7 @@ from numba.core import cgutils, registry
 from numba.np.arrayobj import populate_array
 
 from adcs.compiled.layout import Layout, array_of
-from adcs.compiled.pipeline import FUSED
+from adcs.compiled.lowering import FUSED
 from adcs.compiled.records import Record
 from adcs.errors import InputError
 

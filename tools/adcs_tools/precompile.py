@@ -1,6 +1,7 @@
 """Compile in a process that then ends, since the compiler never gives its memory back."""
 
 import contextlib
+import gc
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator
@@ -61,7 +62,7 @@ class _Starter(event.Listener):
         self._tried = True
 
     def on_end(self, _: Any) -> None:
-        pass
+        gc.freeze()  # searching what the compiler leaves for garbage takes longer than a short run
 
 
 @contextlib.contextmanager
