@@ -167,6 +167,9 @@ class Pointing(Record):
     second_axis: Vec3
     second_at: Aim
     second_direction: Vec3
+    roll_freedom_rad: (
+        float  # how far the second axis may give way to keep a star tracker in the dark
+    )
     spin_rad_s: float
     site_m: Vec3  # a place on the ground and its vertical, in Earth-fixed axes
     zenith: Vec3

@@ -96,6 +96,15 @@ class FilterHealth(Record):
     recent_resets: float  # fades with time
 
 
+class RollPlan(Record):
+    """How the second axis gives way, for the star trackers' sake."""
+
+    made_s: float
+    start_rad: float
+    rate_rad_s: float
+    ahead: Place  # room for looking ahead
+
+
 class Reference(Record):
     """Its rates are in inertial axes."""
 
@@ -104,6 +113,7 @@ class Reference(Record):
     sunlit: bool
     error_rad: float  # of the estimate from it
     steps: int  # that it has moved smoothly
+    roll: RollPlan
     attitude: Quat
     rate_rad_s: Vec3
     mean_rate_rad_s: Vec3  # over the last step, and without any spin

@@ -23,6 +23,7 @@ from fdir.settings import DYNAMICS, NOBODY, Case, Hypothesis
 _STEPS_AT_ONCE = 16  # until it has caught up with the flight
 _LEADING, _DECISIVE = 8.0, 40.0  # in twice the logarithm of the likelihood
 _MISFIT = 0.28  # a mean test ratio that no healthy sensor has: it is 0.12 for three axes
+_STRAYING = 0.15
 _HANDICAP, _MISLED_RAD = 0.3, 0.15
 _MEMORY = 0.1
 _LONGEST_S, _HOPELESS_S = 400.0, 20.0
@@ -111,8 +112,10 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
         inquiry.open = False
     elif lead > _LEADING or best_of_doubt >= 0:
         best = best if lead > _LEADING else best_of_doubt
-        if not inquiry.hypotheses[best].loosened:
-            _fly(state, history.priors[best], inquiry.hypotheses[best])
+        leader = inquiry.hypotheses[best]
+        # A filter may lead by chance. A sensor that still fits it is not left out for that.
+        if not leader.loosened and (leader.sensor == DYNAMICS or leader.own_misfit > _STRAYING):
+            _fly(state, history.priors[best], leader)
     if not inquiry.open:
         clear_history(history)
         for i in range(config.sensor_count):

@@ -7,6 +7,7 @@ from adcs.config import Aim, Config, Target
 from adcs.events import Code, Reason, report
 from adcs.flight.keep_out import is_barred
 from adcs.flight.pointing import aimed, elevation_sine
+from adcs.flight.roll import extra_roll
 from adcs.maths.quaternion import (
     conjugate,
     multiply,
@@ -34,7 +35,7 @@ def mission_target(config: Config, state: FlightState) -> tuple[int, Reason]:
             continue
         if slot.least_sine >= -1.0 and elevation_sine(pointing, place, axes) <= slot.least_sine:
             continue
-        attitude = aimed(pointing, place, axes, state.filter.attitude, math.inf)
+        attitude = aimed(pointing, place, axes, state.filter.attitude, math.inf, 0.0)
         if not is_barred(config, state, slot.target, attitude):
             return slot.target, Reason.SCHEDULED
     if state.sunlight > 0.5:
@@ -63,12 +64,13 @@ def guide(config: Config, state: FlightState) -> None:
     pointing = config.mission.pointings[target]
     near = reference.attitude if reference.steps else state.filter.attitude
     roll_rad = _ROLL_SHARE * config.mission.max_slew_rad_s * dt if reference.steps else math.inf
-    attitude = normalise(aimed(pointing, state.place, state.earth_axes, near, roll_rad))
+    extra_rad = extra_roll(config, state, target)
+    attitude = normalise(aimed(pointing, state.place, state.earth_axes, near, roll_rad, extra_rad))
     if target == Target.INERTIAL and orders.hold_target:
         attitude = orders.inertial_attitude
     _differentiate(config, state, to_rotation_vector(multiply(attitude, conjugate(near))))
     if pointing.second_at == Aim.FREE:  # then the nearest such attitude is the one that is meant
-        attitude = aimed(pointing, state.place, state.earth_axes, state.filter.attitude, 0.0)
+        attitude = aimed(pointing, state.place, state.earth_axes, state.filter.attitude, 0.0, 0.0)
         spin_axis = rotate(attitude, pointing.axis)
         reference.rate_rad_s = add_scaled(reference.rate_rad_s, pointing.spin_rad_s, spin_axis)
     reference.attitude = nearest_sign(attitude, reference.attitude)

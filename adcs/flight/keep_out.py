@@ -11,6 +11,7 @@ from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.events import Code, Reason, report
 from adcs.flight.pointing import direction_of
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import (
     Quat,
     conjugate,
@@ -30,6 +31,7 @@ from adcs.maths.vector import (
     scale,
     unit,
 )
+from adcs.models.window import Place
 from adcs.state import FlightState
 
 _HOLD_RAD = math.radians(3.0)  # a target nearer than this to a cone is moved away
@@ -71,6 +73,17 @@ def is_barred(config: Config, state: FlightState, target: int, attitude: Quat) -
             report(state.log, Code.TARGET_BARRED, target, Reason.KEEP_OUT)
         detour.barred_until_step = state.steps + 2
     return barred
+
+
+@kernel
+def is_clear(config: Config, place: Place, earth_axes: Mat3, attitude: Quat) -> bool:
+    """Of every cone, by the room that a slew keeps."""
+    clear = True
+    for i in range(config.mission.cone_count):
+        cone = config.mission.cones[i]
+        source = direction_of(cone.of, ZERO, place, earth_axes)
+        clear &= angle_between(rotate(attitude, cone.axis), source) > cone.half_angle_rad + _FLY_RAD
+    return clear
 
 
 @kernel

@@ -42,10 +42,18 @@ def first_direction(pointing: Pointing, place: Place, earth_axes: Mat3) -> Vec3:
 
 
 @kernel
-def aimed(pointing: Pointing, place: Place, earth_axes: Mat3, near: Quat, roll_rad: float) -> Quat:
+def aimed(
+    pointing: Pointing,
+    place: Place,
+    earth_axes: Mat3,
+    near: Quat,
+    roll_rad: float,
+    extra_rad: float,
+) -> Quat:
     """Turn the axis of `near` onto its direction, and then roll by at most `roll_rad`.
 
     Where the two directions align, the best roll flips in an instant. The limit spreads that out.
+    The second axis is aimed `extra_rad` past its direction.
     """
     first = first_direction(pointing, place, earth_axes)
     attitude = multiply(shortest_rotation(rotate(near, pointing.axis), first), near)
@@ -56,7 +64,8 @@ def aimed(pointing: Pointing, place: Place, earth_axes: Mat3, near: Quat, roll_r
     if norm(wanted) < 1e-9:
         return attitude
     present = cross(first, rotate(attitude, pointing.second_axis))
-    roll = math.atan2(dot(first, cross(present, wanted)), dot(present, wanted))
+    roll = math.atan2(dot(first, cross(present, wanted)), dot(present, wanted)) + extra_rad
+    roll -= math.tau * round(roll / math.tau)
     return multiply(
         from_rotation_vector(scale(max(min(roll, roll_rad), -roll_rad), first)), attitude
     )

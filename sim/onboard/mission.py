@@ -66,6 +66,7 @@ def _pointing(name: str, spec: Pointing) -> onboard.Pointing:
         direction=spec.direction or ZERO,
         second_at=_aim(spec.second_at),
         second_direction=spec.second_direction or ZERO,
+        roll_freedom_rad=math.radians(spec.roll_freedom_deg),
         spin_rad_s=math.radians(spec.spin_deg_s),
     )
     if spec.second_axis:

@@ -35,6 +35,9 @@ class Pointing(Section):
     second_axis: Axis | None = key(None, "In body axes: it is kept as near as it can be to")
     second_at: _Aim | None = key(None, "The same choices as at")
     second_direction: Axis | None = key(None, "In GCRS, if that is inertial")
+    roll_freedom_deg: NotNegative = key(
+        0.0, "The second axis may give way by this much, to keep a star tracker in the dark", le=180
+    )
     spin_deg_s: Number = key(0.0, "About axis, in place of a second axis", ge=-90, le=90)
     offset_deg: Triple = key((0.0, 0.0, 0.0), "Then turn by this rotation vector, in body axes")
 
@@ -51,6 +54,8 @@ class Pointing(Section):
             if is_needed != (getattr(self, name) is not None):
                 raise refuse(name, f"{'is needed by' if is_needed else 'goes only with'} {reason}")
         if self.second_axis is None:
+            if self.roll_freedom_deg:
+                raise refuse("roll_freedom_deg", "goes only with second_axis")
             return self
         if self.spin_deg_s:
             raise refuse("spin_deg_s", "give a spin or a second axis, not both")
