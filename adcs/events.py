@@ -85,6 +85,7 @@ class Reason(IntEnum):
     UNDECIDED = auto()
     STEADY_OFFSET = auto()
     MOMENTUM_BALANCE = auto()
+    SELF_TEST = auto()
 
 
 class Event(Record):

@@ -51,6 +51,8 @@ class WheelStatus(Record):
     command_n_m: float
     extra_drag_n_m: float  # the torque that it loses beyond its modelled friction
     failed: bool
+    on_test: bool  # then it is given `test_torque_n_m`, and no share of the work
+    test_torque_n_m: float
     share: Vec3  # its torque for a unit torque on the body; zero once failed
     min_torque_n_m: float  # what it can give in this step, net of friction
     max_torque_n_m: float
@@ -185,6 +187,7 @@ class FlightState(Record):
     fallback: bool
     urgent_dump: bool
     dipole_a_m2: Vec3
+    test_dipole_a_m2: Vec3  # the part of it that tests a torquer
     field: FieldTrack
     plan: MagneticPlan
     log: EventLog

@@ -176,6 +176,8 @@ def _close(case: Case, config: Config, state: FlightState, culprit: int) -> None
     for i in range(config.gyro_count):
         accused |= state.sensors[i].isolated or case.sensors[i].strikes > 0
     if culprit == DYNAMICS and accused:
+        for i in range(config.torquer_count):
+            case.torquers[i].suspected = True
         if state.time_s > case.torque_quiet_until_s:
             report(state.log, Code.UNEXPLAINED_TORQUE, 0, Reason.INQUIRY)
         case.torque_quiet_until_s = state.time_s + 1000.0

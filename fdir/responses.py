@@ -11,6 +11,7 @@ from adcs.state import FlightState
 from fdir.settings import Case
 
 _PROBATION_S = 120.0  # found guilty again so soon, a sensor needs twice the passes to come back
+_JUMPED_S, LIED_S = 10.0, 600.0  # for which a tachometer must then be right
 
 
 class Finding(IntEnum):
@@ -63,14 +64,19 @@ def respond(
         state.wheels[subject].failed, state.wheels[subject].extra_drag_n_m = False, 0.0
         report(log, Code.WHEEL_RETRIED, subject, reason)
     elif finding == Finding.TACHOMETER_WRONG:
-        wheel = state.wheels[subject]
+        wheel, conduct = state.wheels[subject], case.wheels[subject]
+        conduct.blamed, conduct.agreed_s, conduct.lying, conduct.drifting_s = True, 0.0, 0.0, 0.0
+        if reason != Reason.SILENT and reason != Reason.STALE:
+            first_s = _JUMPED_S if reason == Reason.OUT_OF_RANGE else LIED_S
+            conduct.wait_s = 2.0 * conduct.wait_s + first_s
         if acting:
             # A blind wheel's speed is known only at rest, so it is rested if there is a spare.
-            wheel.failed = case.wheels[subject].rested = spanned_without(config, state, subject)
+            conduct.rested |= not wheel.failed and spanned_without(config, state, subject)
+            wheel.failed |= conduct.rested
             wheel.blind, wheel.extra_drag_n_m = True, 0.0
         report(log, Code.TACHOMETER_FAILED, subject, reason)
     elif finding == Finding.TACHOMETER_CLEARED:
-        state.wheels[subject].blind = False
+        state.wheels[subject].blind = case.wheels[subject].blamed = False
         state.wheels[subject].failed &= not case.wheels[subject].rested
         report(log, Code.TACHOMETER_READMITTED, subject, Reason.CONSISTENT)
     elif finding == Finding.TORQUER_LOST:

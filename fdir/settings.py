@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from adcs.compiled import Record, Table
-from adcs.compiled.records import Bytes, Floats
+from adcs.compiled.records import Floats
 from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
 from adcs.maths.vector import Vec3
 from fdir.mirrors import Mirrors, Rectangle
@@ -29,6 +29,7 @@ class Settings(Record):
     isolate_after: int  # flagged readings, less the good ones between them; 0 for never
     readmit_after: int  # good readings in a row
     backtrack_steps: int
+    self_test_s: float  # between tests of an actuator; 0 for only a suspected torquer
     mirrors: Mirrors
     apertures: Annotated[Table[Rectangle], MAX_SENSORS]
 
@@ -91,6 +92,24 @@ class WheelStanding(Record):
     wait_s: float
 
 
+class TorquerStanding(Record):
+    suspected: bool  # so it is to be tested
+    accused_until_s: float  # a second bad gain before then convicts it
+    condemned: bool
+
+
+class SelfTest(Record):
+    still_s: float
+    running: bool
+    device: int
+    since_s: float
+    length_s: float
+    momentum: Vec3  # of a torquer's test, in the last step
+    found: float  # a torquer's gain is this over the next; or the readings past zero,
+    expected: float  # and the speed at which the wheel was let go
+    tested_s: Annotated[Floats, MAX_TORQUERS + MAX_WHEELS]
+
+
 class Hypothesis(Record):
     sensor: int  # the suspect
     loosened: bool  # it has forgotten the attitude, and so is not flown until it wins
@@ -132,7 +151,7 @@ class Case(Record):
     inquiry: Inquiry
     spin_down: SpinDown
     calm_s: float
-    accused_until_s: Annotated[Floats, MAX_TORQUERS]
-    condemned: Annotated[Bytes, MAX_TORQUERS]
+    self_test: SelfTest
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]
+    torquers: Annotated[Table[TorquerStanding], MAX_TORQUERS]

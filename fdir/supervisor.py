@@ -17,6 +17,7 @@ from fdir.filter_monitor import is_pinned, weigh_filter
 from fdir.inquiry import hold_inquiry, open_inquiry
 from fdir.recovery import backtrack, keep_best_two, withhold
 from fdir.reflection import assess_reflection, is_reflection
+from fdir.self_test import run_self_test
 from fdir.sensor_monitor import learn_new_bias, weigh_sensor
 from fdir.settings import NO_MIRROR, NOBODY, Assessment, Case, Recovery, Settings
 from fdir.torquer_monitor import watch_torquers
@@ -70,6 +71,7 @@ def supervise_with_evidence(
         watch_wheel(case, config, state, i)
     alarm = _weigh_sensors(settings, notes, config, state)
     watch_torquers(case, config, state)
+    run_self_test(settings, case, config, state)
     if case.judging:
         _recover(settings, notes, memory.history, config, state, alarm)
     weigh_filter(case, config, state)

@@ -24,6 +24,7 @@ _TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a 
 _LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
 _LONGEST_TEST_S = 1500.0
 _SMOOTHING_S = 20.0
+_FAILED_GAIN = 0.4
 _ACCUSED_S = 6000.0
 _CALM_S, _CALM_RAD_S = 30.0, math.radians(0.5)
 
@@ -38,21 +39,27 @@ def watch_torquers(case: Case, config: Config, state: FlightState) -> None:
     case.calm_s = (case.calm_s + state.motion.dt_s) * _is_calm(case, config, state)
     for axis in range(3 if first and case.calm_s > _CALM_S else 0):
         gain = 1.0 + ekf.values[first + axis]
-        if gain > 0.4 or variance_at(ekf, first + axis) > _sure(gain) ** 2:
+        if gain > _FAILED_GAIN or variance_at(ekf, first + axis) > _sure(gain) ** 2:
             continue
         for i in range(config.torquer_count):
             torquer = config.torquers[i]
-            if torquer.axis[axis] * torquer.share[axis] > 0.8 and not case.condemned[i]:
-                # A small, steady dipole is easily confused with a disturbance, so the gain is
-                # learned a second time before it counts.
-                if case.passive or state.time_s < case.accused_until_s[i]:
-                    _judge(case, config, state, i, gain)
-                    case.accused_until_s[i] = 0.0
-                else:
-                    case.accused_until_s[i] = state.time_s + _ACCUSED_S
-                if not case.passive:
-                    forget(config, ekf, first + axis, first + axis + 1)
-                    state.health.alignments += 1  # so that no rewind brings it back
+            if torquer.axis[axis] * torquer.share[axis] > 0.8 and not case.torquers[i].condemned:
+                accuse_torquer(case, config, state, i, gain)
+
+
+@kernel
+def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, gain: float) -> None:
+    """A small, steady dipole is easily confused with a disturbance, so a bad gain counts twice."""
+    standing, first = case.torquers[index], config.layout.torquer_gain
+    convicted = case.passive or state.time_s < standing.accused_until_s
+    standing.suspected = gain < _FAILED_GAIN and not convicted
+    standing.accused_until_s = state.time_s + _ACCUSED_S if standing.suspected else 0.0
+    if convicted:
+        _judge(case, config, state, index, gain)
+    for axis in range(3 if gain < _FAILED_GAIN and not case.passive else 0):
+        if abs(config.torquers[index].axis[axis]) > 0.5:
+            forget(config, state.filter, first + axis, first + axis + 1)
+            state.health.alignments += 1  # so that no rewind brings it back
 
 
 @kernel
@@ -73,9 +80,9 @@ def _sure(gain: float) -> float:
 
 @kernel
 def _judge(case: Case, config: Config, state: FlightState, index: int, gain: float) -> None:
-    if gain < 0.4:
+    if gain < _FAILED_GAIN:
         finding = Finding.TORQUER_REVERSED if gain < -0.5 else Finding.TORQUER_LOST
-        case.condemned[index] = case.passive or finding == Finding.TORQUER_LOST
+        case.torquers[index].condemned = case.passive or finding == Finding.TORQUER_LOST
         respond(config, state, case, finding.value, index, Reason.MOMENTUM_BALANCE.value)
 
 
@@ -110,11 +117,11 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         gain = -1.0 if gain < -8.0 else 1.0
     test.since_s, test.settling_s = (
         state.time_s,
-        2.0 * _SMOOTHING_S * (state.lone_torquer > 0 or gain < 0.4),
+        2.0 * _SMOOTHING_S * (state.lone_torquer > 0 or gain < _FAILED_GAIN),
     )
     if state.lone_torquer:
         _judge(case, config, state, state.lone_torquer - 1, gain)
         state.lone_torquer = (state.lone_torquer + 1) % (config.torquer_count + 1)
-    elif gain < 0.4:
+    elif gain < _FAILED_GAIN:
         report(state.log, Code.DETUMBLE_FAILING, 0, Reason.MOMENTUM_BALANCE)
         state.lone_torquer = 0 if case.passive else 1

@@ -16,7 +16,7 @@ from adcs.maths.matrix import apply
 from adcs.maths.vector import cross, dot, norm, scale, subtract
 from adcs.signals import Readings
 from adcs.state import FlightState
-from fdir.responses import Finding, respond
+from fdir.responses import LIED_S, Finding, respond
 from fdir.settings import Case
 
 _WEAK, _LOST = 0.03, 0.5  # of the motor's maximum
@@ -27,7 +27,7 @@ _PROOF = 5.0  # in the logarithm of the likelihood
 _MODEL_ERROR = 0.15  # of the change of rate that the filter predicts
 _STILL_RAD_S = 3e-4
 _MISSED_READINGS = 3
-_DRIFTING_S, _TRUSTED_S = 300.0, 600.0
+_DRIFTING_S = 300.0
 
 
 @kernel
@@ -93,22 +93,16 @@ def watch_tachometer(
 
     if not standing.blamed:
         if reason != Reason.NONE:
-            standing.blamed, standing.agreed_s = True, 0.0
-            standing.lying = standing.drifting_s = 0.0
-            if reason != Reason.SILENT and reason != Reason.STALE:
-                first_s = _TRUSTED_S if reason == Reason.MOMENTUM_BALANCE else 10.0
-                standing.wait_s = 2.0 * standing.wait_s + first_s
             respond(config, state, case, Finding.TACHOMETER_WRONG.value, index, reason)
         return
     step_rad_s = (abs(status.command_n_m) + 0.01 * wheel.max_torque_n_m) * config.period_s
     smooth = abs(change) < 2.0 * step_rad_s / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
     margin_rad_s = 0.02 * wheel.max_speed_rad_s
     near = abs(speed - status.speed_rad_s) < margin_rad_s or standing.wait_s == 0.0
-    if standing.rested and standing.wait_s >= _TRUSTED_S:  # a liar, too, reads zero at rest
+    if standing.rested and standing.wait_s >= LIED_S:  # a liar, too, reads zero at rest
         near &= abs(status.speed_rad_s) > margin_rad_s
     standing.agreed_s = (standing.agreed_s + state.motion.dt_s) * (smooth and near and not repeated)
     if standing.agreed_s > standing.wait_s + _MISSED_READINGS * config.period_s:
-        standing.blamed = False
         respond(config, state, case, Finding.TACHOMETER_CLEARED.value, index, reason)
 
 

@@ -78,8 +78,7 @@ def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
 @kernel
 def balance_momentum(config: Config, state: FlightState, rate_correction_rad_s: Vec3) -> None:
     """What the sensors found the body to have gained, a wheel with no tachometer has lost."""
-    gained, demand = apply(config.body.inertia, rate_correction_rad_s), state.demand
-    blind = ZEROS
+    gained, blind = apply(config.body.inertia, rate_correction_rad_s), ZEROS
     for i in range(config.wheel_count):
         if state.wheels[i].blind:
             blind = plus(blind, outer(config.wheels[i].axis, config.wheels[i].axis))
@@ -88,11 +87,19 @@ def balance_momentum(config: Config, state: FlightState, rate_correction_rad_s: 
         wheel, status = config.wheels[i], state.wheels[i]
         lost = dot(wheel.axis, weighted)
         if status.blind and abs(lost) < wheel.inertia_kg_m2 * wheel.max_speed_rad_s:
-            status.speed_rad_s -= lost / wheel.inertia_kg_m2
+            set_speed(config, state, i, status.speed_rad_s - lost / wheel.inertia_kg_m2)
             status.extra_drag_n_m += (
                 0.0 if status.measured or status.failed else lost / _BLIND_DRAG_TIME_S
             )
-            demand.wheel_momentum_n_m_s = add_scaled(demand.wheel_momentum_n_m_s, -lost, wheel.axis)
+
+
+@kernel
+def set_speed(config: Config, state: FlightState, index: int, speed_rad_s: float) -> None:
+    """Correct what a wheel's speed is believed to be. The body has felt nothing of that."""
+    wheel, status, demand = config.wheels[index], state.wheels[index], state.demand
+    gained = wheel.inertia_kg_m2 * (speed_rad_s - status.speed_rad_s)
+    demand.wheel_momentum_n_m_s = add_scaled(demand.wheel_momentum_n_m_s, gained, wheel.axis)
+    status.speed_rad_s = speed_rad_s
 
 
 @kernel
@@ -110,7 +117,7 @@ def survey_wheels(config: Config, state: FlightState) -> None:
     span, state.lame_axis, state.wheel_load, first = ZEROS, ZERO, 0.0, ZERO
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
-        if status.failed:
+        if _is_idle(status):
             continue
         span = plus(span, outer(wheel.axis, wheel.axis))
         state.wheel_load = max(state.wheel_load, abs(status.speed_rad_s) / wheel.max_speed_rad_s)
@@ -126,7 +133,7 @@ def survey_wheels(config: Config, state: FlightState) -> None:
     weights = inverse(span)
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
-        status.share = ZERO if status.failed else scale(-1.0, apply(weights, wheel.axis))
+        status.share = ZERO if _is_idle(status) else scale(-1.0, apply(weights, wheel.axis))
         per_speed = wheel.inertia_kg_m2 / config.period_s
         top_speed, drag = USABLE_SPEED * wheel.max_speed_rad_s, _drag(wheel, status)
         faster = per_speed * (top_speed - status.speed_rad_s)
@@ -142,7 +149,7 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         overload = max(overload, abs(dot(status.share, torque_n_m)) / wheel.max_torque_n_m)
-        if not status.failed:
+        if not _is_idle(status):
             momentum = wheel.inertia_kg_m2 * status.speed_rad_s - wheel.idle_momentum_n_m_s
             healthy_momentum = add_scaled(healthy_momentum, momentum, wheel.axis)
 
@@ -154,9 +161,11 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
         idle = idle + dot(status.share, healthy_momentum) if state.wheel_rank == 3 else 0.0
         net = dot(status.share, torque_n_m) / overload - _NULL_SPACE_GAIN_PER_S * idle
         net = max(min(net, status.max_torque_n_m), status.min_torque_n_m)
-        command = max(min(net + _drag(wheel, status), wheel.max_torque_n_m), -wheel.max_torque_n_m)
+        command = status.test_torque_n_m if status.on_test else net + _drag(wheel, status)
+        command = max(min(command, wheel.max_torque_n_m), -wheel.max_torque_n_m)
         if status.failed or not math.isfinite(command):
             command = net = 0.0
+        net *= not status.on_test
         status.command_n_m = commands.wheel_torques_n_m[i] = command
         delivered = add_scaled(delivered, -net, wheel.axis)
     state.demand.previous_torque_n_m = delivered
@@ -170,15 +179,22 @@ def release_wheels(config: Config, state: FlightState, commands: Commands) -> No
 
 
 @kernel
-def failed_wheel_torque(config: Config, state: FlightState) -> Vec3:
-    """What failed wheels put on the body as they run down."""
+def idle_wheel_torque(config: Config, state: FlightState) -> Vec3:
+    """What wheels that have no share of the work put on the body."""
     torque = ZERO
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
-        if status.failed:
+        if status.on_test:
+            torque = add_scaled(torque, _drag(wheel, status) - status.test_torque_n_m, wheel.axis)
+        elif status.failed:
             left = wheel.inertia_kg_m2 * abs(status.speed_rad_s) / config.period_s
             torque = add_scaled(torque, max(min(_drag(wheel, status), left), -left), wheel.axis)
     return torque
+
+
+@kernel
+def _is_idle(status: WheelStatus) -> bool:
+    return status.failed or status.on_test
 
 
 @kernel

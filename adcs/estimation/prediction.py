@@ -42,7 +42,7 @@ from adcs.maths.matrix import (
     trace,
     transpose,
 )
-from adcs.maths.quaternion import from_rotation_vector, multiply, to_matrix
+from adcs.maths.quaternion import from_rotation_vector, multiply, rotate_back, to_matrix
 from adcs.maths.vector import (
     Vec3,
     add,
@@ -72,6 +72,7 @@ _AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
 _TORQUE_DOUBT_S, _SUDDEN_RAD_S2 = 100.0, 3e-6
 _HIDDEN_MOMENTUM = 0.05  # of a wheel's capacity
 _CALIBRATING_S, _CALIBRATED = 1000.0, 0.04
+_TESTED_TIMES = 4.0  # twice for a reversed torquer, and more as its error lasts
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
 
@@ -85,6 +86,7 @@ class Motion(Record):
     field_t: Vec3
     air_density_kg_m3: float
     dipole_a_m2: Vec3
+    test_dipole_a_m2: Vec3  # the part of it that tests a torquer, and so may not be there
     wheel_momentum_n_m_s: Vec3  # at the start
     wheel_impulse_n_m_s: Vec3  # as measured, so a failed wheel does not mislead the filter
     surprise_n_m_s: Vec3  # the part of that impulse which nobody commanded
@@ -289,6 +291,10 @@ def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
     if tuning.torquer_alignment_rad > 0.0:
         astray_n_m = tuning.torquer_alignment_rad * norm(motion.dipole_a_m2) * norm(motion.field_t)
         widen(ekf, TORQUE, isotropic(astray_n_m**2 * dt / _DIPOLE_HELD_S))
+    if dot(motion.test_dipole_a_m2, motion.test_dipole_a_m2) > 0.0:
+        tested = cross(motion.test_dipole_a_m2, rotate_back(ekf.attitude, motion.field_t))
+        jolt = scale(_TESTED_TIMES * dt, apply(to_rate, tested))
+        doubt_rate(ekf, to_matrix(ekf.attitude), outer(jolt, jolt), dt)
     if ekf.torque_doubt_n_m > 0.0:
         widen(ekf, TORQUE, isotropic(ekf.torque_doubt_n_m**2 * dt))
         if config.wheel_count:  # or the wheels hold momentum that their tachometers do not show

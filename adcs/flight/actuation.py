@@ -6,7 +6,7 @@ from adcs.control.detumble import ahead, b_dot_dipole, damping_dipole
 from adcs.control.magnetic import dipole_for, drive_torquers, dumping_torque
 from adcs.control.magnetic_lqr import planned_dipole
 from adcs.control.stiffness import momentum_bias, spin_torque
-from adcs.control.wheels import failed_wheel_torque
+from adcs.control.wheels import idle_wheel_torque
 from adcs.estimation.ekf import TORQUE, value_at
 from adcs.estimation.observation import calibrated
 from adcs.estimation.prediction import whole_dipole
@@ -29,7 +29,7 @@ def set_demand(config: Config, state: FlightState) -> None:
     demand.rate_rad_s = ekf.rate_rad_s
     demand.error, demand.reference_rate_rad_s = IDENTITY, ZERO
     external = add(ekf.modelled_torque_n_m, value_at(ekf, TORQUE))
-    external = add(external, failed_wheel_torque(config, state))
+    external = add(external, idle_wheel_torque(config, state))
     if knows_attitude(state):
         goal, is_direct = reference.attitude, True
         if config.mission.cone_count:
@@ -109,7 +109,7 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
     elif state.modes.mode == Mode.DETUMBLE:
         dipole = damping_dipole(config, demand.rate_rad_s, field)
     elif state.wheel_rank == 3:
-        dipole = dipole_for(dumping_torque(config, state), field)
+        dipole = add(dipole_for(dumping_torque(config, state), field), state.test_dipole_a_m2)
     elif not knows_rate(state):
         dipole = b_dot_dipole(config, state)
     else:

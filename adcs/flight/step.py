@@ -97,7 +97,7 @@ def advance_estimate(
 
     motion.position_m, motion.airspeed_m_s = place.position_m, airspeed(place)
     motion.field_t, motion.air_density_kg_m3 = place.field_t, place.air_density_kg_m3
-    motion.dipole_a_m2 = flight.dipole_a_m2
+    motion.dipole_a_m2, motion.test_dipole_a_m2 = flight.dipole_a_m2, flight.test_dipole_a_m2
     read_wheels(config, flight, readings)
     predict(config, flight.filter, motion)
     note_interval(flight.past, motion.dt_s, flight.filter.rate_change_rad_s, motion.dipole_a_m2)

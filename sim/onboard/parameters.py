@@ -57,6 +57,7 @@ def _settings(scenario: Scenario) -> Settings:
         isolate_after=fdir.isolate_after,
         readmit_after=fdir.readmit_after,
         backtrack_steps=fdir.backtrack_steps,
+        self_test_s=fdir.self_test_s,
         mirrors=design.mirrors(scenario),
     )
     for i, name in enumerate(scenario.sensor_names):
