@@ -86,6 +86,8 @@ class Reason(IntEnum):
     STEADY_OFFSET = auto()
     MOMENTUM_BALANCE = auto()
     SELF_TEST = auto()
+    CROSS_CHECK = auto()
+    REVERSED = auto()
 
 
 class Event(Record):

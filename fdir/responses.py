@@ -38,7 +38,7 @@ def respond(
         sensor, standing = state.sensors[subject], case.sensors[subject]
         if not sensor.isolated:
             sensor.isolated = standing.newly_isolated = True
-            standing.passes = standing.fault_size = 0.0
+            standing.passes, standing.fault_size, standing.flags = 0.0, 0.0, 0
             report(log, Code.SENSOR_ISOLATED, subject, reason)
         if finding == Finding.SENSOR_GUILTY and not standing.guilty:
             is_relapse = (
@@ -52,6 +52,7 @@ def respond(
             report(log, Code.SENSOR_READMITTED, subject, reason)
         standing.cleared_s = state.time_s if standing.guilty else standing.cleared_s
         sensor.isolated = standing.guilty = standing.reflecting = standing.unfolding = False
+        sensor.convicted = False
         standing.strikes, standing.vouched_s = 0, 0.0
     elif finding == Finding.FILTER_WRONG:
         reset_filter(config, state, state.filter.attitude, reason)

@@ -25,6 +25,7 @@ _HARMLESS_RAD = math.radians(3.0)
 _QUIET_S = 60.0  # between reports of single flagged readings
 _DRIFT_READINGS = 30.0  # that the sequential test averages
 _DRIFTING, CALM = 42.0, 20.0  # χ² of that mean
+_GYRO_FLAGS = 60
 _STEADY_SIGMAS = 2.0
 _RECALIBRATE_AFTER_S = 600.0
 
@@ -72,7 +73,10 @@ def _strike(settings: Settings, case: Case, config: Config, state: FlightState, 
     by_gate, is_gyro = status.reason == Reason.DETECTOR, i < config.gyro_count
     if by_gate and not is_confirmed(state) and state.field.excess_rad2_s2 > 0.01:
         return False  # in a tumble that the filter cannot follow, a residual says nothing
-    guilty = by_gate and case.pinned and not is_gyro and is_confirmed(state)
+    # A jolt of the body gets a gyro flagged too, but the other sensors then catch up with it.
+    standing.flags += status.isolated and case.pinned and not case.inquiry.open
+    proven = standing.flags > _GYRO_FLAGS or not is_gyro
+    guilty = by_gate and case.pinned and proven and is_confirmed(state)
     finding = Finding.SENSOR_GUILTY.value if guilty else Finding.SENSOR_SUSPECT.value
     respond(config, state, case, finding, i, status.reason)
     return by_gate and standing.newly_isolated and not guilty and is_confirmed(state)

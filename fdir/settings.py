@@ -64,6 +64,9 @@ class Standing(Record):
     just_struck: bool
     fault_size: float  # its greatest residual since it was isolated
     vouched_s: float  # for how long another sensor has agreed with it
+    outvoted_s: float
+    upright_s: float  # for how long a magnetometer has been seen the right way round, net
+    flags: int  # since it was isolated
     mean_residual: Vec3  # normalised, for the sequential test,
     mean_variance: float  # and what its variance should be
     drift: float  # its χ²
@@ -151,6 +154,7 @@ class Case(Record):
     inquiry: Inquiry
     spin_down: SpinDown
     calm_s: float
+    last_rate_rad_s: Vec3  # the first gyro's last reading
     self_test: SelfTest
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]

@@ -12,6 +12,7 @@ from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode
 from fdir.backtrack import History, clear_history, has_restarted, new_history, remember
+from fdir.cross_checks import cross_check
 from fdir.detectors import detect
 from fdir.filter_monitor import is_pinned, weigh_filter
 from fdir.inquiry import hold_inquiry, open_inquiry
@@ -70,6 +71,9 @@ def supervise_with_evidence(
         watch_tachometer(case, config, state, readings, i)
         watch_wheel(case, config, state, i)
     alarm = _weigh_sensors(settings, notes, config, state)
+    if settings.inquires:
+        cross_check(case, config, state)
+    case.last_rate_rad_s = state.observations[0].measured
     watch_torquers(case, config, state)
     run_self_test(settings, case, config, state)
     if case.judging:

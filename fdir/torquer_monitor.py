@@ -15,7 +15,7 @@ from adcs.events import Code, Reason, report
 from adcs.flight.actuation import coming_field
 from adcs.flight.modes import has_gyro, is_tracking
 from adcs.maths.matrix import apply, trace
-from adcs.maths.vector import add, cross, dot, norm, unit
+from adcs.maths.vector import cross, dot, norm
 from adcs.state import FlightState, Mode
 from fdir.responses import Finding, respond
 from fdir.settings import Case
@@ -93,9 +93,12 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
     from_rate = has_gyro(config, state) or is_tracking(config, state)
     if from_rate:
         field = ahead(field, rate, -dt)  # as it was while the last command acted
-        momentum = add(apply(inertia, rate), state.demand.wheel_momentum_n_m_s)
-        size, rate_rad_s = norm(momentum), norm(rate)
-        expected = dot(cross(state.motion.dipole_a_m2, field), unit(momentum))
+        # The body's energy, as a momentum. The wheels' own would hide a growing rate.
+        mean_inertia, rate_rad_s = trace(inertia) / 3.0, norm(rate)
+        size = math.sqrt(mean_inertia * dot(rate, apply(inertia, rate)))
+        expected = (
+            dot(cross(state.motion.dipole_a_m2, field), rate) * mean_inertia / max(size, 1e-12)
+        )
     else:  # roughly, from the magnetometer: B-dot takes momentum in proportion to its dipole
         rate_rad_s = least_rate_rad_s(state)
         size = rate_rad_s * trace(inertia) / 3.0

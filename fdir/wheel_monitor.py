@@ -129,15 +129,22 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
     driven = apply(config.body.inverse_inertia, state.motion.wheel_impulse_n_m_s)
     modelled_rad_s = max(norm(state.filter.rate_change_rad_s), norm(driven))
     for i in range(config.gyro_count):
-        seen = state.observations[i]
-        if state.sensors[i].usable and not state.sensors[i].isolated:
-            shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
-            variance = 1.3 * seen.variance + (_MODEL_ERROR * modelled_rad_s) ** 2
-            evidence = (dot(seen.residual, shown) - 0.5 * dot(shown, shown)) / variance
-            if norm(subtract(seen.residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
-                evidence = min(evidence, 0.0)  # something else is afoot
-            standing.lying = max(standing.lying + evidence, -2.0 * _PROOF)
-            return standing.lying > _PROOF
+        seen, gyro = state.observations[i], state.sensors[i]
+        if not gyro.usable or gyro.convicted or (gyro.isolated and i > 0):
+            continue
+        residual, variance = seen.residual, 1.3 * seen.variance
+        if (
+            gyro.isolated
+        ):  # perhaps by this very lie. The filter has left it, so only a change tells
+            change = subtract(seen.measured, case.last_rate_rad_s)
+            residual, variance = subtract(change, state.filter.rate_change_rad_s), 2.0 * variance
+        shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
+        variance += (_MODEL_ERROR * modelled_rad_s) ** 2
+        evidence = (dot(residual, shown) - 0.5 * dot(shown, shown)) / variance
+        if norm(subtract(residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
+            evidence = min(evidence, 0.0)  # something else is afoot
+        standing.lying = max(standing.lying + evidence, -2.0 * _PROOF)
+        return standing.lying > _PROOF
     return False
 
 

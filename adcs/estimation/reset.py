@@ -20,7 +20,8 @@ def is_confirmed(state: FlightState) -> bool:
 def reset_filter(config: Config, state: FlightState, attitude: Quat, reason: int) -> None:
     health = state.health
     # A calibration with which the filter keeps failing may be the cause.
-    keep_calibration = reason != Reason.DIVERGED and health.recent_resets < 1.5
+    misled = reason == Reason.DIVERGED or reason == Reason.CROSS_CHECK or reason == Reason.REVERSED
+    keep_calibration = not misled and health.recent_resets < 1.5
     unknown = Guess(attitude, UNKNOWN_ATTITUDE_RAD, ZERO, UNKNOWN_RATE_RAD_S)
     restart(config, state.filter, unknown, keep_calibration)
     health.agreement_s = 0.0

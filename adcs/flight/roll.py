@@ -10,7 +10,7 @@ from adcs.config import Aim, Config, SensorKind
 from adcs.flight.keep_out import is_clear
 from adcs.flight.pointing import aimed, elevation_sine
 from adcs.maths.matrix import Mat3, product
-from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, multiply, rotate, to_matrix
+from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, rotate, to_matrix
 from adcs.maths.vector import cross, dot, scale
 from adcs.models.constants import EARTH_RATE_RAD_S
 from adcs.models.visibility import in_view

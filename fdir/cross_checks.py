@@ -1,0 +1,99 @@
+"""Convict a sensor by the angles between directions, which no error of the filter can change."""
+
+import math
+
+from adcs.compiled import kernel
+from adcs.config import Config, SensorKind
+from adcs.estimation.alignment import angle_misfit, can_compare, corroborate
+from adcs.estimation.observation import is_direction
+from adcs.events import Reason
+from adcs.state import FlightState
+from fdir.responses import Finding, respond
+from fdir.sensor_monitor import CALM
+from fdir.settings import Case
+
+_OUTVOTED_S = 8.0
+_REVERSED_S, _UPRIGHT_S = 5.0, 600.0
+_TELLING = 2.0  # a misfit of twice what two healthy sensors may have
+
+
+@kernel
+def cross_check(case: Case, config: Config, state: FlightState) -> None:
+    strained, dt = False, min(state.motion.dt_s, _REVERSED_S / 2.0)
+    for i in range(config.gyro_count, config.sensor_count):
+        status = state.sensors[i]
+        doubted = status.flagged or status.isolated or case.sensors[i].drift > CALM
+        strained |= _is_heard(state, i) and doubted
+    for i in range(config.gyro_count, config.sensor_count):
+        standing = case.sensors[i]
+        if not (strained and _is_heard(state, i)):
+            standing.outvoted_s = 0.0
+        else:
+            _put_to_vote(case, config, state, i, dt)
+        unproven = standing.upright_s < _UPRIGHT_S or state.sensors[i].isolated
+        if config.sensors[i].kind == SensorKind.MAGNETOMETER and unproven:
+            _check_polarity(case, config, state, i, dt)
+
+
+@kernel
+def _is_heard(state: FlightState, i: int) -> bool:
+    status = state.sensors[i]
+    return status.usable and not status.explained and is_direction(state.observations[i].kind)
+
+
+@kernel
+def _put_to_vote(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
+    """Two that agree with each other, and neither of them with this one, outvote it."""
+    standing, seen, ekf = case.sensors[i], state.observations[i], state.filter
+    for j in range(config.gyro_count, config.sensor_count):
+        for k in range(config.gyro_count, j if _disagree(config, state, i, j) else 0):
+            a, b = state.observations[j], state.observations[k]
+            if _disagree(config, state, i, k) and corroborate(config, ekf, a, b):
+                standing.outvoted_s += dt
+                if standing.outvoted_s > _OUTVOTED_S and not standing.guilty:
+                    _convict(case, config, state, seen.gyro_index, Reason.CROSS_CHECK.value)
+                return
+    standing.outvoted_s = max(standing.outvoted_s - dt, 0.0)
+
+
+@kernel
+def _disagree(config: Config, state: FlightState, i: int, j: int) -> bool:
+    a, b = state.observations[i], state.observations[j]
+    comparable = _is_heard(state, j) and can_compare(a, b)
+    return comparable and not corroborate(config, state.filter, a, b)
+
+
+@kernel
+def _check_polarity(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
+    """A reversed field has the right strength, and fits an attitude half a turn from the true one.
+
+    Its angle to any other direction is the supplement of what it should be.
+    """
+    standing, seen = case.sensors[i], state.observations[i]
+    for j in range(config.gyro_count, config.sensor_count if state.sensors[i].usable else 0):
+        other = state.observations[j]
+        # A sensor that sees all round could be the reversed one itself.
+        one_sided = config.sensors[j].half_angle_rad <= 0.5 * math.pi
+        if _is_heard(state, j) and can_compare(seen, other) and one_sided:
+            upright = angle_misfit(config, state.filter, seen, other, 1.0)
+            reverse = angle_misfit(config, state.filter, seen, other, -1.0)
+            standing.upright_s += dt * (upright < 1.0 and reverse > _TELLING)
+            standing.upright_s -= dt * (reverse < 1.0 and upright > _TELLING)
+    standing.upright_s = max(min(standing.upright_s, _UPRIGHT_S), -2.0 * _REVERSED_S)
+    if standing.upright_s < -_REVERSED_S:
+        standing.passes = standing.vouched_s = 0.0
+        if not standing.guilty:
+            _convict(case, config, state, i, Reason.REVERSED.value)
+
+
+@kernel
+def _convict(case: Case, config: Config, state: FlightState, i: int, reason: int) -> None:
+    """If the filter sides with the culprit, it is lost, and so is all that it said of the rest."""
+    misled = state.observations[i].test_ratio <= 1.0
+    respond(config, state, case, Finding.SENSOR_GUILTY.value, i, reason)
+    if not (misled and case.judging):
+        return
+    for j in range(config.sensor_count):
+        if j != i and state.sensors[j].usable and not state.sensors[j].explained:
+            respond(config, state, case, Finding.SENSOR_CLEARED.value, j, Reason.FILTER_LOST.value)
+    respond(config, state, case, Finding.FILTER_WRONG.value, 0, reason)
