@@ -1,4 +1,4 @@
-"""Convict a sensor by the angles between directions, which no error of the filter can change."""
+"""Convict a sensor by checks that need no attitude, and so no error of the filter can sway."""
 
 import math
 
@@ -7,13 +7,16 @@ from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import angle_misfit, can_compare, corroborate
 from adcs.estimation.observation import is_direction
 from adcs.events import Reason
+from adcs.maths.matrix import trace
+from adcs.maths.vector import add, norm, subtract
 from adcs.state import FlightState
 from fdir.responses import Finding, respond
 from fdir.sensor_monitor import CALM
-from fdir.settings import Case
+from fdir.settings import Case, Standing
 
 _OUTVOTED_S = 8.0
 _REVERSED_S, _UPRIGHT_S = 5.0, 600.0
+_JOLT_SIGMAS, _SLOW_RAD_S = 4.0, math.radians(3.0)
 _TELLING = 2.0  # a misfit of twice what two healthy sensors may have
 
 
@@ -32,7 +35,9 @@ def cross_check(case: Case, config: Config, state: FlightState) -> None:
             _put_to_vote(case, config, state, i, dt)
         unproven = standing.upright_s < _UPRIGHT_S or state.sensors[i].isolated
         if config.sensors[i].kind == SensorKind.MAGNETOMETER and unproven:
-            _check_polarity(case, config, state, i, dt)
+            _check_field_sign(case, config, state, i, dt)
+    for i in range(config.gyro_count):
+        _check_rate_sign(case, config, state, i)
 
 
 @kernel
@@ -64,7 +69,7 @@ def _disagree(config: Config, state: FlightState, i: int, j: int) -> bool:
 
 
 @kernel
-def _check_polarity(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
+def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
     """A reversed field has the right strength, and fits an attitude half a turn from the true one.
 
     Its angle to any other direction is the supplement of what it should be.
@@ -79,11 +84,43 @@ def _check_polarity(case: Case, config: Config, state: FlightState, i: int, dt: 
             reverse = angle_misfit(config, state.filter, seen, other, -1.0)
             standing.upright_s += dt * (upright < 1.0 and reverse > _TELLING)
             standing.upright_s -= dt * (reverse < 1.0 and upright > _TELLING)
-    standing.upright_s = max(min(standing.upright_s, _UPRIGHT_S), -2.0 * _REVERSED_S)
-    if standing.upright_s < -_REVERSED_S:
-        standing.passes = standing.vouched_s = 0.0
-        if not standing.guilty:
-            _convict(case, config, state, i, Reason.REVERSED.value)
+    if _is_reversed(standing, _UPRIGHT_S) and not standing.guilty:
+        _convict(case, config, state, i, Reason.REVERSED.value)
+
+
+@kernel
+def _check_rate_sign(case: Case, config: Config, state: FlightState, i: int) -> None:
+    """At rest a reversed gyro passes for a biased one. It shows when the wheels turn the body."""
+    standing, seen = case.sensors[i], state.observations[i]
+    if not state.sensors[i].usable:
+        standing.read = False
+        return
+    change = subtract(seen.measured, standing.last_rate_rad_s)
+    expected, had_read = state.filter.rate_change_rad_s, standing.read
+    standing.last_rate_rad_s, standing.read = seen.measured, True
+    size = norm(expected)
+    if had_read and size > _JOLT_SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
+        standing.upright_s += norm(subtract(change, expected)) < 0.6 * size
+        standing.upright_s -= norm(add(change, expected)) < 0.6 * size
+    if _is_reversed(standing, _REVERSED_S) and not standing.guilty:
+        respond(config, state, case, Finding.SENSOR_GUILTY.value, i, Reason.REVERSED.value)
+
+
+@kernel
+def _trusts_wheels(state: FlightState) -> bool:
+    """And it was they that changed the rate: the rest of the model needs the rate to be right."""
+    slow = norm(state.filter.rate_rad_s) < _SLOW_RAD_S
+    return slow and trace(state.motion.unsure_n2_m2_s2) == 0.0
+
+
+@kernel
+def _is_reversed(standing: Standing, most_s: float) -> bool:
+    """While it is, nothing else can clear the sensor."""
+    standing.upright_s = max(min(standing.upright_s, most_s), -2.0 * _REVERSED_S)
+    reverse = standing.upright_s < -_REVERSED_S
+    if reverse:
+        standing.passes = standing.vouched_s = standing.steady_s = 0.0
+    return reverse
 
 
 @kernel

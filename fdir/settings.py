@@ -65,7 +65,9 @@ class Standing(Record):
     fault_size: float  # its greatest residual since it was isolated
     vouched_s: float  # for how long another sensor has agreed with it
     outvoted_s: float
-    upright_s: float  # for how long a magnetometer has been seen the right way round, net
+    upright_s: float  # for how long it has been seen the right way round, net
+    read: bool  # a gyro, in the last step,
+    last_rate_rad_s: Vec3
     flags: int  # since it was isolated
     mean_residual: Vec3  # normalised, for the sequential test,
     mean_variance: float  # and what its variance should be
@@ -154,7 +156,6 @@ class Case(Record):
     inquiry: Inquiry
     spin_down: SpinDown
     calm_s: float
-    last_rate_rad_s: Vec3  # the first gyro's last reading
     self_test: SelfTest
     sensors: Annotated[Table[Standing], MAX_SENSORS]
     wheels: Annotated[Table[WheelStanding], MAX_WHEELS]

@@ -73,7 +73,6 @@ def supervise_with_evidence(
     alarm = _weigh_sensors(settings, notes, config, state)
     if settings.inquires:
         cross_check(case, config, state)
-    case.last_rate_rad_s = state.observations[0].measured
     watch_torquers(case, config, state)
     run_self_test(settings, case, config, state)
     if case.judging:

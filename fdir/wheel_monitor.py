@@ -130,13 +130,11 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
     modelled_rad_s = max(norm(state.filter.rate_change_rad_s), norm(driven))
     for i in range(config.gyro_count):
         seen, gyro = state.observations[i], state.sensors[i]
-        if not gyro.usable or gyro.convicted or (gyro.isolated and i > 0):
+        if not gyro.usable or gyro.convicted or (gyro.isolated and not case.sensors[i].read):
             continue
         residual, variance = seen.residual, 1.3 * seen.variance
-        if (
-            gyro.isolated
-        ):  # perhaps by this very lie. The filter has left it, so only a change tells
-            change = subtract(seen.measured, case.last_rate_rad_s)
+        if gyro.isolated:  # perhaps by this lie. The filter has left it, so only a change tells
+            change = subtract(seen.measured, case.sensors[i].last_rate_rad_s)
             residual, variance = subtract(change, state.filter.rate_change_rad_s), 2.0 * variance
         shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
         variance += (_MODEL_ERROR * modelled_rad_s) ** 2

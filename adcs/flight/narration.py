@@ -78,7 +78,7 @@ _REASONS = {
     Reason.STEADY_OFFSET: "its error has long been steady",
     Reason.MOMENTUM_BALANCE: "the body's momentum does not bear it out",
     Reason.CROSS_CHECK: "two sensors agree with each other, and not with the third",
-    Reason.REVERSED: "the magnetometer reads the opposite of the field",
+    Reason.REVERSED: "it reads the opposite of what it should",
     Reason.SELF_TEST: "it failed a self-test",
     Reason.SCHEDULED: "the schedule calls for it",
     Reason.OFF_TARGET: "the spacecraft is off its target",
