@@ -7,6 +7,7 @@ from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import angle_misfit, can_compare, corroborate
 from adcs.estimation.observation import is_direction
 from adcs.events import Reason
+from adcs.flight.modes import knows_rate
 from adcs.maths.matrix import trace
 from adcs.maths.vector import add, norm, subtract
 from adcs.state import FlightState
@@ -33,11 +34,16 @@ def cross_check(case: Case, config: Config, state: FlightState) -> None:
             standing.outvoted_s = 0.0
         else:
             _put_to_vote(case, config, state, i, dt)
-        unproven = standing.upright_s < _UPRIGHT_S or state.sensors[i].isolated
-        if config.sensors[i].kind == SensorKind.MAGNETOMETER and unproven:
+        if config.sensors[i].kind == SensorKind.MAGNETOMETER and state.sensors[i].usable:
             _check_field_sign(case, config, state, i, dt)
-    for i in range(config.gyro_count):
-        _check_rate_sign(case, config, state, i)
+    for i in range(config.sensor_count):
+        if i < config.gyro_count and state.sensors[i].usable:
+            _check_rate_sign(case, config, state, i)
+        standing = case.sensors[i]
+        standing.read, standing.last_measured = (
+            state.sensors[i].usable,
+            state.observations[i].measured,
+        )
 
 
 @kernel
@@ -72,10 +78,13 @@ def _disagree(config: Config, state: FlightState, i: int, j: int) -> bool:
 def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
     """A reversed field has the right strength, and fits an attitude half a turn from the true one.
 
-    Its angle to any other direction is the supplement of what it should be.
+    It may be seen to flip. If not, its angle to another direction is the supplement of the true one.
     """
     standing, seen = case.sensors[i], state.observations[i]
-    for j in range(config.gyro_count, config.sensor_count if state.sensors[i].usable else 0):
+    slow = knows_rate(state) and norm(state.filter.rate_rad_s) * state.motion.dt_s < 0.1
+    if standing.read and slow and norm(add(seen.measured, standing.last_measured)) < 0.25:
+        standing.upright_s = _UPRIGHT_S if standing.upright_s < -_REVERSED_S else -math.inf
+    for j in range(config.gyro_count, config.sensor_count * (standing.upright_s < _UPRIGHT_S)):
         other = state.observations[j]
         # A sensor that sees all round could be the reversed one itself.
         one_sided = config.sensors[j].half_angle_rad <= 0.5 * math.pi
@@ -92,14 +101,12 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
 def _check_rate_sign(case: Case, config: Config, state: FlightState, i: int) -> None:
     """At rest a reversed gyro passes for a biased one. It shows when the wheels turn the body."""
     standing, seen = case.sensors[i], state.observations[i]
-    if not state.sensors[i].usable:
-        standing.read = False
-        return
-    change = subtract(seen.measured, standing.last_rate_rad_s)
-    expected, had_read = state.filter.rate_change_rad_s, standing.read
-    standing.last_rate_rad_s, standing.read = seen.measured, True
+    change, expected = (
+        subtract(seen.measured, standing.last_measured),
+        state.filter.rate_change_rad_s,
+    )
     size = norm(expected)
-    if had_read and size > _JOLT_SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
+    if standing.read and size > _JOLT_SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
         standing.upright_s += norm(subtract(change, expected)) < 0.6 * size
         standing.upright_s -= norm(add(change, expected)) < 0.6 * size
     if _is_reversed(standing, _REVERSED_S) and not standing.guilty:
@@ -125,8 +132,11 @@ def _is_reversed(standing: Standing, most_s: float) -> bool:
 
 @kernel
 def _convict(case: Case, config: Config, state: FlightState, i: int, reason: int) -> None:
-    """If the filter sides with the culprit, it is lost, and so is all that it said of the rest."""
-    misled = state.observations[i].test_ratio <= 1.0
+    """A filter that sides with the culprit is lost, and so is all that it said of the rest."""
+    misled = reason == Reason.REVERSED
+    for j in range(config.gyro_count, config.sensor_count):
+        misled |= _is_heard(state, j) and state.observations[j].test_ratio > 1.0
+    misled &= state.observations[i].test_ratio <= 1.0
     respond(config, state, case, Finding.SENSOR_GUILTY.value, i, reason)
     if not (misled and case.judging):
         return

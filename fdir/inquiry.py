@@ -61,12 +61,12 @@ def open_inquiry(
         each.loosened = False
         if index == DYNAMICS:
             doubt_dynamics(config, history.priors[k], True)
-        elif rivals and index >= config.gyro_count:
+        elif index >= config.gyro_count:
             # Only the field's strength tells two direction sensors apart. While it is right, the
             # other is the likelier culprit, and may have been so since before the oldest copy.
             if config.sensors[index].kind == SensorKind.MAGNETOMETER:
                 each.handicap = _HANDICAP
-            elif case.sensors[index].drift < CALM and case.sensors[index].strikes == 0:
+            elif rivals and case.sensors[index].drift < CALM and case.sensors[index].strikes == 0:
                 widen(history.priors[k], ATTITUDE, isotropic(_MISLED_RAD**2))
                 each.cost = -_DECISIVE / 2.0  # which is about what that costs it
                 each.loosened = True

@@ -66,8 +66,8 @@ class Standing(Record):
     vouched_s: float  # for how long another sensor has agreed with it
     outvoted_s: float
     upright_s: float  # for how long it has been seen the right way round, net
-    read: bool  # a gyro, in the last step,
-    last_rate_rad_s: Vec3
+    read: bool  # in the last step
+    last_measured: Vec3
     flags: int  # since it was isolated
     mean_residual: Vec3  # normalised, for the sequential test,
     mean_variance: float  # and what its variance should be

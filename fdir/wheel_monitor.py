@@ -134,7 +134,7 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
             continue
         residual, variance = seen.residual, 1.3 * seen.variance
         if gyro.isolated:  # perhaps by this lie. The filter has left it, so only a change tells
-            change = subtract(seen.measured, case.sensors[i].last_rate_rad_s)
+            change = subtract(seen.measured, case.sensors[i].last_measured)
             residual, variance = subtract(change, state.filter.rate_change_rad_s), 2.0 * variance
         shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
         variance += (_MODEL_ERROR * modelled_rad_s) ** 2
