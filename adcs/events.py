@@ -85,6 +85,9 @@ class Reason(IntEnum):
     UNDECIDED = auto()
     STEADY_OFFSET = auto()
     MOMENTUM_BALANCE = auto()
+    SELF_TEST = auto()
+    CROSS_CHECK = auto()
+    REVERSED = auto()
 
 
 class Event(Record):

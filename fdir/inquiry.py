@@ -23,6 +23,7 @@ from fdir.settings import DYNAMICS, NOBODY, Case, Hypothesis
 _STEPS_AT_ONCE = 16  # until it has caught up with the flight
 _LEADING, _DECISIVE = 8.0, 40.0  # in twice the logarithm of the likelihood
 _MISFIT = 0.28  # a mean test ratio that no healthy sensor has: it is 0.12 for three axes
+_STRAYING = 0.15
 _HANDICAP, _MISLED_RAD = 0.3, 0.15
 _MEMORY = 0.1
 _LONGEST_S, _HOPELESS_S = 400.0, 20.0
@@ -60,12 +61,12 @@ def open_inquiry(
         each.loosened = False
         if index == DYNAMICS:
             doubt_dynamics(config, history.priors[k], True)
-        elif rivals and index >= config.gyro_count:
+        elif index >= config.gyro_count:
             # Only the field's strength tells two direction sensors apart. While it is right, the
             # other is the likelier culprit, and may have been so since before the oldest copy.
             if config.sensors[index].kind == SensorKind.MAGNETOMETER:
                 each.handicap = _HANDICAP
-            elif case.sensors[index].drift < CALM and case.sensors[index].strikes == 0:
+            elif rivals and case.sensors[index].drift < CALM and case.sensors[index].strikes == 0:
                 widen(history.priors[k], ATTITUDE, isotropic(_MISLED_RAD**2))
                 each.cost = -_DECISIVE / 2.0  # which is about what that costs it
                 each.loosened = True
@@ -111,8 +112,10 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
         inquiry.open = False
     elif lead > _LEADING or best_of_doubt >= 0:
         best = best if lead > _LEADING else best_of_doubt
-        if not inquiry.hypotheses[best].loosened:
-            _fly(state, history.priors[best], inquiry.hypotheses[best])
+        leader = inquiry.hypotheses[best]
+        # A filter may lead by chance. A sensor that still fits it is not left out for that.
+        if not leader.loosened and (leader.sensor == DYNAMICS or leader.own_misfit > _STRAYING):
+            _fly(state, history.priors[best], leader)
     if not inquiry.open:
         clear_history(history)
         for i in range(config.sensor_count):
@@ -173,6 +176,8 @@ def _close(case: Case, config: Config, state: FlightState, culprit: int) -> None
     for i in range(config.gyro_count):
         accused |= state.sensors[i].isolated or case.sensors[i].strikes > 0
     if culprit == DYNAMICS and accused:
+        for i in range(config.torquer_count):
+            case.torquers[i].suspected = True
         if state.time_s > case.torque_quiet_until_s:
             report(state.log, Code.UNEXPLAINED_TORQUE, 0, Reason.INQUIRY)
         case.torque_quiet_until_s = state.time_s + 1000.0

@@ -12,11 +12,13 @@ from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode
 from fdir.backtrack import History, clear_history, has_restarted, new_history, remember
+from fdir.cross_checks import cross_check
 from fdir.detectors import detect
 from fdir.filter_monitor import is_pinned, weigh_filter
 from fdir.inquiry import hold_inquiry, open_inquiry
 from fdir.recovery import backtrack, keep_best_two, withhold
 from fdir.reflection import assess_reflection, is_reflection
+from fdir.self_test import run_self_test
 from fdir.sensor_monitor import learn_new_bias, weigh_sensor
 from fdir.settings import NO_MIRROR, NOBODY, Assessment, Case, Recovery, Settings
 from fdir.torquer_monitor import watch_torquers
@@ -69,7 +71,10 @@ def supervise_with_evidence(
         watch_tachometer(case, config, state, readings, i)
         watch_wheel(case, config, state, i)
     alarm = _weigh_sensors(settings, notes, config, state)
+    if settings.inquires:
+        cross_check(case, config, state)
     watch_torquers(case, config, state)
+    run_self_test(settings, case, config, state)
     if case.judging:
         _recover(settings, notes, memory.history, config, state, alarm)
     weigh_filter(case, config, state)

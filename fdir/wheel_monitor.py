@@ -16,7 +16,7 @@ from adcs.maths.matrix import apply
 from adcs.maths.vector import cross, dot, norm, scale, subtract
 from adcs.signals import Readings
 from adcs.state import FlightState
-from fdir.responses import Finding, respond
+from fdir.responses import LIED_S, Finding, respond
 from fdir.settings import Case
 
 _WEAK, _LOST = 0.03, 0.5  # of the motor's maximum
@@ -27,7 +27,7 @@ _PROOF = 5.0  # in the logarithm of the likelihood
 _MODEL_ERROR = 0.15  # of the change of rate that the filter predicts
 _STILL_RAD_S = 3e-4
 _MISSED_READINGS = 3
-_DRIFTING_S, _TRUSTED_S = 300.0, 600.0
+_DRIFTING_S = 300.0
 
 
 @kernel
@@ -93,22 +93,16 @@ def watch_tachometer(
 
     if not standing.blamed:
         if reason != Reason.NONE:
-            standing.blamed, standing.agreed_s = True, 0.0
-            standing.lying = standing.drifting_s = 0.0
-            if reason != Reason.SILENT and reason != Reason.STALE:
-                first_s = _TRUSTED_S if reason == Reason.MOMENTUM_BALANCE else 10.0
-                standing.wait_s = 2.0 * standing.wait_s + first_s
             respond(config, state, case, Finding.TACHOMETER_WRONG.value, index, reason)
         return
     step_rad_s = (abs(status.command_n_m) + 0.01 * wheel.max_torque_n_m) * config.period_s
     smooth = abs(change) < 2.0 * step_rad_s / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
     margin_rad_s = 0.02 * wheel.max_speed_rad_s
     near = abs(speed - status.speed_rad_s) < margin_rad_s or standing.wait_s == 0.0
-    if standing.rested and standing.wait_s >= _TRUSTED_S:  # a liar, too, reads zero at rest
+    if standing.rested and standing.wait_s >= LIED_S:  # a liar, too, reads zero at rest
         near &= abs(status.speed_rad_s) > margin_rad_s
     standing.agreed_s = (standing.agreed_s + state.motion.dt_s) * (smooth and near and not repeated)
     if standing.agreed_s > standing.wait_s + _MISSED_READINGS * config.period_s:
-        standing.blamed = False
         respond(config, state, case, Finding.TACHOMETER_CLEARED.value, index, reason)
 
 
@@ -135,15 +129,20 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
     driven = apply(config.body.inverse_inertia, state.motion.wheel_impulse_n_m_s)
     modelled_rad_s = max(norm(state.filter.rate_change_rad_s), norm(driven))
     for i in range(config.gyro_count):
-        seen = state.observations[i]
-        if state.sensors[i].usable and not state.sensors[i].isolated:
-            shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
-            variance = 1.3 * seen.variance + (_MODEL_ERROR * modelled_rad_s) ** 2
-            evidence = (dot(seen.residual, shown) - 0.5 * dot(shown, shown)) / variance
-            if norm(subtract(seen.residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
-                evidence = min(evidence, 0.0)  # something else is afoot
-            standing.lying = max(standing.lying + evidence, -2.0 * _PROOF)
-            return standing.lying > _PROOF
+        seen, gyro = state.observations[i], state.sensors[i]
+        if not gyro.usable or gyro.convicted or (gyro.isolated and not case.sensors[i].read):
+            continue
+        residual, variance = seen.residual, 1.3 * seen.variance
+        if gyro.isolated:  # perhaps by this lie. The filter has left it, so only a change tells
+            change = subtract(seen.measured, case.sensors[i].last_measured)
+            residual, variance = subtract(change, state.filter.rate_change_rad_s), 2.0 * variance
+        shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
+        variance += (_MODEL_ERROR * modelled_rad_s) ** 2
+        evidence = (dot(residual, shown) - 0.5 * dot(shown, shown)) / variance
+        if norm(subtract(residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
+            evidence = min(evidence, 0.0)  # something else is afoot
+        standing.lying = max(standing.lying + evidence, -2.0 * _PROOF)
+        return standing.lying > _PROOF
     return False
 
 
