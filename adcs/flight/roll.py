@@ -13,9 +13,9 @@ from adcs.maths.matrix import Mat3, product
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, rotate, to_matrix
 from adcs.maths.vector import cross, dot, scale
 from adcs.models.constants import EARTH_RATE_RAD_S
-from adcs.models.visibility import in_view
 from adcs.models.window import Place, illumination
 from adcs.state import FlightState
+from adcs.visibility import in_view
 
 _HORIZON_S, _SPACING_S = 900.0, 30.0
 _STEP_RAD = math.radians(7.5)
