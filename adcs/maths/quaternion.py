@@ -57,7 +57,9 @@ def inner(a: Quat, b: Quat) -> float:
 
 @kernel
 def normalise(q: Quat) -> Quat:
-    factor = 1.0 / math.sqrt(inner(q, q))
+    square = inner(q, q)
+    # Most are of unit length but for rounding, and for those one Newton step is exact.
+    factor = 1.5 - 0.5 * square if abs(square - 1.0) < 1e-8 else 1.0 / math.sqrt(square)
     return (factor * q[0], factor * q[1], factor * q[2], factor * q[3])
 
 
