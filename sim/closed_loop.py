@@ -58,10 +58,10 @@ class ClosedLoop:
         self.compile()
         config, names = self.parameters.config, self.scenario.sensor_names
         true_values = TrueCalibration(self.scenario, self.simulator.world, config)
-        started = time.perf_counter()
+        no_rows, started = new_telemetry(config, 0), time.perf_counter()
         for plant in self.simulator.stretches(longest):
             self._ephemeris.cover(self.state.window, self.simulator.time_s)
-            telemetry = new_telemetry(config, len(plant.rows))
+            telemetry = Telemetry._make(each.unfilled(len(plant.rows)) for each in no_rows)
             events = self._fly(plant, telemetry)
             columns = flight_columns(config, names, telemetry)
             columns |= truth_columns(names, plant, telemetry)

@@ -60,7 +60,8 @@ class Simulator:
     def stretch(self, rows: int) -> Plant:
         """A plant for the next so many steps, which the present window must serve."""
         faulty, noise = np.zeros((rows, self.world.sensor_count), bool), self._noise.draw(rows)
-        log, biases = Table(TruthRow, rows), np.zeros((rows, self._drifting_sensors, 3))
+        log = Table(TruthRow, 0).unfilled(rows)
+        biases = np.zeros((rows, self._drifting_sensors, 3))
         speeds = np.zeros((rows, self.world.wheel_count))
         return Plant(self.world, self.truth, self.window, noise, log, faulty, biases, speeds)
 

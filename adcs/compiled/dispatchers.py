@@ -133,8 +133,8 @@ class _PartCache(SourceKeyedCache):
 
 
 class Part(registry.CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        super().__init__(function, {}, options, _PartCompiler)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, {}, dict(_OPTIONS), _PartCompiler)
         self._cache = _PartCache(function)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
@@ -161,14 +161,14 @@ def _environment(name: str) -> Any:
 class Entry(registry.CPUDispatcher):
     """What Python calls. In another kernel it stands for its part."""
 
-    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
-        super().__init__(function, {}, _OPTIONS | {"forceinline": inline})
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, {}, dict(_OPTIONS))
         self._compiler._compile_core = self._wrap_part
         self._cache = SourceKeyedCache(function)
 
     @functools.cached_property
     def part(self) -> Part:
-        return Part(self.py_func, self.targetoptions)
+        return Part(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:

@@ -17,8 +17,3 @@ def kernel(function: F) -> F:
     on reference counts. Division by zero gives infinity or NaN rather than raising.
     """
     return function if numba.config.DISABLE_JIT else cast(F, Entry(function))
-
-
-def inline_kernel(function: F) -> F:
-    """A kernel that is copied into every caller, though LLVM would think it too long for that."""
-    return function if numba.config.DISABLE_JIT else cast(F, Entry(function, inline=True))

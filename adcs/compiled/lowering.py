@@ -73,7 +73,8 @@ class Lower(lowering.Lower):
         )
         values = context.get_arg_packer(call.args).as_arguments(builder, given)
         callee = context.declare_function(builder.module, part.fndesc)
-        result = cgutils.alloca_once(builder, callee.args[0].type.pointee)
+        with builder.goto_entry_block():
+            result = builder.alloca(callee.args[0].type.pointee)
         builder.call(callee, [result, callee.args[1].type(None), *values])
         context.add_linking_libs([part.library])
         return context.get_returned_value(builder, call.return_type, builder.load(result))

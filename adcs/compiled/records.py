@@ -99,6 +99,10 @@ class Table(Generic[T]):
     def array(self) -> NDArray[Any]:
         return self._data
 
+    def unfilled(self, rows: int) -> "Table[T]":
+        """One like it with so many rows, which hold anything until they are written."""
+        return Table(self._kind, np.empty((rows, *self._data.shape[1:]), self._data.dtype))
+
     def __len__(self) -> int:
         return len(self._data)
 

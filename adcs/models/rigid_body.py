@@ -1,9 +1,9 @@
 """The motion of a rigid body that carries wheels."""
 
-from adcs.compiled import Record, inline_kernel, kernel
-from adcs.maths.matrix import Mat3, apply, times
-from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, normalise
-from adcs.maths.vector import Vec3, add, add_scaled, cross, scale, subtract
+from adcs.compiled import Record, kernel
+from adcs.maths.matrix import Mat3, apply
+from adcs.maths.quaternion import Quat, multiply, normalise
+from adcs.maths.vector import Vec3, add, add_scaled, cross, subtract
 
 
 class Body(Record):
@@ -25,46 +25,14 @@ def angular_acceleration(body: Body, rate: Vec3, wheel_momentum: Vec3, torque: V
 
 
 @kernel
-def _net_torque(torque: Vec3, rate: Vec3, momentum: Vec3) -> Vec3:
-    """torque − rate × momentum, spelt out so that each product fuses with its sum."""
-    (x, y, z), (p, q, r), (a, b, c) = torque, rate, momentum
-    return (x - q * c + r * b, y - r * a + p * c, z - p * b + q * a)
+def attitude_rate(attitude: Quat, rate: Vec3) -> Quat:
+    return multiply(attitude, (0.0, 0.5 * rate[0], 0.5 * rate[1], 0.5 * rate[2]))
 
 
 @kernel
-def _plus_applied(start: Vec3, m: Mat3, v: Vec3) -> Vec3:
-    """start + mᵀ v"""
-    return add_scaled(add_scaled(add_scaled(start, v[0], m[0]), v[1], m[1]), v[2], m[2])
-
-
-@inline_kernel
-def integrate(
-    body: Body, rate: Vec3, momentum: Vec3, wheel_torque: Vec3, external_torque: Vec3, dt: float
-) -> tuple[Vec3, Vec3, Vec3]:
-    """One RK4 step with both torques held, in body axes. Returns the turn, rate and momentum.
-
-    `momentum` is the body's and the wheels' together. The turn is Munthe-Kaas's, of the same
-    order: a rotation vector from the stages' rates, with the coning term.
-    """
-    half, torque = 0.5 * dt, subtract(external_torque, wheel_torque)
-    to_rate, midway = times(half, body.inverse_inertia), add_scaled(momentum, half, wheel_torque)
-    end = add_scaled(momentum, dt, wheel_torque)
-
-    first = _net_torque(torque, rate, momentum)
-    early = _plus_applied(rate, to_rate, first)
-    second = _net_torque(torque, early, add_scaled(midway, half, first))
-    late = _plus_applied(rate, to_rate, second)
-    third = _net_torque(torque, late, add_scaled(midway, half, second))
-    last = _plus_applied(rate, to_rate, add(third, third))
-    fourth = _net_torque(torque, last, add_scaled(end, dt, third))
-
-    twice_mean = add_scaled(scale(1 / 3, add_scaled(first, 2.0, add(second, third))), 1 / 3, fourth)
-    swept = add_scaled(add_scaled(add(rate, last), 2.0, add(early, late)), half, cross(rate, last))
-    return (
-        scale(dt / 6.0, swept),
-        _plus_applied(rate, to_rate, twice_mean),
-        add_scaled(end, half, twice_mean),
-    )
+def nudge(q: Quat, dt: float, slope: Quat) -> Quat:
+    """q + dt · slope, not normalised."""
+    return (q[0] + dt * slope[0], q[1] + dt * slope[1], q[2] + dt * slope[2], q[3] + dt * slope[3])
 
 
 @kernel
@@ -77,10 +45,32 @@ def propagate(
     external_torque: Vec3,
     dt: float,
 ) -> tuple[Quat, Vec3]:
-    """The attitude and the rate after one step of `integrate`.
+    """One RK4 step with both torques held, in body axes.
 
     `wheel_momentum` is that at the start, and grows at `wheel_torque`; the body feels the opposite.
     """
-    momentum = add(apply(body.inertia, rate), wheel_momentum)
-    turn, rate, _ = integrate(body, rate, momentum, wheel_torque, external_torque, dt)
-    return normalise(multiply(attitude, from_rotation_vector(turn))), rate
+    torque = subtract(external_torque, wheel_torque)
+    half = 0.5 * dt
+    midway = add_scaled(wheel_momentum, half, wheel_torque)
+
+    dq1, dw1 = (
+        attitude_rate(attitude, rate),
+        angular_acceleration(body, rate, wheel_momentum, torque),
+    )
+    w = add_scaled(rate, half, dw1)
+    dq2, dw2 = (
+        attitude_rate(nudge(attitude, half, dq1), w),
+        angular_acceleration(body, w, midway, torque),
+    )
+    w = add_scaled(rate, half, dw2)
+    dq3, dw3 = (
+        attitude_rate(nudge(attitude, half, dq2), w),
+        angular_acceleration(body, w, midway, torque),
+    )
+    w = add_scaled(rate, dt, dw3)
+    dq4 = attitude_rate(nudge(attitude, dt, dq3), w)
+    dw4 = angular_acceleration(body, w, add_scaled(wheel_momentum, dt, wheel_torque), torque)
+
+    dq = nudge(nudge(dq1, 1.0, dq4), 2.0, nudge(dq2, 1.0, dq3))
+    dw = add_scaled(add(dw1, dw4), 2.0, add(dw2, dw3))
+    return normalise(nudge(attitude, dt / 6.0, dq)), add_scaled(rate, dt / 6.0, dw)

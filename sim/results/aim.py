@@ -66,7 +66,7 @@ def _measure(
             row.pointing_error_deg = math.degrees(rotation_angle(error))
 
         # The latitude is that of the ground on the line to the Earth's centre.
-        x, y, z = unit(apply_transposed(now.earth_axes, now.place.position_m))
+        x, y, z = apply_transposed(now.earth_axes, now.place.position_m)
         level = (1.0 - EARTH_FLATTENING) ** 2 * math.sqrt(x * x + y * y)
         row.latitude_deg = math.degrees(arctangent(z, level))
         row.longitude_deg = math.degrees(arctangent(y, x))

@@ -103,7 +103,7 @@ def error_columns(true: Table[TruthRow], telemetry: Telemetry) -> Columns:
     _measure_errors(true, telemetry.flight, errors)
     return {
         **_parts("est_error_{}_rad", errors[:3].T),
-        "estimation_error_deg": np.degrees(errors[3]),
+        "estimation_error_deg": errors[3],
     }
 
 
@@ -112,7 +112,7 @@ def _measure_errors(true: Table[TruthRow], flight: Table[FlightRow], errors: Flo
     for row in range(len(true)):
         x, y, z = to_rotation_vector(difference(flight[row].attitude, true[row].attitude))
         errors[0, row], errors[1, row], errors[2, row] = x, y, z
-        errors[3, row] = np.sqrt(x * x + y * y + z * z)
+        errors[3, row] = np.degrees(np.sqrt(x * x + y * y + z * z))
 
 
 def _parts(pattern: str, values: NDArray[Any]) -> Columns:

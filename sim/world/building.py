@@ -16,6 +16,7 @@ from sim.scenario import circumstances
 from sim.scenario.schema import Scenario
 from sim.world.albedo import draw_albedo
 from sim.world.build_errors import draw, sensor_errors
+from sim.world.rotation import Rotor, principal_rotor
 from sim.world.truth import (
     PAST_MOMENTS,
     Device,
@@ -46,7 +47,7 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     world = World(
         rate_hz=scenario.rate_hz,
         substeps=substeps,
-        body=design.rigid_body(inertia - spin_inertia),
+        rotor=principal_rotor(inertia - spin_inertia, 1.0 / (scenario.rate_hz * substeps)),
         gradient_inertia=inertia * scenario.disturbances.gravity_gradient,
         shape=design.shape(scenario),
         lift=_LIFT if scenario.environment.solar_flux_sfu else 0.0,
@@ -67,7 +68,7 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     for i, sensor in enumerate(design.sensors(scenario)):
         world.sensors[i] = _true_sensor(scenario, scenario.sensor_names[i], sensor, noise)
     for i, wheel in enumerate(wheels):
-        world.wheels[i] = _true_wheel(scenario, i, wheel, noise)
+        world.wheels[i] = _true_wheel(scenario, i, wheel, world.rotor, noise)
     for i, torquer in enumerate(torquers):
         name, spec = f"torquer {i}", scenario.torquers
         strength = 1.0 + draw(scenario, f"strength of {name}", spec.dipole_error, ())
@@ -114,7 +115,7 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
     )
 
 
-def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, noise: NoiseTable) -> TrueWheel:
+def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, rotor: Rotor, noise: NoiseTable) -> TrueWheel:
     each = scenario.wheels.each
     static = each("static_imbalance_kg_m")[index] * each("offset_m")[index]
     dynamic = each("dynamic_imbalance_kg_m2")[index]
@@ -124,6 +125,8 @@ def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, noise: NoiseTable)
     error = draw(scenario, f"torque of wheel {index}", scenario.wheels.torque_error, ())
     return TrueWheel(
         wheel=wheel,
+        principal_axis=np.dot(wheel.axis, rotor.axes),
+        gain_rad_s_per_n_m=rotor.dt_s / wheel.inertia_kg_m2,
         torque_factor=max(1.0 + error, 0.0),
         imbalance_cos_kg_m2=static * u + dynamic * v,
         imbalance_sin_kg_m2=static * v - dynamic * u,

@@ -7,15 +7,15 @@ import numpy as np
 from adcs.compiled import kernel
 from adcs.config import Wheel
 from adcs.control.wheels import friction
-from adcs.maths.matrix import apply
+from adcs.maths.matrix import apply, apply_transposed
 from adcs.maths.quaternion import from_rotation_vector, multiply, normalise
 from adcs.maths.trigonometry import cos_sin
 from adcs.maths.vector import ZERO, Vec3, add, add_scaled, dot, norm, scale, subtract
-from adcs.models.rigid_body import integrate
 from adcs.signals import Commands
 from sim.world.disturbances import outside_torque
 from sim.world.faults import break_wheels, driven_dipole
-from sim.world.truth import MAX_SPAN, PAST_MOMENTS, Truth, WheelTruth, World
+from sim.world.rotation import substep
+from sim.world.truth import MAX_SPAN, PAST_MOMENTS, TrueWheel, Truth, WheelTruth, World
 
 _SEIZING_S = 0.2
 _HELD_TURN_RAD, _HELD_S = 0.02, 1.0
@@ -27,43 +27,49 @@ def advance(world: World, truth: Truth, commands: Commands) -> None:
 
     Outside torques change slowly, so each is taken at the middle of a span and held over it.
     """
-    period_s = 1.0 / world.rate_hz
-    dt = period_s / world.substeps
-    wheel_momentum = _set_motors(world, truth, commands)
+    rotor, dt = world.rotor, world.rotor.dt_s
+    momentum = _set_motors(world, truth, commands)
     dipole = _dipole(world, truth, commands)
-    imbalance_torque = _imbalance_torque(world, truth, period_s)
+    imbalance_torque = _imbalance_torque(world, truth, 1.0 / world.rate_hz)
 
-    rate, done = truth.rate_rad_s, 0
-    momentum, rate_before = add(apply(world.body.inertia, rate), wheel_momentum), rate
+    rate = rate_before = apply_transposed(rotor.axes, truth.rate_rad_s)
+    done = 0
     while done < world.substeps:
-        span_s = min(_HELD_TURN_RAD / norm(rate), _HELD_S)
-        span = min(int(span_s / dt + 1e-6), world.substeps - done, MAX_SPAN) if span_s > dt else 1
-        midway = multiply(truth.attitude, from_rotation_vector(scale(0.5 * span * dt, rate)))
+        span = min(_span(truth.rate_rad_s, dt), world.substeps - done)
+        half_turn = from_rotation_vector(scale(0.5 * span * dt, truth.rate_rad_s))
+        midway = multiply(truth.attitude, half_turn)
         torque = outside_torque(world, truth, (done + 0.5 * span) * dt, midway, dipole)
-        torque = add(torque, imbalance_torque)
+        torque = apply_transposed(rotor.axes, add(torque, imbalance_torque))
         for i in range(span):
-            wheel_torque, rate_before = _spin_wheels(world, truth, rate, rate_before, dt), rate
-            turn, rate, momentum = integrate(world.body, rate, momentum, wheel_torque, torque, dt)
+            wheel_torque, rate_before = _spin_wheels(world, truth, rate, rate_before), rate
+            turn, rate, momentum = substep(rotor, rate, momentum, wheel_torque, torque)
             truth.span[i].turn_rad, truth.span[i].rate_rad_s = turn, rate
         _make_turns(world, truth, done, span)
-        done += span
+        truth.rate_rad_s, done = apply(rotor.axes, rate), done + span
 
-    truth.rate_rad_s = rate
     for i in range(world.wheel_count):
-        truth.wheels[i].speed_rad_s = _speed(world.wheels[i].wheel, truth.wheels[i], rate)
+        truth.wheels[i].speed_rad_s = _speed(world.wheels[i], truth.wheels[i], rate)
     truth.steps += 1
+
+
+@kernel
+def _span(rate: Vec3, dt: float) -> int:
+    """For how many substeps the outside torques may be held."""
+    is_slow = norm(rate) * _HELD_S <= _HELD_TURN_RAD
+    span_s = _HELD_S if is_slow else _HELD_TURN_RAD / norm(rate)
+    return min(int(span_s / dt + 1e-6), MAX_SPAN) if span_s > dt else 1
 
 
 @kernel
 def _make_turns(world: World, truth: Truth, done: int, span: int) -> None:
     """In a loop of their own, the turns do not hold up the rates, which do not depend on them."""
-    attitude = truth.attitude
+    attitude, axes = truth.attitude, world.rotor.axes
     for i in range(span):
-        attitude = multiply(attitude, from_rotation_vector(truth.span[i].turn_rad))
+        attitude = multiply(attitude, from_rotation_vector(apply(axes, truth.span[i].turn_rad)))
         count = truth.steps * world.substeps + done + i + 1
         if world.moment_substeps and count % world.moment_substeps == 0:
             moment = truth.past[count // world.moment_substeps % PAST_MOMENTS]
-            moment.attitude, moment.rate_rad_s = attitude, truth.span[i].rate_rad_s
+            moment.attitude, moment.rate_rad_s = attitude, apply(axes, truth.span[i].rate_rad_s)
             moment.dipole_a_m2 = truth.dipole_a_m2
     truth.attitude = normalise(attitude)
 
@@ -88,7 +94,7 @@ def _dipole(world: World, truth: Truth, commands: Commands) -> Vec3:
 
 @kernel
 def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
-    """Returns the wheels' momentum."""
+    """Returns the wheels' momentum, in principal axes."""
     momentum = ZERO
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
@@ -96,20 +102,20 @@ def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
         now.motor_n_m *= world.wheels[i].torque_factor
         now.extra_friction_n_m, now.stuck, now.hindered = 0.0, False, False
         now.inertial_speed_rad_s = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
-        now.gain_rad_s_per_n_m = 1.0 / (wheel.inertia_kg_m2 * world.rate_hz * world.substeps)
-        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * now.inertial_speed_rad_s, wheel.axis)
+        spin = wheel.inertia_kg_m2 * now.inertial_speed_rad_s
+        momentum = add_scaled(momentum, spin, world.wheels[i].principal_axis)
     break_wheels(world, truth)
     return momentum
 
 
 @kernel
-def _speed(wheel: Wheel, now: WheelTruth, rate: Vec3) -> float:
-    x, y, z = wheel.axis
+def _speed(true: TrueWheel, now: WheelTruth, rate: Vec3) -> float:
+    x, y, z = true.principal_axis
     return now.inertial_speed_rad_s - x * rate[0] - y * rate[1] - z * rate[2]
 
 
 @kernel
-def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3, dt: float) -> Vec3:
+def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3) -> Vec3:
     """Move the wheels through a substep, and return the torque that they take.
 
     Friction is held over it, and a wheel's speed changes thousands of times more than the body's.
@@ -117,15 +123,15 @@ def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3, dt: 
     """
     torque = ZERO
     for i in range(world.wheel_count):
-        wheel, now = world.wheels[i].wheel, truth.wheels[i]
-        speed, gain = _speed(wheel, now, rate_before), now.gain_rad_s_per_n_m
+        true, wheel, now = world.wheels[i], world.wheels[i].wheel, truth.wheels[i]
+        speed, gain = _speed(true, now, rate_before), true.gain_rad_s_per_n_m
         drag = friction(wheel, speed)
         net = now.motor_n_m - drag
         # The limits seldom bind, and behind a branch they do not hold the substep up.
         stops = abs(gain * drag) > abs(speed + gain * now.motor_n_m)
         if now.hindered or stops or abs(speed + gain * net) > wheel.max_speed_rad_s:
-            net = _limited_torque(wheel, now, _speed(wheel, now, rate), dt)
-        torque = add_scaled(torque, net, wheel.axis)
+            net = _limited_torque(wheel, now, _speed(true, now, rate), world.rotor.dt_s)
+        torque = add_scaled(torque, net, true.principal_axis)
         now.inertial_speed_rad_s += gain * net
     return torque
 

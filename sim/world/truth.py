@@ -10,12 +10,12 @@ from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
 from adcs.models.earthshine import Ray
-from adcs.models.rigid_body import Body
 from adcs.models.torques import Shape
 from adcs.models.window import Place
 from adcs.signals import Reading
 from fdir.mirrors import Mirrors, Rectangle
 from sim.limits import MAX_FAULTS
+from sim.world.rotation import Rotor
 
 CLOUD_WAVES = 8
 PAST_MOMENTS = 1024
@@ -74,6 +74,8 @@ class TrueSensor(Record):
 
 class TrueWheel(Record):
     wheel: Wheel
+    principal_axis: Vec3
+    gain_rad_s_per_n_m: float  # in a substep
     torque_factor: float
     # A unit of speed at angle θ gives the body momentum of cos θ times the first plus sin θ times
     # the second: static imbalance through its lever arm, and dynamic imbalance.
@@ -99,7 +101,7 @@ class Albedo(Record):
 class World(Record):
     rate_hz: float
     substeps: int
-    body: Body  # without the wheels' spin inertia
+    rotor: Rotor  # without the wheels' spin inertia
     gradient_inertia: Mat3  # the whole inertia, or zeros to leave gravity gradient out
     shape: Shape
     lift: float  # the push along a surface's normal, over the drag
@@ -131,7 +133,6 @@ class WheelTruth(Record):
     speed_rad_s: float  # relative to the body
     angle_rad: float
     inertial_speed_rad_s: float  # this and the rest are worked out each step
-    gain_rad_s_per_n_m: float  # in a substep
     motor_n_m: float
     extra_friction_n_m: float
     stuck: bool
@@ -150,7 +151,9 @@ class Moment(Record):
 
 
 class Substep(Record):
-    turn_rad: Vec3  # in body axes
+    """In principal axes."""
+
+    turn_rad: Vec3
     rate_rad_s: Vec3  # at its end
 
 
