@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from sgp4.api import SGP4_ERRORS
 
+from adcs.compiled import kernel
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
+from adcs.maths.matrix import Mat3, apply, apply_transposed, minus, plus, product, times
+from adcs.maths.vector import blend, subtract, vec3
 from adcs.models import igrf
+from adcs.models.almanac import about_z
 from adcs.models.atmosphere import air_density
 from adcs.models.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from adcs.models.elements import Elements
@@ -55,25 +59,15 @@ class Ephemeris:
         position[good:], velocity[good:] = (LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
 
         sky = sky_over(begins, WINDOW_S)
-        earth_angle = sky.earth_angle_rad + EARTH_RATE_RAD_S * offsets_s
         gauss = igrf.coefficients(begins + timedelta(seconds=WINDOW_S / 2))
-        field = np.empty_like(position)
-        fixed = _turn(position, -earth_angle)
-        igrf.fields_at(gauss, self.field_degree, fixed, field)
-
-        fractions = offsets_s / WINDOW_S
-        to_gcrs = _between(sky.teme_to_gcrs, fractions)
-        knots = window.knots.array
-        knots["position_m"] = np.einsum("kij,kj->ki", to_gcrs, position)
-        knots["velocity_m_s"] = np.einsum("kij,kj->ki", to_gcrs, velocity)
-        knots["field_t"] = np.einsum("kij,kj->ki", to_gcrs, _turn(field, earth_angle))
-        knots["to_sun_m"] = _between(self.sun(sky), fractions) - knots["position_m"]
+        knots, fixed = window.knots.array, np.empty((2, KNOTS, 3))
+        knots["position_m"], knots["velocity_m_s"] = position, velocity
+        ends = np.ascontiguousarray(sky.teme_to_gcrs), np.ascontiguousarray(self.sun(sky))
+        _surround(window, sky.earth_angle_rad, *ends, gauss, self.field_degree, fixed)
         if self.air:
-            to_sun = _turn(np.einsum("kji,kj->ki", to_gcrs, knots["to_sun_m"]), -earth_angle)
-            knots["air_density_kg_m3"] = self.air(fixed, to_sun, begins)
+            knots["air_density_kg_m3"] = self.air(fixed[0], fixed[1], begins)
         else:
             knots["air_density_kg_m3"] = self.density_factor * air_density(position)
-        window.earth_to_gcrs = sky.teme_to_gcrs[0] @ _turn(np.eye(3), earth_angle[1]).T
         window.start_s = index * WINDOW_S
         window.end_s = window.start_s + (good - 3) * KNOT_SPACING_S
 
@@ -118,12 +112,37 @@ class Ephemeris:
         return (codes != 0) | ~((radius > LOWEST_RADIUS_M) & (radius < highest_m))
 
 
-def _turn(vectors: Floats, angles_rad: Floats) -> Floats:
-    """Rotate each row about +Z."""
-    x, y, z = vectors.T
-    cos, sin = np.cos(angles_rad), np.sin(angles_rad)
-    return np.column_stack([cos * x - sin * y, sin * x + cos * y, z])
+@kernel
+def _surround(
+    window: Window,
+    earth_angle_rad: float,
+    teme_to_gcrs: Floats,
+    sun_m: Floats,
+    gauss: Floats,
+    degree: int,
+    fixed_m: Floats,
+) -> None:
+    """Turn the knots' orbit from TEME into GCRS, and add the field and the Sun.
+
+    `fixed_m` gets the positions, and then the ways to the Sun, in Earth-fixed axes.
+    """
+    first, last = _matrix(teme_to_gcrs[0]), _matrix(teme_to_gcrs[1])
+    window.earth_to_gcrs = product(first, about_z(earth_angle_rad))
+    for i in range(KNOTS):
+        knot, offset_s = window.knots[i], (i - 1) * KNOT_SPACING_S
+        to_gcrs = plus(first, times(offset_s / WINDOW_S, minus(last, first)))
+        earth_to_gcrs = product(to_gcrs, about_z(earth_angle_rad + EARTH_RATE_RAD_S * offset_s))
+        knot.position_m = apply(to_gcrs, knot.position_m)
+        knot.velocity_m_s = apply(to_gcrs, knot.velocity_m_s)
+        sun = blend(vec3(sun_m[0]), vec3(sun_m[1]), offset_s / WINDOW_S)
+        knot.to_sun_m = subtract(sun, knot.position_m)
+        position = apply_transposed(earth_to_gcrs, knot.position_m)
+        knot.field_t = apply(earth_to_gcrs, igrf.field_at(gauss, degree, position))
+        to_sun = apply_transposed(earth_to_gcrs, knot.to_sun_m)
+        for axis in range(3):
+            fixed_m[0, i, axis], fixed_m[1, i, axis] = position[axis], to_sun[axis]
 
 
-def _between(ends: Floats, fractions: Floats) -> Floats:
-    return ends[0] + np.multiply.outer(fractions, ends[1] - ends[0])
+@kernel
+def _matrix(rows: Floats) -> Mat3:
+    return (vec3(rows[0]), vec3(rows[1]), vec3(rows[2]))

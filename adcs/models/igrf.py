@@ -9,7 +9,7 @@ import numpy as np
 
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats
-from adcs.maths.vector import Vec3, vec3
+from adcs.maths.vector import Vec3
 
 MAX_DEGREE = 13
 FIRST_YEAR, LAST_YEAR = 1900, 2030
@@ -89,10 +89,3 @@ def field_at(gauss: Floats, degree: int, position_m: Vec3) -> Vec3:
         outward * sin_lon + east * cos_lon,
         up * cos_colat - south * sin_colat,
     )
-
-
-@kernel
-def fields_at(gauss: Floats, degree: int, positions_m: Floats, fields_t: Floats) -> None:
-    for i in range(len(positions_m)):
-        field = field_at(gauss, degree, vec3(positions_m[i]))
-        fields_t[i, 0], fields_t[i, 1], fields_t[i, 2] = field
