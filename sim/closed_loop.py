@@ -26,6 +26,7 @@ from sim.onboard.parameters import flight_parameters
 from sim.results.aim import aim_columns
 from sim.results.calibration import TrueCalibration
 from sim.results.columns import Chunk, flight_columns, truth_columns
+from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 from sim.simulator import MAX_STRETCH, Simulator
 from sim.world.dynamics import advance
@@ -50,8 +51,7 @@ class ClosedLoop:
         """Compile the loop, or load it from the cache."""
         plant, telemetry = self.simulator.stretch(0), new_telemetry(self.parameters.config, 0)
         self._loop: Any = entry_point(fly, *self._arguments(plant, telemetry), 0)
-        truth_columns((), plant, telemetry)
-        aim_columns(self.parameters.config, plant, telemetry)
+        _compile_columns(self.parameters.config, plant)
 
     def chunks(self, longest: int = MAX_STRETCH) -> Iterator[Chunk]:
         """Fly to the end. The result does not depend on `longest`, the most steps in a chunk."""
@@ -82,6 +82,11 @@ class ClosedLoop:
                 return events
 
 
+def _compile_columns(config: Config, plant: Plant) -> None:
+    truth_columns((), plant, new_telemetry(config, 0))
+    aim_columns(config, plant, new_telemetry(config, 0))
+
+
 def compile_late_parts() -> None:
     """Put in the cache what the loop's compiler comes to last. It is the same for any scenario."""
     config, flight, commands, window = Config(), FlightState(), Commands(), Window()
@@ -95,3 +100,4 @@ def compile_late_parts() -> None:
         (plan, config, flight, window),
     ):
         kernel.part.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[union-attr]
+    _compile_columns(config, Simulator(load_scenario("reflection")).stretch(0))

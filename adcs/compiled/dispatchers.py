@@ -5,6 +5,7 @@ and then does so again inside every caller. Here a kernel that another kernel ca
 bitcode, as a `Part`. Only the `Entry` that Python calls is optimised, once, with all its parts.
 """
 
+import copy
 import functools
 import gc
 import hashlib
@@ -116,8 +117,10 @@ class _PartCache(SourceKeyedCache):
     folder = "parts"
 
     def pack(self, result: Any) -> Any:
-        result.fndesc.typemap = result.fndesc.calltypes = None
-        return result.library.pieces, result.library.may_raise, result.fndesc, result.signature
+        """The arguments' types are slow to pickle, and whoever loads the part knows them."""
+        library, description = result.library, copy.copy(result.fndesc)
+        description.typemap = description.calltypes = description.argtypes = None
+        return library.pieces, library.may_raise, description, result.signature.replace(args=())
 
     def unpack(self, context: Any, stored: Any) -> Any:
         pieces, may_raise, description, signature = stored

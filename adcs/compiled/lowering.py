@@ -30,6 +30,10 @@ class Lower(lowering.Lower):
         else:
             self.builder.store(value, self.getvar(name))
 
+    def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
+        """Without the size for a debugger, which LLVM is slow to tell."""
+        return cgutils.alloca_once(self.builder, kind, name=name)
+
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
         if operation in (operator.pow, operator.ipow):  # a constant power is multiplied out
             return super().lower_binop(kind, expression, operation)
@@ -126,6 +130,7 @@ def _operator(context: Any, operation: Any, kinds: tuple[Any, ...]) -> Any:
     return function, function.get_call_type(context, kinds, {})
 
 
+@functools.cache
 def _can_fuse(context: Any) -> bool:
     features = context.codegen().magic_tuple()[2]
     return "+fma," in features or platform.machine().lower() in ("aarch64", "arm64")

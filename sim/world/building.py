@@ -115,7 +115,9 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
     )
 
 
-def _true_wheel(scenario: Scenario, index: int, wheel: Wheel, rotor: Rotor, noise: NoiseTable) -> TrueWheel:
+def _true_wheel(
+    scenario: Scenario, index: int, wheel: Wheel, rotor: Rotor, noise: NoiseTable
+) -> TrueWheel:
     each = scenario.wheels.each
     static = each("static_imbalance_kg_m")[index] * each("offset_m")[index]
     dynamic = each("dynamic_imbalance_kg_m2")[index]
