@@ -15,7 +15,7 @@ from fdir.responses import Finding, respond
 from fdir.sensor_monitor import CALM
 from fdir.settings import Case, Standing
 
-_OUTVOTED_S = 8.0
+_OUTVOTED_S, _RETRIAL_S = 8.0, 30.0
 _REVERSED_S, _UPRIGHT_S = 5.0, 600.0
 _JOLT_SIGMAS, _SLOW_RAD_S = 4.0, math.radians(3.0)
 _TELLING = 2.0  # a misfit of twice what two healthy sensors may have
@@ -55,14 +55,18 @@ def _is_heard(state: FlightState, i: int) -> bool:
 @kernel
 def _put_to_vote(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
     """Two that agree with each other, and neither of them with this one, outvote it."""
-    standing, seen, ekf = case.sensors[i], state.observations[i], state.filter
+    standing, ekf = case.sensors[i], state.filter
     for j in range(config.gyro_count, config.sensor_count):
         for k in range(config.gyro_count, j if _disagree(config, state, i, j) else 0):
             a, b = state.observations[j], state.observations[k]
             if _disagree(config, state, i, k) and corroborate(config, ekf, a, b):
                 standing.outvoted_s += dt
-                if standing.outvoted_s > _OUTVOTED_S and not standing.guilty:
-                    _convict(case, config, state, seen.gyro_index, Reason.CROSS_CHECK.value)
+                # Its drift may have got one of the two convicted in its place.
+                wronged = case.sensors[j].guilty or case.sensors[k].guilty
+                if standing.outvoted_s > (_RETRIAL_S if standing.guilty else _OUTVOTED_S):
+                    standing.outvoted_s = 0.0
+                    if wronged or not standing.guilty:
+                        _convict(case, config, state, i, Reason.CROSS_CHECK.value)
                 return
     standing.outvoted_s = max(standing.outvoted_s - dt, 0.0)
 
@@ -135,8 +139,10 @@ def _convict(case: Case, config: Config, state: FlightState, i: int, reason: int
     """A filter that sides with the culprit is lost, and so is all that it said of the rest."""
     misled = reason == Reason.REVERSED
     for j in range(config.gyro_count, config.sensor_count):
-        misled |= _is_heard(state, j) and state.observations[j].test_ratio > 1.0
-    misled &= state.observations[i].test_ratio <= 1.0
+        misled |= j != i and _is_heard(state, j) and state.observations[j].test_ratio > 1.0
+    misled &= state.observations[i].test_ratio <= 1.0 or (
+        case.sensors[i].guilty and not case.pinned
+    )
     respond(config, state, case, Finding.SENSOR_GUILTY.value, i, reason)
     if not (misled and case.judging):
         return

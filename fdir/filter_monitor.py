@@ -9,10 +9,11 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import can_compare, corroborate, pair_sigma
-from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, decouple, spread
 from adcs.estimation.observation import is_direction
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
+from adcs.flight.modes import has_gyro
 from adcs.maths.vector import norm
 from adcs.state import FlightState
 from fdir.responses import Finding, respond
@@ -27,6 +28,7 @@ _LOCKED_OUT_S = 600.0
 _VOUCHED_S = 600.0
 
 _UNSETTLED_DISPUTE_RAD = 0.5
+_MISLED_RAD_S = math.radians(0.5)
 _FORGIVEN_S = 30.0
 _RESET_MEMORY_S = 600.0
 _FIRM_PAIR_RAD, _LOST_RAD = 0.5, 1.0
@@ -172,7 +174,11 @@ def _overrule(
         elif not state.sensors[i].convicted or (reason == Reason.OUTVOTED and i in (first, second)):
             respond(config, state, case, Finding.SENSOR_CLEARED.value, i, Reason.FILTER_LOST.value)
     # A gyro that led the filter astray would do so again, so the rate is first found without it.
+    rate, was_measured = state.filter.rate_rad_s, has_gyro(config, state)
     for i in range(config.gyro_count if reason == Reason.OUTVOTED and case.judging else 0):
         respond(config, state, case, Finding.SENSOR_SUSPECT.value, i, reason)
     case.doubt = 0.0
     respond(config, state, case, Finding.FILTER_WRONG.value, 0, reason)
+    if was_measured and not has_gyro(config, state):  # it passed the gate, so it was not far out
+        state.filter.rate_rad_s = rate
+        decouple(state.filter, RATE, _MISLED_RAD_S)

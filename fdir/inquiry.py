@@ -9,7 +9,7 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, Filter, copy_filter, widen
+from adcs.estimation.ekf import ATTITUDE, Filter, copy_filter, forget, widen
 from adcs.estimation.observation import weigh
 from adcs.estimation.prediction import doubt_dynamics, predict
 from adcs.events import Code, Reason, report
@@ -25,6 +25,7 @@ _LEADING, _DECISIVE = 8.0, 40.0  # in twice the logarithm of the likelihood
 _MISFIT = 0.28  # a mean test ratio that no healthy sensor has: it is 0.12 for three axes
 _STRAYING = 0.15
 _HANDICAP, _MISLED_RAD = 0.3, 0.15
+_YOUNG = 0.5
 _MEMORY = 0.1
 _LONGEST_S, _HOPELESS_S = 400.0, 20.0
 
@@ -36,6 +37,7 @@ def open_inquiry(
     """The history's copies of the filter become the suspects' filters."""
     inquiry = case.inquiry
     inquiry.open, inquiry.since_s = True, state.time_s
+    inquiry.of_drift = not state.sensors[alarm].isolated
     inquiry.step, oldest = oldest_copy(history)
     gyro = _worst(case, state, (0, config.gyro_count), alarm, NOBODY)
     first = _worst(case, state, (config.gyro_count, config.sensor_count), alarm, NOBODY)
@@ -107,6 +109,8 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
     elif lead > _DECISIVE and (proven or age_s > _HOPELESS_S):
         if proven:  # otherwise it has only left out readings that were good
             _fly(state, history.priors[best], winner)
+            if inquiry.of_drift and winner.sensor >= 0 and state.filter.uncalibrated > _YOUNG:
+                _unlearn(config, state)
         _close(case, config, state, winner.sensor if proven else NOBODY)
     elif age_s > _LONGEST_S:
         inquiry.open = False
@@ -166,6 +170,20 @@ def _fly(state: FlightState, ekf: Filter, hypothesis: Hypothesis) -> None:
     copy_filter(state.filter, ekf)
     if hypothesis.sensor >= 0:
         state.observations[hypothesis.sensor].fused = False
+
+
+@kernel
+def _unlearn(config: Config, state: FlightState) -> None:
+    """A young calibration takes up a drift readily, and long before the oldest copy was made."""
+    ekf, layout = state.filter, config.layout
+    if layout.sensors == layout.count:
+        return
+    forget(config, ekf, layout.sensors, layout.count)
+    widen(ekf, ATTITUDE, isotropic(_MISLED_RAD**2))
+    for i in range(config.gyro_count):
+        gyro = config.sensors[i]
+        widen(ekf, gyro.states.bias, isotropic((0.3 * gyro.tolerances.bias) ** 2))
+    ekf.uncalibrated = 1.0
 
 
 @kernel

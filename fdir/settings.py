@@ -127,6 +127,7 @@ class Hypothesis(Record):
 
 class Inquiry(Record):
     open: bool
+    of_drift: bool  # and not of a sudden fault
     since_s: float
     step: int  # of the history, that is to be heard next
     hypotheses: Annotated[Table[Hypothesis], 3]
