@@ -17,7 +17,7 @@ from adcs.maths.matrix import isotropic
 from adcs.state import FlightState
 from fdir.backtrack import COPIES, History, clear_history, oldest_copy
 from fdir.responses import Finding, respond
-from fdir.sensor_monitor import CALM, forget_drift
+from fdir.sensor_monitor import CALM, forget_drift, mention
 from fdir.settings import DYNAMICS, NOBODY, Case, Hypothesis
 
 _STEPS_AT_ONCE = 16  # until it has caught up with the flight
@@ -120,6 +120,8 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
         # A filter may lead by chance. A sensor that still fits it is not left out for that.
         if not leader.loosened and (leader.sensor == DYNAMICS or leader.own_misfit > _STRAYING):
             _fly(state, history.priors[best], leader)
+            if leader.sensor >= 0:
+                mention(case, state, leader.sensor, Reason.UNDECIDED.value)
     if not inquiry.open:
         clear_history(history)
         for i in range(config.sensor_count):

@@ -66,9 +66,7 @@ def _strike(settings: Settings, case: Case, config: Config, state: FlightState, 
     standing.passes, standing.just_struck = 0.0, True
     forget_drift(standing)
     if not standing.strikes >= settings.isolate_after > 0:
-        if not status.isolated and state.time_s >= standing.quiet_until_s:
-            standing.quiet_until_s = state.time_s + _QUIET_S
-            report(state.log, Code.SENSOR_FLAGGED, i, status.reason)
+        mention(case, state, i, status.reason)
         return False
     by_gate, is_gyro = status.reason == Reason.DETECTOR, i < config.gyro_count
     if by_gate and not is_confirmed(state) and state.field.excess_rad2_s2 > 0.01:
@@ -80,6 +78,15 @@ def _strike(settings: Settings, case: Case, config: Config, state: FlightState, 
     finding = Finding.SENSOR_GUILTY.value if guilty else Finding.SENSOR_SUSPECT.value
     respond(config, state, case, finding, i, status.reason)
     return by_gate and standing.newly_isolated and not guilty and is_confirmed(state)
+
+
+@kernel
+def mention(case: Case, state: FlightState, i: int, reason: int) -> None:
+    """Report that a sensor's reading was doubted, unless that is no news."""
+    standing = case.sensors[i]
+    if not state.sensors[i].isolated and state.time_s >= standing.quiet_until_s:
+        standing.quiet_until_s = state.time_s + _QUIET_S
+        report(state.log, Code.SENSOR_FLAGGED, i, reason)
 
 
 @kernel
