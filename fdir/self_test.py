@@ -26,6 +26,7 @@ _GAIN_SIGMA = 0.07
 _LEAST_STEPS, _LONGEST_S = 20.0, 300.0
 _DRIVE_STEPS, _COAST_S = 5.0, 8.0
 _REST_SIGMAS, _READINGS = 6.0, 3
+_ACQUITTED_S = 1000.0
 _SLOW_S = 100.0  # a wheel that would coast for longer is not stopped to be tested
 
 
@@ -68,7 +69,7 @@ def _begin(settings: Settings, case: Case, config: Config, state: FlightState) -
         due = 0.0 < settings.self_test_s < state.time_s - tested_s
         if wheel < 0 and (due or case.torquers[device].suspected):
             length_s = _torquer_test_s(case, config, state, device)
-        elif wheel >= 0 and due:
+        elif wheel >= 0 and (due or case.wheels[wheel].suspected):
             length_s = _tachometer_test_s(config, state, wheel)
         else:
             continue
@@ -156,6 +157,7 @@ def _try_tachometer(case: Case, config: Config, state: FlightState, index: int) 
     age_s, half_s = state.time_s - test.since_s, 0.5 * test.length_s
     if age_s >= test.length_s:
         test.tested_s[test.device] = state.time_s
+        case.wheels[index].suspected, case.wheels[index].drifting_s = False, -_ACQUITTED_S
         return False
     way, drive_s = 1.0 if age_s < half_s else -1.0, _DRIVE_STEPS * config.period_s
     status.test_torque_n_m, speed = 0.0, way * status.speed_rad_s

@@ -29,7 +29,7 @@ class Settings(Record):
     isolate_after: int  # flagged readings, less the good ones between them; 0 for never
     readmit_after: int  # good readings in a row
     backtrack_steps: int
-    self_test_s: float  # between tests of an actuator; 0 for only a suspected torquer
+    self_test_s: float  # between tests of an actuator; 0 for only a suspected one
     mirrors: Mirrors
     apertures: Annotated[Table[Rectangle], MAX_SENSORS]
 
@@ -91,6 +91,7 @@ class WheelStanding(Record):
     missed: int
     lying: float  # the logarithm of the odds that the tachometer is wrong, and not the wheel
     drifting_s: float
+    suspected: bool  # so it is to be tested
     rested: bool  # for want of a tachometer
     blamed: bool
     agreed_s: float

@@ -24,7 +24,7 @@ _TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a 
 _LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
 _LONGEST_TEST_S = 1500.0
 _SMOOTHING_S = 20.0
-_FAILED_GAIN = 0.4
+_FAILED_GAIN, _DEAD_GAIN = 0.4, 0.25  # between the two, a torquer is weak but worth keeping
 _ACCUSED_S = 6000.0
 _CALM_S, _CALM_RAD_S = 30.0, math.radians(0.5)
 
@@ -54,7 +54,7 @@ def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, g
     convicted = case.passive or state.time_s < standing.accused_until_s
     standing.suspected = gain < _FAILED_GAIN and not convicted
     standing.accused_until_s = state.time_s + _ACCUSED_S if standing.suspected else 0.0
-    if convicted:
+    if convicted and (gain < _DEAD_GAIN or case.passive):
         _judge(case, config, state, index, gain)
     for axis in range(3 if gain < _FAILED_GAIN and not case.passive else 0):
         if abs(config.torquers[index].axis[axis]) > 0.5:

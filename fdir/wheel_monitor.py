@@ -21,7 +21,7 @@ from fdir.settings import Case
 
 _WEAK, _LOST = 0.03, 0.5  # of the motor's maximum
 _FRICTION_TOLERANCE = 2.0
-_NOISE_SIGMAS = 8.0
+_NOISE_SIGMAS, _PLAIN_SIGMAS = 8.0, 40.0
 _PERSISTENCE_S = 2.0
 _PROOF = 5.0  # in the logarithm of the likelihood
 _MODEL_ERROR = 0.15  # of the change of rate that the filter predicts
@@ -141,7 +141,13 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
         evidence = (dot(residual, shown) - 0.5 * dot(shown, shown)) / variance
         if norm(subtract(residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
             evidence = min(evidence, 0.0)  # something else is afoot
+        # One small step may be friction, and one that follows a real jolt may be its tail.
+        small_n_m_s = 4.0 * state.motion.dt_s * wheel.coulomb_friction_n_m
+        small_n_m_s += _PLAIN_SIGMAS * wheel.inertia_kg_m2 * wheel.speed_sigma_rad_s
+        if abs(status.doubted_n_m_s) < small_n_m_s or standing.lying < -_PROOF:
+            evidence = min(evidence, 0.7 * _PROOF)
         standing.lying = max(standing.lying + evidence, -2.0 * _PROOF)
+        standing.suspected |= standing.lying > 0.2 * _PROOF
         return standing.lying > _PROOF
     return False
 
@@ -159,7 +165,6 @@ def _is_drifting(case: Case, config: Config, state: FlightState, index: int) -> 
         and state.health.disputed_rad == 0.0
         and norm(cross(torque, config.wheels[index].axis)) < 0.2 * size
     )
-    standing.drifting_s = max(
-        standing.drifting_s + state.motion.dt_s * (1.0 if along else -1.0), 0.0
-    )
+    standing.drifting_s += state.motion.dt_s * (1.0 if along or standing.drifting_s < 0.0 else -1.0)
+    standing.suspected |= standing.drifting_s > 0.3 * _DRIFTING_S
     return standing.drifting_s > _DRIFTING_S

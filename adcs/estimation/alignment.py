@@ -115,6 +115,8 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     attitude, sigma_rad, source = _fix(config, state)
     if sigma_rad < (_WORST_START_RAD if lost else _FIRM_START_RAD):
         decouple(ekf, ATTITUDE, max(sigma_rad, _BEST_START_RAD))
+        if ekf.unsettled > SETTLED:
+            _doubt_gyros(config, ekf)
         ekf.unsettled = 0.0
     else:
         source = _finest_direction(config, state)
@@ -136,6 +138,15 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     state.health.alignments += 1
     report(state.log, Code.FILTER_ALIGNED, source, Reason.ATTITUDE_UNKNOWN)
     return True
+
+
+@kernel
+def _doubt_gyros(config: Config, ekf: Filter) -> None:
+    """A bias that was learned under a wrong turn about the field is wrong, whatever its σ."""
+    for i in range(config.gyro_count):
+        gyro = config.sensors[i]
+        decouple(ekf, gyro.states.bias, gyro.tolerances.bias)
+        decouple(ekf, RATE, math.hypot(gyro.tolerances.bias, spread(ekf, RATE)))
 
 
 @kernel

@@ -146,7 +146,7 @@ class Fdir(Section):
         3, "Flagged readings before a sensor is isolated; 0 for never", le=10**6
     )
     self_test_s: NotNegative = key(
-        0.0, "Between tests of each torquer and spare wheel; 0 tests only a suspected torquer"
+        0.0, "Between tests of each torquer and spare wheel; 0 tests only a suspected one"
     )
     readmit_after: Whole = key(5, "Good readings in a row before it is used again", ge=1, le=10**6)
     backtrack_steps: Whole = key(20, "How far a backtrack rewinds", ge=1, le=MAX_BACKTRACK_STEPS)
