@@ -10,11 +10,11 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import ahead, least_rate_rad_s
-from adcs.estimation.ekf import forget, variance_at
+from adcs.estimation.ekf import forget, variance_at, widen
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import coming_field
 from adcs.flight.modes import has_gyro, is_tracking
-from adcs.maths.matrix import apply, trace
+from adcs.maths.matrix import EYE, apply, outer, trace
 from adcs.maths.vector import cross, dot, norm
 from adcs.state import FlightState, Mode
 from fdir.responses import Finding, respond
@@ -59,6 +59,8 @@ def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, g
     for axis in range(3 if gain < _FAILED_GAIN and not case.passive else 0):
         if abs(config.torquers[index].axis[axis]) > 0.5:
             forget(config, state.filter, first + axis, first + axis + 1)
+            if standing.suspected:
+                widen(state.filter, first, outer(EYE[axis], EYE[axis]))
             state.health.alignments += 1  # so that no rewind brings it back
 
 

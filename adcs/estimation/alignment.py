@@ -17,7 +17,7 @@ from adcs.estimation.ekf import (
 )
 from adcs.estimation.observation import Observation, calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
-from adcs.maths.matrix import Mat3, outer, product, times, transpose
+from adcs.maths.matrix import Mat3, outer, product, times, trace, transpose
 from adcs.maths.quaternion import (
     Quat,
     from_matrix,
@@ -103,12 +103,14 @@ def _is_witness(state: FlightState, i: int) -> bool:
 def align_if_lost(config: Config, state: FlightState) -> bool:
     """Returns whether the attitude was set afresh."""
     ekf = state.filter
-    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S:
+    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
+    # If the doubt comes from a wheel's jump, the gyro's residual is the evidence on that wheel.
+    jolted = trace(state.motion.unsure_n2_m2_s2) > 0.0 and not lost
+    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S and not jolted:
         for i in range(config.gyro_count):
             if _is_witness(state, i) and not state.sensors[i].isolated:
                 rate = calibrated(config, ekf, state.observations[i])
                 ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
-    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
     if not lost and ekf.unsettled <= SETTLED:
         return False
 
