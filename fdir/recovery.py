@@ -3,6 +3,7 @@
 from adcs.compiled import Table, kernel
 from adcs.config import Config
 from adcs.estimation.observation import is_direction
+from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState
@@ -29,7 +30,8 @@ def withhold(
             standing.unfolding = True
             report(state.log, Code.SENSOR_UNFOLDED, i, Reason.REFLECTION)
         return
-    if recovery == Recovery.REPLACE:
+    # An expectation is worth nothing as a stand-in until the other sensors have confirmed it.
+    if recovery == Recovery.REPLACE and is_confirmed(state):
         seen.replaced = seen.fused
     else:
         seen.fused = False
