@@ -10,11 +10,11 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import ahead, least_rate_rad_s
-from adcs.estimation.ekf import forget, variance_at
+from adcs.estimation.ekf import forget, variance_at, widen
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import coming_field
 from adcs.flight.modes import has_gyro, is_tracking
-from adcs.maths.matrix import apply, trace
+from adcs.maths.matrix import EYE, apply, outer, trace
 from adcs.maths.vector import cross, dot, norm
 from adcs.state import FlightState, Mode
 from fdir.responses import Finding, respond
@@ -24,7 +24,7 @@ _TELLING_CHANGE = 0.12  # of the momentum, which the inertia's error sways by a 
 _LEAST_RATE_RAD_S = math.radians(3.0)  # below this, other torques rival the torquers'
 _LONGEST_TEST_S = 1500.0
 _SMOOTHING_S = 20.0
-_FAILED_GAIN = 0.4
+_FAILED_GAIN, _DEAD_GAIN = 0.4, 0.25  # between the two, a torquer is weak but worth keeping
 _ACCUSED_S = 6000.0
 _CALM_S, _CALM_RAD_S = 30.0, math.radians(0.5)
 
@@ -54,11 +54,13 @@ def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, g
     convicted = case.passive or state.time_s < standing.accused_until_s
     standing.suspected = gain < _FAILED_GAIN and not convicted
     standing.accused_until_s = state.time_s + _ACCUSED_S if standing.suspected else 0.0
-    if convicted:
+    if convicted and (gain < _DEAD_GAIN or case.passive):
         _judge(case, config, state, index, gain)
     for axis in range(3 if gain < _FAILED_GAIN and not case.passive else 0):
         if abs(config.torquers[index].axis[axis]) > 0.5:
             forget(config, state.filter, first + axis, first + axis + 1)
+            if standing.suspected:
+                widen(state.filter, first, outer(EYE[axis], EYE[axis]))
             state.health.alignments += 1  # so that no rewind brings it back
 
 

@@ -17,7 +17,7 @@ from adcs.estimation.ekf import (
 )
 from adcs.estimation.observation import Observation, calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
-from adcs.maths.matrix import Mat3, outer, product, times, transpose
+from adcs.maths.matrix import Mat3, outer, product, times, trace, transpose
 from adcs.maths.quaternion import (
     Quat,
     from_matrix,
@@ -103,18 +103,22 @@ def _is_witness(state: FlightState, i: int) -> bool:
 def align_if_lost(config: Config, state: FlightState) -> bool:
     """Returns whether the attitude was set afresh."""
     ekf = state.filter
-    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S:
+    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
+    # If the doubt comes from a wheel's jump, the gyro's residual is the evidence on that wheel.
+    jolted = trace(state.motion.unsure_n2_m2_s2) > 0.0 and not lost
+    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S and not jolted:
         for i in range(config.gyro_count):
             if _is_witness(state, i) and not state.sensors[i].isolated:
                 rate = calibrated(config, ekf, state.observations[i])
                 ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
-    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
     if not lost and ekf.unsettled <= SETTLED:
         return False
 
     attitude, sigma_rad, source = _fix(config, state)
     if sigma_rad < (_WORST_START_RAD if lost else _FIRM_START_RAD):
         decouple(ekf, ATTITUDE, max(sigma_rad, _BEST_START_RAD))
+        if ekf.unsettled > SETTLED:
+            _doubt_gyros(config, ekf)
         ekf.unsettled = 0.0
     else:
         source = _finest_direction(config, state)
@@ -136,6 +140,15 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     state.health.alignments += 1
     report(state.log, Code.FILTER_ALIGNED, source, Reason.ATTITUDE_UNKNOWN)
     return True
+
+
+@kernel
+def _doubt_gyros(config: Config, ekf: Filter) -> None:
+    """A bias that was learned under a wrong turn about the field is wrong, whatever its σ."""
+    for i in range(config.gyro_count):
+        gyro = config.sensors[i]
+        decouple(ekf, gyro.states.bias, gyro.tolerances.bias)
+        decouple(ekf, RATE, math.hypot(gyro.tolerances.bias, spread(ekf, RATE)))
 
 
 @kernel
