@@ -4,12 +4,12 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.alignment import angle_misfit, can_compare, corroborate
-from adcs.estimation.observation import is_direction
+from adcs.estimation.alignment import can_compare, corroborate
+from adcs.estimation.observation import Observation, is_direction
 from adcs.events import Reason
 from adcs.flight.modes import knows_rate
 from adcs.maths.matrix import trace
-from adcs.maths.vector import add, norm, subtract
+from adcs.maths.vector import add, angle_between, norm, subtract
 from adcs.state import FlightState
 from fdir.responses import Finding, respond
 from fdir.sensor_monitor import CALM
@@ -17,13 +17,14 @@ from fdir.settings import Case, Standing
 
 _OUTVOTED_S, _RETRIAL_S = 8.0, 30.0
 _REVERSED_S, _UPRIGHT_S = 5.0, 600.0
-_JOLT_SIGMAS, _SLOW_RAD_S = 4.0, math.radians(3.0)
-_TELLING = 2.0  # a misfit of twice what two healthy sensors may have
+_SIGMAS = 4.0
+_SLOW_RAD_S = math.radians(3.0)
 
 
 @kernel
 def cross_check(case: Case, config: Config, state: FlightState) -> None:
     strained, dt = False, min(state.motion.dt_s, _REVERSED_S / 2.0)
+    case.field_unproven = False
     for i in range(config.gyro_count, config.sensor_count):
         status = state.sensors[i]
         doubted = status.flagged or status.isolated or case.sensors[i].drift > CALM
@@ -82,23 +83,36 @@ def _disagree(config: Config, state: FlightState, i: int, j: int) -> bool:
 def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
     """A reversed field has the right strength, and fits an attitude half a turn from the true one.
 
-    It may be seen to flip. If not, its angle to another direction is the supplement of the true one.
+    It may be seen to flip. If not, its angle to another direction is 180° less the true one.
     """
     standing, seen = case.sensors[i], state.observations[i]
     slow = knows_rate(state) and norm(state.filter.rate_rad_s) * state.motion.dt_s < 0.1
     if standing.read and slow and norm(add(seen.measured, standing.last_measured)) < 0.25:
-        standing.upright_s = _UPRIGHT_S if standing.upright_s < -_REVERSED_S else -math.inf
+        is_back = standing.upright_s < -_REVERSED_S
+        standing.upright_s = _UPRIGHT_S if is_back else -math.inf
+        standing.guilty &= not is_back
     for j in range(config.gyro_count, config.sensor_count * (standing.upright_s < _UPRIGHT_S)):
         other = state.observations[j]
         # A sensor that sees all round could be the reversed one itself.
         one_sided = config.sensors[j].half_angle_rad <= 0.5 * math.pi
         if _is_heard(state, j) and can_compare(seen, other) and one_sided:
-            upright = angle_misfit(config, state.filter, seen, other, 1.0)
-            reverse = angle_misfit(config, state.filter, seen, other, -1.0)
-            standing.upright_s += dt * (upright < 1.0 and reverse > _TELLING)
-            standing.upright_s -= dt * (reverse < 1.0 and upright > _TELLING)
+            case.field_unproven |= standing.upright_s < _REVERSED_S and seen.admissible
+            standing.upright_s += dt * _sign_of_field(state, seen, other)
     if _is_reversed(standing, _UPRIGHT_S) and not standing.guilty:
         _convict(case, config, state, i, Reason.REVERSED.value)
+
+
+@kernel
+def _sign_of_field(state: FlightState, field: Observation, other: Observation) -> int:
+    """Or 0 if it is unclear. The readings are raw: a calibration can learn the difference away."""
+    tolerated = (field.build_variance + other.build_variance) / state.filter.uncalibrated
+    allowed_rad = _SIGMAS * math.sqrt(field.variance + other.variance + tolerated)
+    found_rad = angle_between(field.measured, other.measured)
+    true_rad = angle_between(field.reference, other.reference)
+    upright, reverse = abs(found_rad - true_rad), abs(math.pi - found_rad - true_rad)
+    if min(upright, reverse) > allowed_rad or max(upright, reverse) < 2.0 * allowed_rad:
+        return 0
+    return 1 if upright < reverse else -1
 
 
 @kernel
@@ -110,7 +124,7 @@ def _check_rate_sign(case: Case, config: Config, state: FlightState, i: int) -> 
         state.filter.rate_change_rad_s,
     )
     size = norm(expected)
-    if standing.read and size > _JOLT_SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
+    if standing.read and size > _SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
         standing.upright_s += norm(subtract(change, expected)) < 0.6 * size
         standing.upright_s -= norm(add(change, expected)) < 0.6 * size
     if _is_reversed(standing, _REVERSED_S) and not standing.guilty:

@@ -10,7 +10,6 @@ from adcs.compiled import kernel
 from adcs.config import Config, Dumping
 from adcs.control.wheels import friction, set_speed, spanned_without
 from adcs.events import Reason
-from adcs.flight.modes import has_gyro
 from adcs.maths.matrix import apply, apply_transposed
 from adcs.maths.quaternion import rotate_back
 from adcs.maths.vector import ZERO, Vec3, add, cross, dot, norm, scale, subtract, unit
@@ -25,6 +24,7 @@ _ACROSS_FIELD = 0.5  # the sine of the least angle between a torquer and the fie
 _GAIN_SIGMA = 0.07
 _LEAST_STEPS, _LONGEST_S = 20.0, 300.0
 _DRIVE_STEPS, _COAST_S = 5.0, 8.0
+_LATE_STEPS = 2.0  # by which a command may reach its wheel
 _REST_SIGMAS, _READINGS = 6.0, 3
 _ACQUITTED_S = 1000.0
 _SLOW_S = 100.0  # a wheel that would coast for longer is not stopped to be tested
@@ -40,6 +40,7 @@ def run_self_test(settings: Settings, case: Case, config: Config, state: FlightS
         and target in (mission.sunlit, mission.eclipse)
         and state.time_s > state.reference.since_s + _STILL_S
         and norm(state.filter.rate_rad_s) < _STILL_RAD_S
+        and state.motion.dt_s < 1.5 * config.period_s
         and not settings.passive
     )
     test.still_s = (test.still_s + state.motion.dt_s) * still
@@ -87,7 +88,8 @@ def _torquer_test_s(case: Case, config: Config, state: FlightState, index: int) 
     torque = cross(scale(_DIPOLE_SHARE * torquer.max_dipole_a_m2, torquer.axis), field)
     able = config.mission.dumping != Dumping.NEVER and not state.torquers[index].failed
     aslant = norm(cross(torquer.axis, unit(field))) > _ACROSS_FIELD
-    if not (able and aslant and case.pinned and _hears_gyro(config, state)):
+    field_known = case.pinned and not case.field_unproven
+    if not (able and aslant and field_known and _hears_gyro(config, state)):
         return math.inf
     noise_n_m_s = config.sensors[0].sigma * norm(
         apply_transposed(config.body.inertia, unit(torque))
@@ -98,7 +100,8 @@ def _torquer_test_s(case: Case, config: Config, state: FlightState, index: int) 
 
 @kernel
 def _hears_gyro(config: Config, state: FlightState) -> bool:
-    return has_gyro(config, state) and state.sensors[0].usable
+    every_step = config.gyro_count > 0 and config.sensors[0].period_s <= config.period_s
+    return every_step and state.sensors[0].usable and not state.sensors[0].distrusted
 
 
 @kernel
@@ -166,8 +169,11 @@ def _try_tachometer(case: Case, config: Config, state: FlightState, index: int) 
         short_n_m_s -= speed * wheel.inertia_kg_m2
         status.test_torque_n_m = way * 0.6 * short_n_m_s / config.period_s
         status.test_torque_n_m += friction(wheel, status.speed_rad_s) + status.extra_drag_n_m
+    if age_s % half_s < drive_s + _LATE_STEPS * config.period_s:
         test.expected, test.found = speed, 0.0
         return True
+    if status.command_n_m != 0.0:  # as in a replay, where the commands are those of the log
+        return False
     past = speed < -_REST_SIGMAS * wheel.speed_sigma_rad_s - 1e-4 * wheel.max_speed_rad_s
     test.found = (test.found + 1.0) * (past and test.expected > 0.0 and status.measured)
     if test.found < _READINGS:

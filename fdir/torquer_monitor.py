@@ -67,7 +67,7 @@ def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, g
 @kernel
 def _is_calm(case: Case, config: Config, state: FlightState) -> bool:
     """An error in the wheels' momentum passes for a torque, the more so in a fast turn."""
-    calm = has_gyro(config, state) and not case.inquiry.open
+    calm = has_gyro(config, state) and not (case.inquiry.open or case.field_unproven)
     for i in range(config.wheel_count):
         wheel = state.wheels[i]
         calm &= norm(state.filter.rate_rad_s) < _CALM_RAD_S and (wheel.failed or not wheel.blind)

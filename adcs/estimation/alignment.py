@@ -72,19 +72,15 @@ def corroborate(config: Config, ekf: Filter, a: Observation, b: Observation) -> 
     """Whether some one attitude explains both readings, whatever the filter takes it to be."""
     if a.kind == SensorKind.STAR_TRACKER:
         a, b = b, a
-    return can_compare(a, b) and angle_misfit(config, ekf, a, b, 1.0) < 1.0
-
-
-@kernel
-def angle_misfit(config: Config, ekf: Filter, a: Observation, b: Observation, sign: float) -> float:
-    """Of the direction `sign` × `a` with `b`, over the most that two healthy sensors may have."""
-    first = scale(sign, calibrated(config, ekf, a))
+    if not can_compare(a, b):
+        return False
+    first = calibrated(config, ekf, a)
     if b.kind == SensorKind.STAR_TRACKER:
         mismatch = angle_between(rotate(calibrated_attitude(config, ekf, b), first), a.reference)
     else:
         between = angle_between(first, calibrated(config, ekf, b))
         mismatch = between - angle_between(a.reference, b.reference)
-    return abs(mismatch) / (_AGREEMENT_SIGMAS * math.sqrt(_whole_variance(a) + _whole_variance(b)))
+    return abs(mismatch) < _AGREEMENT_SIGMAS * math.sqrt(_whole_variance(a) + _whole_variance(b))
 
 
 @kernel

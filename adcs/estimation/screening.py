@@ -152,7 +152,9 @@ def _observe(
         if sensor.states.torquer_field:  # a failing torquer may take its field along
             x, y, z = value_at(state.filter, config.layout.torquer_gain)
             lost = by_axis((x * (x < _FAILING), y * (y < _FAILING), z * (z < _FAILING)), dipole)
-            unsure = dot(lost, lost) + 2.0 * dot(state.test_dipole_a_m2, state.test_dipole_a_m2)
+            # So may one on test, but that must not let an isolated magnetometer back in.
+            tested = ZERO if state.sensors[seen.gyro_index].isolated else state.test_dipole_a_m2
+            unsure = dot(lost, lost) + 2.0 * dot(tested, tested)
             seen.variance += 2.0 * given.torquer_field_t_a_m2**2 * unsure
         seen.variance *= per_tesla**2
         offset_variance = given.bias**2 + given.torquer_field_t_a_m2**2 * dot(dipole, dipole)

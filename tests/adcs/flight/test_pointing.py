@@ -109,7 +109,7 @@ def test_passes_and_their_targets_agree_with_skyfield():
         assert apart_deg(commanded, -seen.position.m.T[1:-1]).max() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(61_000, 61_004))
+@pytest.mark.parametrize("seed", [9105, 9114, 61_000, 61_001])
 def test_the_imager_holds_each_pass_to_a_tenth_of_a_degree_and_keeps_out_of_its_cone(seed):
     summary = simulate(load_scenario("imager", {"seed": seed})).summary
     assert len(summary["passes"]) >= 5
@@ -168,6 +168,10 @@ def test_a_scenario_with_pointings_and_requirements_reads_back_the_same(tmp_path
     [
         ({"mission.sunlit": "svalbrad"}, "Did you mean svalbard"),
         ({"pointing.svalbard.latitude_deg": None}, "latitude_deg: is needed"),
+        (
+            {"pointing.x": {"axis": [1, 0, 0], "at": "sun", "roll_freedom_deg": 9}},
+            "only with second",
+        ),
         ({"pointing.svalbard.spin_deg_s": 1}, "not both"),
         ({"pointing.svalbard.second_axis": [0, 0, -2]}, "lies along axis"),
         ({"mission.schedule.0.pointing": "sun"}, "needs a place on the ground"),
@@ -178,3 +182,41 @@ def test_a_scenario_with_pointings_and_requirements_reads_back_the_same(tmp_path
 def test_a_pointing_that_makes_no_sense_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         load_scenario("imager", changes)
+
+
+def blind_share(run):
+    held = np.isin(run.telemetry["target"], list(run.scenario.pointing))
+    held &= run.telemetry["pointing_error_deg"] < 0.2
+    return 1 - run.telemetry["tracker_valid"][held].mean()
+
+
+def with_roll_freedom(scenario, degrees):
+    return scenario.changed({f"pointing.{n}.roll_freedom_deg": degrees for n in scenario.pointing})
+
+
+def test_a_free_roll_keeps_the_star_tracker_in_the_dark():
+    scenario = load_scenario("imager", {"seed": 61_004, "duration_s": 4000})
+    assert blind_share(simulate(with_roll_freedom(scenario, 0))) > 0.5
+    assert blind_share(simulate(scenario)) < 0.1
+
+
+@pytest.mark.parametrize("degrees", [4, 10])
+def test_the_roll_gives_way_by_no_more_than_it_may(degrees):
+    scenario = load_scenario("imager", {"duration_s": 4000, "knowledge.along_track_error_m": 0})
+    fixed, free = (simulate(with_roll_freedom(scenario, d)).telemetry for d in (0, degrees))
+    rows = np.isin(free["target"], list(scenario.pointing))
+    turns = (attitudes(fixed, "ref").inv() * attitudes(free, "ref"))[rows].as_rotvec(degrees=True)
+    assert np.abs(turns[:, :2]).max() < 1e-3
+    assert np.abs(turns[:, 2]).max() == pytest.approx(degrees, abs=0.01)
+
+
+def test_the_roll_is_not_chosen_into_a_cone():
+    scenario = load_scenario("imager", {"duration_s": 4000})
+    free = simulate(scenario).telemetry
+    row = np.flatnonzero(free["target"] == "warsaw")[-1]
+    sunward = attitudes(free, "ref")[row].inv().apply(stacked(free, "to_sun_{}")[row])
+    cone = {"axis": sunward, "of": "sun", "half_angle_deg": 10}
+    run = simulate(scenario.changed({"mission.keep_out": [cone]}))
+    assert run.summary["keep_out_margin_deg"] > 0
+    assert run.summary["targets"]["warsaw"]["held_s"] > 30
+    assert not happened(run.events, "target_barred")

@@ -52,6 +52,7 @@ _AS_DESIGNED = {
     "knowledge.field_degree": 13,
     "knowledge.attitude_known": False,
     "control": {"law": "quaternion-feedback", "model": None},
+    "fdir.self_test_s": 0.0,  # its commands would move nothing
     "faults": [],
 }
 

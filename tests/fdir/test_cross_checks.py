@@ -1,0 +1,59 @@
+"""Checks that need no attitude, on faults that a filter would take for the truth."""
+
+import numpy as np
+import pytest
+
+from bench_top import happened
+from sim import load_scenario, simulate
+from unseen import elsewhere
+
+NO_NADIR = {"sensors.nadir.enabled": False}
+
+
+def fault(target, kind, **more):
+    return {"faults": [{"target": target, "kind": kind, **more}]}
+
+
+@pytest.mark.parametrize("name", ["cubesat", "as-built"])
+@pytest.mark.parametrize("seed", range(73_000, 73_003))
+def test_a_magnetometer_reversed_from_the_start_spins_nothing_up(name, seed):
+    changes = fault("magnetometer", "sign-flip") | NO_NADIR | {"orbits": 1.2}
+    run = simulate(elsewhere(name, seed, changes))
+    assert run.telemetry["magnetometer_isolated"][-1]
+    assert run.summary["peak_rate_deg_s"] < 6
+    assert not happened(run.events, "torquer_reversed")
+
+
+def test_a_magnetometer_that_flips_before_the_filter_is_confirmed_stays_out_until_it_flips_back():
+    changes = fault("magnetometer", "sign-flip", start_s=30, duration_s=300) | NO_NADIR
+    changes |= {"orbit.mean_anomaly_deg": 130, "duration_s": 500}
+    run = simulate(load_scenario("cubesat", changes))
+    assert happened(run.events, "sensor_isolated")[0] == ("magnetometer", "reversed")
+    assert not run.telemetry["magnetometer_fused"][30:330].any()
+    assert run.telemetry["magnetometer_fused"][-1]
+
+
+def test_a_reversed_gyro_is_not_taken_back_as_a_biased_one():
+    changes = fault("gyro", "sign-flip", start_s=1396) | {"duration_s": 7000}
+    run = simulate(load_scenario("cubesat", changes))
+    assert not happened(run.events, "sensor_recalibrated")
+    assert not run.telemetry["gyro_fused"][1410:].any()
+
+
+def test_two_sensors_that_agree_outvote_the_one_that_the_filter_follows():
+    changes = fault("sun_minus_z", "drift") | {"duration_s": 1000}
+    outvoted = 0
+    for seed in range(73_000, 73_008):
+        run = simulate(elsewhere("cubesat", seed, changes))
+        outvoted += "cross_check" in {event["reason"] for event in run.events}
+        if np.any(run.telemetry["sun_minus_z_faulty"][:300]):
+            assert run.telemetry["estimation_error_deg"][-1] < 5
+    assert outvoted
+
+
+def test_a_tachometer_that_flips_at_speed_does_not_leave_its_lie_behind():
+    changes = fault("tachometer2", "sign-flip", start_s=1500) | {"duration_s": 2000}
+    run = simulate(load_scenario("cubesat", changes | {"wheels.idle_speed_rad_s": 150}))
+    assert happened(run.events, "tachometer_failed") == [("tachometer2", "momentum_balance")]
+    assert not happened(run.events, "wheel_failed")
+    assert run.summary["max_estimation_error_deg"] < 10
