@@ -9,7 +9,8 @@ from adcs.estimation.observation import Observation, is_direction
 from adcs.events import Reason
 from adcs.flight.modes import knows_rate
 from adcs.maths.matrix import trace
-from adcs.maths.vector import add, angle_between, norm, subtract
+from adcs.maths.quaternion import rotate_back
+from adcs.maths.vector import add, angle_between, dot, norm, subtract
 from adcs.state import FlightState
 from fdir.responses import Finding, respond
 from fdir.sensor_monitor import CALM
@@ -67,7 +68,9 @@ def _put_to_vote(case: Case, config: Config, state: FlightState, i: int, dt: flo
                 if standing.outvoted_s > (_RETRIAL_S if standing.guilty else _OUTVOTED_S):
                     standing.outvoted_s = 0.0
                     if wronged or not standing.guilty:
-                        _convict(case, config, state, i, Reason.CROSS_CHECK.value)
+                        sided = state.observations[i].test_ratio <= 1.0 or not case.pinned
+                        misled = sided and max(a.test_ratio, b.test_ratio) > 1.0
+                        _convict(case, config, state, i, Reason.CROSS_CHECK.value, misled)
                 return
     standing.outvoted_s = max(standing.outvoted_s - dt, 0.0)
 
@@ -86,11 +89,11 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
     It may be seen to flip. If not, its angle to another direction is 180° less the true one.
     """
     standing, seen = case.sensors[i], state.observations[i]
+    is_new = standing.upright_s >= -_REVERSED_S
     slow = knows_rate(state) and norm(state.filter.rate_rad_s) * state.motion.dt_s < 0.1
     if standing.read and slow and norm(add(seen.measured, standing.last_measured)) < 0.25:
-        is_back = standing.upright_s < -_REVERSED_S
-        standing.upright_s = _UPRIGHT_S if is_back else -math.inf
-        standing.guilty &= not is_back
+        standing.upright_s = -math.inf if is_new else _UPRIGHT_S
+        standing.guilty &= is_new
     for j in range(config.gyro_count, config.sensor_count * (standing.upright_s < _UPRIGHT_S)):
         other = state.observations[j]
         # A sensor that sees all round could be the reversed one itself.
@@ -98,8 +101,10 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
         if _is_heard(state, j) and can_compare(seen, other) and one_sided:
             case.field_unproven |= standing.upright_s < _REVERSED_S and seen.admissible
             standing.upright_s += dt * _sign_of_field(state, seen, other)
-    if _is_reversed(standing, _UPRIGHT_S) and not standing.guilty:
-        _convict(case, config, state, i, Reason.REVERSED.value)
+    if _is_reversed(standing, _UPRIGHT_S):
+        believed = dot(seen.measured, rotate_back(state.filter.attitude, seen.reference)) > 0.0
+        misled = believed and is_new
+        _convict(case, config, state, i, Reason.REVERSED.value, misled)
 
 
 @kernel
@@ -110,7 +115,9 @@ def _sign_of_field(state: FlightState, field: Observation, other: Observation) -
     found_rad = angle_between(field.measured, other.measured)
     true_rad = angle_between(field.reference, other.reference)
     upright, reverse = abs(found_rad - true_rad), abs(math.pi - found_rad - true_rad)
-    if min(upright, reverse) > allowed_rad or max(upright, reverse) < 2.0 * allowed_rad:
+    # Noise averages out over the readings, and an error of the build does not.
+    telling = abs(math.pi - 2.0 * true_rad) > allowed_rad + _SIGMAS * math.sqrt(tolerated)
+    if min(upright, reverse) > allowed_rad or not telling:
         return 0
     return 1 if upright < reverse else -1
 
@@ -149,14 +156,10 @@ def _is_reversed(standing: Standing, most_s: float) -> bool:
 
 
 @kernel
-def _convict(case: Case, config: Config, state: FlightState, i: int, reason: int) -> None:
+def _convict(
+    case: Case, config: Config, state: FlightState, i: int, reason: int, misled: bool
+) -> None:
     """A filter that sides with the culprit is lost, and so is all that it said of the rest."""
-    misled = reason == Reason.REVERSED
-    for j in range(config.gyro_count, config.sensor_count):
-        misled |= j != i and _is_heard(state, j) and state.observations[j].test_ratio > 1.0
-    misled &= state.observations[i].test_ratio <= 1.0 or (
-        case.sensors[i].guilty and not case.pinned
-    )
     respond(config, state, case, Finding.SENSOR_GUILTY.value, i, reason)
     if not (misled and case.judging):
         return

@@ -9,7 +9,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import can_compare, corroborate, pair_sigma
-from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, decouple, spread
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, UNKNOWN_RATE_RAD_S, decouple, spread
 from adcs.estimation.observation import is_direction
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
@@ -67,11 +67,12 @@ def weigh_filter(case: Case, config: Config, state: FlightState) -> None:
     health, dt = state.health, min(state.motion.dt_s, _OUTVOTED_S / 2.0)
     health.recent_resets *= 1.0 - dt / _RESET_MEMORY_S
     agreeing = dissenting = 0
-    disputed_rad, disputed = 0.0, 0
+    disputed_rad, disputed, troubled = 0.0, 0, False
     for i in range(config.gyro_count, config.sensor_count):
         agreeing += _agrees(state, i)
         if case.sensors[i].guilty and state.sensors[i].usable and not case.pinned:
             _hear_witnesses(case, config, state, i, dt)
+        troubled |= _dissents(state, i)
         if _dissents(state, i) and not state.sensors[i].convicted:
             dissenting += 1
             if state.sensors[i].isolated and not case.pinned and not case.inquiry.open:
@@ -86,6 +87,8 @@ def weigh_filter(case: Case, config: Config, state: FlightState) -> None:
     if agreeing > 0 and (dissenting == 0 or case.pinned):
         health.agreement_s += dt
 
+    _reconsider_gyros(case, config, state, dt if troubled and not case.pinned else -dt)
+
     reason, patience_s, first, second = _weigh_dissent(case, config, state, agreeing)
     if reason == Reason.NONE:
         case.doubt = max(case.doubt - dt / _FORGIVEN_S * (agreeing > 0), 0.0)
@@ -95,6 +98,22 @@ def weigh_filter(case: Case, config: Config, state: FlightState) -> None:
     case.doubt += dt / patience_s
     if case.doubt >= 1.0:
         _overrule(case, config, state, reason, first, second)
+
+
+@kernel
+def _reconsider_gyros(case: Case, config: Config, state: FlightState, troubled_s: float) -> None:
+    """If leaving a suspect out has not made the others fit, the fault was not its own.
+
+    Without it, the wheels would spin the body while they chase a rate that it does not have.
+    """
+    for i in range(config.gyro_count if case.judging else 0):
+        status, standing = state.sensors[i], case.sensors[i]
+        suspect = status.usable and status.isolated and not standing.guilty
+        standing.vouched_s = max(standing.vouched_s + troubled_s, 0.0) * suspect
+        if standing.vouched_s > _CONTRADICTED_S:
+            respond(config, state, case, Finding.SENSOR_CLEARED.value, i, Reason.FILTER_LOST.value)
+            decouple(state.filter, RATE, UNKNOWN_RATE_RAD_S)
+            state.health.alignments += 1  # so that no rewind brings the old rate back
 
 
 @kernel
