@@ -5,11 +5,8 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table
 from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
-from adcs.estimation.ekf import Filter
-from adcs.estimation.latency import Past
-from adcs.estimation.observation import Observation
-from adcs.estimation.prediction import Motion
 from adcs.events import EventLog, Reason
+from adcs.filter_state import Filter, Motion, Observation, Past
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3

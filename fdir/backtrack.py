@@ -9,9 +9,9 @@ from typing import NamedTuple
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.ekf import Filter, copy_filter
-from adcs.estimation.observation import Observation, fuse
-from adcs.estimation.prediction import Motion, predict
+from adcs.estimation.observation import fuse
+from adcs.estimation.prediction import predict
+from adcs.filter_state import Filter, Motion, Observation, copy_filter
 from adcs.state import FlightState
 
 COPIES = 3

@@ -5,8 +5,9 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import can_compare, corroborate
-from adcs.estimation.observation import Observation, is_direction
+from adcs.estimation.observation import is_direction
 from adcs.events import Reason
+from adcs.filter_state import Observation
 from adcs.flight.modes import knows_rate
 from adcs.maths.matrix import trace
 from adcs.maths.quaternion import rotate_back

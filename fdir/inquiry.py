@@ -9,10 +9,11 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, Filter, copy_filter, forget, widen
+from adcs.estimation.ekf import ATTITUDE, forget, widen
 from adcs.estimation.observation import weigh
 from adcs.estimation.prediction import doubt_dynamics, predict
 from adcs.events import Code, Reason, report
+from adcs.filter_state import Filter, copy_filter
 from adcs.maths.matrix import isotropic
 from adcs.state import FlightState
 from fdir.backtrack import COPIES, History, clear_history, oldest_copy

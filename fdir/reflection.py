@@ -5,7 +5,8 @@ import math
 from adcs.compiled import kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.observation import Observation, compare
+from adcs.estimation.observation import compare
+from adcs.filter_state import Observation
 from adcs.maths.quaternion import rotate_back
 from adcs.maths.vector import dot
 from adcs.state import FlightState

@@ -10,9 +10,9 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.ekf import shift, widen
-from adcs.estimation.observation import Observation
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
+from adcs.filter_state import Observation
 from adcs.maths.matrix import apply_transposed, isotropic
 from adcs.maths.vector import ZERO, blend, dot, norm, scale, subtract
 from adcs.state import FlightState

@@ -5,9 +5,9 @@ from typing import Annotated, Any, NamedTuple
 from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, Config, SensorKind
 from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
-from adcs.estimation.observation import Observation
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
+from adcs.filter_state import Observation
 from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode

@@ -10,13 +10,13 @@ from adcs.estimation.ekf import (
     SETTLED,
     UNKNOWN_ATTITUDE_RAD,
     UNKNOWN_RATE_RAD_S,
-    Filter,
     decouple,
     spread,
     widen,
 )
-from adcs.estimation.observation import Observation, calibrated, calibrated_attitude, is_direction
+from adcs.estimation.observation import calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
+from adcs.filter_state import Filter, Observation
 from adcs.maths.matrix import Mat3, outer, product, times, trace, transpose
 from adcs.maths.quaternion import (
     Quat,

@@ -5,12 +5,12 @@ does not move with the estimate, so the filter gains no false confidence about i
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from adcs.compiled import Record, Table, kernel
-from adcs.compiled.records import Floats, copy_start
+from adcs.compiled import kernel
 from adcs.compiled.rows import LANES, mix_rows
-from adcs.config import MAX_STATES, Config
+from adcs.config import Config
+from adcs.filter_state import Filter
 from adcs.maths.matrix import (
     ZEROS,
     Mat3,
@@ -34,9 +34,6 @@ _MAX_RATE_RAD_S = 2.0 * math.pi
 # The drag's error is mostly the air's density, which all three axes share.
 DRAG_COVARIANCE: Mat3 = ((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
 
-_MAX_TERMS = 8
-_ROOM = (MAX_STATES + 3) * (MAX_STATES + -MAX_STATES % LANES)
-
 
 class Guess(NamedTuple):
     """What the filter starts from. By default, nothing is known."""
@@ -45,37 +42,6 @@ class Guess(NamedTuple):
     attitude_sigma_rad: float = UNKNOWN_ATTITUDE_RAD
     rate_rad_s: Vec3 = ZERO
     rate_sigma_rad_s: float = UNKNOWN_RATE_RAD_S
-
-
-class Term(Record):
-    """One block of a Jacobian H: how three outputs move with three states."""
-
-    state: int
-    slope: Mat3
-
-
-class Filter(Record):
-    attitude: Quat
-    rate_rad_s: Vec3
-    modelled_torque_n_m: Vec3  # all but the disturbance
-    rate_change_rad_s: Vec3  # in the latest prediction
-    coasted_rate_rad_s: Vec3  # what the latest prediction held, if the gyro drives the filter
-    steady_rate_rad_s: Vec3  # the rate without its jitter
-    unsettled: float  # 1 after a rough alignment, from which linearising misleads; then it fades
-    torque_doubt_n_m: float  # how fast an unexplained torque may change; it fades
-    uncalibrated: float  # the part of the tolerances' variance that is left, very roughly
-    aligned: bool
-    count: int  # of states
-    width: int  # of a row
-    term_count: int
-    terms: Annotated[Table[Term], _MAX_TERMS]
-    values: Annotated[Floats, MAX_STATES]  # of every state but the attitude and the rate
-    rows: Annotated[Floats, _ROOM]  # the covariance P, and after it the three rows of H P
-
-
-@kernel
-def copy_filter(target: Filter, source: Filter) -> None:
-    copy_start(target, source, 8 * (_ROOM - (source.count + 3) * source.width))
 
 
 @kernel

@@ -1,22 +1,8 @@
 """What the spacecraft did in its last steps, for readings that come late."""
 
-from typing import Annotated
-
-from adcs.compiled import Record, Table, kernel
+from adcs.compiled import kernel
+from adcs.filter_state import PAST_STEPS, Past
 from adcs.maths.vector import ZERO, Vec3, add_scaled
-
-PAST_STEPS = 32  # and so the longest latency
-
-
-class Interval(Record):
-    dt_s: float
-    rate_change_rad_s: Vec3
-    dipole_a_m2: Vec3
-
-
-class Past(Record):
-    latest: int
-    intervals: Annotated[Table[Interval], PAST_STEPS]
 
 
 @kernel

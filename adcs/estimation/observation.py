@@ -2,13 +2,12 @@
 
 import math
 
-from adcs.compiled import Record, kernel
+from adcs.compiled import kernel
 from adcs.config import Config, Sensor, SensorKind
 from adcs.estimation.ekf import (
     ATTITUDE,
     RATE,
     SETTLED,
-    Filter,
     add_term,
     correct,
     doubt_rate,
@@ -16,6 +15,7 @@ from adcs.estimation.ekf import (
     spread,
     value_at,
 )
+from adcs.filter_state import Filter, Observation
 from adcs.maths.matrix import (
     EYE,
     Mat3,
@@ -67,34 +67,6 @@ _CALIBRATING_RAD = math.radians(8.0)
 _USUAL_SQUARE = 6.0
 _JITTER_SIGMAS = 8.0
 _FIRST: Vec3 = (1.0, 0.0, 0.0)
-
-
-class Observation(Record):
-    """A reading in body axes, less its known calibration but not the one that is being learned.
-
-    A magnetic field is divided by the modelled field's strength. A photodiode's one number comes
-    first in `measured` and in `residual`.
-    """
-
-    kind: SensorKind
-    gyro_index: int  # the sensor's place in the table, where gyros come first
-    measured: Vec3
-    measured_attitude: Quat  # a star tracker's
-    reference: Vec3  # the unit vector, in inertial axes, that `measured` is a view of
-    factor: float  # one over the field's strength, or the direct sunlight on a photodiode
-    stray: Vec3  # the torquers' dipole at a magnetometer; the Earth's light on a photodiode
-    rate_gained_rad_s: Vec3  # between the sample and now
-    variance: float  # each axis
-    build_variance: float  # what the build's errors may add to it, until they are learned
-    doubt: Vec3  # one more standard deviation, along this direction alone
-    residual: Vec3
-    residual_variance: float  # the mean over the axes
-    test_ratio: float  # above one, the reading is outside the gate
-    panel: int
-    mirrored: bool  # take it for the Sun's image in that panel
-    admissible: bool  # nothing has been proved against it, so an inquiry may use it
-    fused: bool
-    replaced: bool  # fuse the filter's own expectation in its place
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from adcs.compiled import Record, kernel
+from adcs.compiled import kernel
 from adcs.compiled.rows import mix_rows
 from adcs.config import Config
 from adcs.estimation.ekf import (
@@ -13,7 +13,6 @@ from adcs.estimation.ekf import (
     RATE,
     SETTLED,
     TORQUE,
-    Filter,
     add_term,
     block,
     doubt_rate,
@@ -24,6 +23,7 @@ from adcs.estimation.ekf import (
     widen,
 )
 from adcs.estimation.observation import without_jitter
+from adcs.filter_state import Filter, Motion
 from adcs.maths.matrix import (
     EYE,
     Mat3,
@@ -75,22 +75,6 @@ _CALIBRATING_S, _CALIBRATED = 1000.0, 0.04
 _TESTED_TIMES = 4.0  # twice for a reversed torquer, and more as its error lasts
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
-
-
-class Motion(Record):
-    """All that drives one prediction, so that it can be run again."""
-
-    dt_s: float
-    position_m: Vec3  # these three in inertial axes
-    airspeed_m_s: Vec3
-    field_t: Vec3
-    air_density_kg_m3: float
-    dipole_a_m2: Vec3
-    test_dipole_a_m2: Vec3  # the part of it that tests a torquer, and so may not be there
-    wheel_momentum_n_m_s: Vec3  # at the start
-    wheel_impulse_n_m_s: Vec3  # as measured, so a failed wheel does not mislead the filter
-    surprise_n_m_s: Vec3  # the part of that impulse which nobody commanded
-    unsure_n2_m2_s2: Mat3  # the covariance of the part that the tachometers may have got wrong
 
 
 @kernel

@@ -6,8 +6,8 @@ from adcs.compiled import kernel
 from adcs.config import Config, Sensor, SensorKind
 from adcs.estimation.ekf import ATTITUDE, SETTLED, spread, value_at
 from adcs.estimation.latency import look_back
-from adcs.estimation.observation import Observation
 from adcs.events import Reason
+from adcs.filter_state import Observation
 from adcs.maths.matrix import apply
 from adcs.maths.quaternion import (
     Quat,

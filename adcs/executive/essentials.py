@@ -12,6 +12,7 @@ from adcs.compiled.records import Floats, memory_of
 from adcs.estimation import ekf
 from adcs.estimation.layout import Estimate, learned
 from adcs.executive.load import Load
+from adcs.filter_state import Filter
 from adcs.maths.quaternion import quat
 from adcs.maths.vector import vec3
 from adcs.models.window import Place, Window, look_up
@@ -162,7 +163,7 @@ def _changed_owners(old: dict[str, list[float]], new: dict[str, list[float]]) ->
     return {name for name in old if not np.allclose(old[name], new[name], 1e-9, 1e-14)}
 
 
-def _covariance(estimate: ekf.Filter) -> Floats:
+def _covariance(estimate: Filter) -> Floats:
     """A view of the filter's own."""
     count, width = estimate.count, estimate.width
     return estimate.rows[: count * width].reshape(count, width)[:, :count]

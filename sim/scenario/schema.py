@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from adcs.config import MAX_GYROS, MAX_POINTINGS, MAX_SENSORS
-from adcs.estimation.latency import PAST_STEPS
+from adcs.filter_state import PAST_STEPS
 from adcs.flight.narration import BUILT_IN_POINTINGS, wheel_name
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS

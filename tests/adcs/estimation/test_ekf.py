@@ -9,18 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from adcs.config import SensorKind
 from adcs.estimation.alignment import triad
-from adcs.estimation.ekf import (
-    Filter,
-    Guess,
-    add_term,
-    correct,
-    is_sound,
-    project,
-    restart,
-    whitening,
-)
-from adcs.estimation.observation import Observation, compare, fuse
-from adcs.estimation.prediction import Motion, predict
+from adcs.estimation.ekf import Guess, add_term, correct, is_sound, project, restart, whitening
+from adcs.estimation.observation import compare, fuse
+from adcs.estimation.prediction import predict
+from adcs.filter_state import Filter, Motion, Observation
 from adcs.maths.quaternion import rotate_back
 from bench_top import BenchTop
 from drawn import attitudes, directions, seeds, vectors
