@@ -56,10 +56,13 @@ def observe_innovation(model: Floats, observer: Observer, signals: Floats, input
         predicted[i] = expected if observer.steps > 0 else signals[i]
     for i in range(count):
         error = signals[i] - predicted[i]
-        observer.variance[i] += (error * error - squares[i]) / WINDOW_STEPS
+        observer.variance[i] += (error * error - squares[i]) * (1 / WINDOW_STEPS)
         squares[i] = error * error
-        carried = OBSERVER_GAIN * error
-        for j in range(count):
-            carried += model[j, i] * predicted[j]
-        following[i] = carried  # all of the next prediction but the commands' part
+        following[i] = OBSERVER_GAIN * error  # all of the next prediction but the commands' part
+    for j in range(0, count, 3):  # a sensor at a time
+        x, y, z = predicted[j], predicted[j + 1], predicted[j + 2]
+        for i in range(count):
+            following[i] = (
+                following[i] + model[j, i] * x + model[j + 1, i] * y + model[j + 2, i] * z
+            )
     observer.steps += 1

@@ -33,10 +33,15 @@ def sees(aperture: Rectangle, panel: Rectangle, direction: Vec3) -> bool:
     if dot(direction, panel.normal) >= 0.0 or dot(direction, aperture.normal) <= 0.0:
         return False
     apart = subtract(panel.centre_m, aperture.centre_m)
+    u, v = panel.half_u_m, panel.half_v_m
+    distance_m = dot(apart, panel.normal) / dot(direction, panel.normal)
+    hit = subtract(scale(distance_m, direction), apart)
+    if distance_m > 0.0 and abs(dot(hit, u)) < dot(u, u) and abs(dot(hit, v)) < dot(v, v):
+        return True  # as usual, the ray from the aperture's centre does
     reach = norm(apart) + _size(panel) + _size(aperture)
     half_ray = scale(0.5 * reach, direction)
     offset = subtract(apart, half_ray)
-    edges = (half_ray, panel.half_u_m, panel.half_v_m, aperture.half_u_m, aperture.half_v_m)
+    edges = (half_ray, u, v, aperture.half_u_m, aperture.half_v_m)
     for i in range(len(edges)):
         for j in range(i + 1, len(edges)):
             axis = cross(edges[i], edges[j])

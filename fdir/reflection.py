@@ -1,13 +1,12 @@
 """Ask of a sun reading whether it could be a reflection, and what the Sun would then be."""
 
-import math
-
 from adcs.compiled import kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
 from adcs.estimation.observation import compare
 from adcs.filter_state import Observation
 from adcs.maths.quaternion import rotate_back
+from adcs.maths.trigonometry import cos_sin
 from adcs.maths.vector import dot
 from adcs.state import FlightState
 from fdir.mirrors import faces, reflecting_panel
@@ -26,7 +25,7 @@ def assess_reflection(
     """Try the reading as an image in each panel that it looks toward, and keep the best fit."""
     seen, aperture, mirrors = state.observations[index], settings.apertures[index], settings.mirrors
     sun_body = rotate_back(state.filter.attitude, seen.reference)
-    cos_half_angle = math.cos(config.sensors[index].half_angle_rad)
+    cos_half_angle = cos_sin(config.sensors[index].half_angle_rad)[0]
     found.reflection_expected = reflecting_panel(mirrors, aperture, cos_half_angle, sun_body) >= 0
     for i in range(mirrors.count):
         panel = mirrors.panels[i]

@@ -27,11 +27,19 @@ def vote(nodes: Table[Node], roots: NDArray[np.int64], features: Floats) -> bool
     for done in range(len(roots)):
         node = nodes[roots[done]]
         while node.feature != LEAF:
-            # scikit-learn learns and predicts in single precision.
-            below = np.float32(features[node.feature]) <= node.threshold
-            node = nodes[node.below if below else node.above]
+            # As a loop of its own, the choice is a branch, and the processor runs ahead of it.
+            while node.feature != LEAF and _is_below(node, features):
+                node = nodes[node.below]
+            if node.feature != LEAF:
+                node = nodes[node.above]
         healthy += node.healthy
         faulty += node.faulty
         if abs(faulty - healthy) > len(roots) - done - 0.5:  # the rest cannot turn it
             break
     return faulty > healthy
+
+
+@kernel
+def _is_below(node: Node, features: Floats) -> bool:
+    """scikit-learn learns and predicts in single precision."""
+    return bool(np.float32(features[node.feature]) <= node.threshold)

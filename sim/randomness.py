@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from adcs.compiled import kernel
+from adcs.compiled.pages import unfilled_array
 from adcs.compiled.records import Floats
 
 
@@ -32,7 +33,7 @@ class NoiseTable:
 
     def draw(self, steps: int) -> Floats:
         """[step, source, 3]"""
-        noise = np.zeros((steps, len(self._sources), 3))
+        noise = unfilled_array((steps, len(self._sources), 3), float)
         for index, (generator, width) in enumerate(self._sources):
             _fill(generator, noise, index, width)
         return noise
@@ -42,5 +43,5 @@ class NoiseTable:
 def _fill(generator: np.random.Generator, noise: Floats, index: int, width: int) -> None:
     """The values of NumPy's `standard_normal`, in under half its time."""
     for step in range(len(noise)):
-        for axis in range(width):
-            noise[step, index, axis] = generator.standard_normal()
+        for axis in range(3):
+            noise[step, index, axis] = generator.standard_normal() if axis < width else 0.0

@@ -24,6 +24,7 @@ from numba.extending import NativeValue, intrinsic, register_model, unbox
 from numpy.typing import NDArray
 
 from adcs.compiled.kernels import kernel
+from adcs.compiled.pages import unfilled_array
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
@@ -101,7 +102,7 @@ class Table(Generic[T]):
 
     def unfilled(self, rows: int) -> "Table[T]":
         """One like it with so many rows, which hold anything until they are written."""
-        return Table(self._kind, np.empty((rows, *self._data.shape[1:]), self._data.dtype))
+        return Table(self._kind, unfilled_array((rows, *self._data.shape[1:]), self._data.dtype))
 
     def __len__(self) -> int:
         return len(self._data)

@@ -44,6 +44,7 @@ from adcs.maths.quaternion import (
     to_matrix,
     to_rotation_vector,
 )
+from adcs.maths.trigonometry import arctangent
 from adcs.maths.vector import (
     ZERO,
     Vec3,
@@ -311,7 +312,7 @@ def _arc(expected: Vec3, measured: Vec3) -> Vec3:
     length, sideways = norm(measured), norm(across)
     if along > 30.0 * sideways:  # the arc is the chord, to a part in 5,000
         return add_scaled(across, length - 1.0, expected)
-    arc = length * math.atan2(sideways, along)
+    arc = length * arctangent(sideways, along)
     across = (
         scale(arc / sideways, across) if sideways > 0.0 else scale(arc, perpendicular(expected))
     )

@@ -18,6 +18,7 @@ from adcs.maths.quaternion import (
     normalise,
     rotate,
 )
+from adcs.maths.trigonometry import cos_sin
 from adcs.maths.vector import ZERO, Vec3, by_axis, dot, norm, scale, subtract, unit, vec3
 from adcs.models.earthshine import cast_rays, light_on
 from adcs.models.window import Place, Window, look_up, sun_above_limb, sunlight_suns
@@ -108,7 +109,7 @@ def _in_range(sensor: Sensor, vector: Vec3, size: float, seen: Observation) -> b
         return False
     widest = sensor.half_angle_rad + _WILD_SIGMAS * sensor.sigma
     sees_all = sensor.kind == SensorKind.STAR_TRACKER or widest >= math.pi
-    return sees_all or vector[2] >= size * math.cos(widest)
+    return sees_all or vector[2] >= size * cos_sin(widest)[0]
 
 
 @kernel

@@ -6,6 +6,7 @@ from adcs.compiled import kernel
 from adcs.config import Aim, Pointing
 from adcs.maths.matrix import Mat3, apply
 from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, rotate, shortest_rotation
+from adcs.maths.trigonometry import arctangent
 from adcs.maths.vector import Vec3, cross, dot, norm, scale, subtract, unit
 from adcs.models.window import Place
 
@@ -64,7 +65,7 @@ def aimed(
     if norm(wanted) < 1e-9:
         return attitude
     present = cross(first, rotate(attitude, pointing.second_axis))
-    roll = math.atan2(dot(first, cross(present, wanted)), dot(present, wanted)) + extra_rad
+    roll = arctangent(dot(first, cross(present, wanted)), dot(present, wanted)) + extra_rad
     roll -= math.tau * round(roll / math.tau)
     return multiply(
         from_rotation_vector(scale(max(min(roll, roll_rad), -roll_rad), first)), attitude

@@ -14,7 +14,9 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats
+from adcs.compiled.rows import sum_rows
 
+# Each is a multiple of the lanes that `sum_rows` works in.
 MAX_VARIABLES = 36
 MAX_ROWS = 400
 # Soft rows are independent of all others, so more rows than variables can be active.
@@ -136,27 +138,25 @@ def _solve_unconstrained(program: Program, solver: Solver) -> bool:
     """Find L⁻¹ and x₀. False unless H is positive definite."""
     n = program.variables
     root, inverse, transposed = solver.factor, solver.inverse_root, solver.inverse_root_transposed
-    for i in range(n):
-        for j in range(i):
-            root[i, j] = (program.hessian[i, j] - _dot(root[i], root[j], j)) * inverse[j, j]
-        pivot = program.hessian[i, i] - _dot(root[i], root[i], i)
-        if not 0.0 < pivot < math.inf:
-            return False
-        reciprocal = 1.0 / math.sqrt(pivot)
-        for j in range(n):
-            inverse[i, j] = 0.0
+    weights = solver.spare
+    for i in range(n):  # `root` is Lᵀ
         for k in range(i):
-            weight = -reciprocal * root[i, k]
-            for j in range(k + 1):
-                inverse[i, j] += weight * inverse[k, j]
-        inverse[i, i] = reciprocal
+            weights[k] = -root[k, i]
         for j in range(n):
-            transposed[j, i] = inverse[i, j]
+            root[i, j], inverse[i, j] = program.hessian[j, i] if j >= i else 0.0, j == i
+        sum_rows(root[i], n, weights, root, i, True)
+        sum_rows(inverse[i], i, weights, inverse, i, True)
+        if not 0.0 < root[i, i] < math.inf:
+            return False
+        reciprocal = 1.0 / math.sqrt(root[i, i])
+        for j in range(n):
+            root[i, j] *= reciprocal
+            transposed[j, i] = inverse[i, j] = reciprocal * inverse[i, j] if j <= i else 0.0
 
+    sum_rows(weights, n, program.gradient, transposed, n, False)
+    sum_rows(solver.unconstrained, n, weights, inverse, n, False)
     for i in range(n):
-        solver.spare[i] = -_dot(inverse[i], program.gradient, i + 1)
-    for i in range(n):
-        solver.unconstrained[i] = _dot(transposed[i], solver.spare, n)
+        solver.unconstrained[i] *= -1.0
     return math.isfinite(_dot(solver.unconstrained, solver.unconstrained, n))
 
 
@@ -183,16 +183,11 @@ def _hold(
     member.row, member.side, member.multiplier = row, side, multiplier
     active.count += 1
 
-    excess = -side * (program.upper[row] if side > 0.0 else program.lower[row])
-    for j in range(n):
-        solver.normals[last, j] = 0.0
     for i in range(n):
-        entry = side * program.columns[i, row]
-        if entry != 0.0:
-            excess += entry * solver.unconstrained[i]
-            for j in range(n):
-                solver.normals[last, j] += entry * solver.inverse_root_transposed[i, j]
-    solver.excess[last] = excess
+        solver.spare[i] = side * program.columns[i, row]
+    sum_rows(solver.normals[last], n, solver.spare, solver.inverse_root_transposed, n, False)
+    bound = program.upper[row] if side > 0.0 else program.lower[row]
+    solver.excess[last] = _dot(solver.spare, solver.unconstrained, n) - side * bound
     _factor_row(program, active, solver, last)
 
 
@@ -276,35 +271,27 @@ def _advance(active: ActiveSet, solver: Solver, longest: float) -> int:
 @kernel
 def _recover_solution(program: Program, active: ActiveSet, solver: Solver) -> None:
     """x = x₀ − L⁻ᵀ Mᵀ λ"""
-    n, pull = program.variables, solver.spare
-    for j in range(n):
-        pull[j] = 0.0
-        solver.solution[j] = solver.unconstrained[j]
+    n, pull, weights = program.variables, solver.spare, solver.direction
     for i in range(active.count):
-        multiplier = active.members[i].multiplier
-        for j in range(n):
-            pull[j] += multiplier * solver.normals[i, j]
-    for i in range(n):
-        weight = pull[i]
-        for j in range(n):
-            solver.solution[j] -= weight * solver.inverse_root[i, j]
+        weights[i] = -active.members[i].multiplier
+    sum_rows(pull, n, weights, solver.normals, active.count, False)
+    sum_rows(solver.solution, n, pull, solver.inverse_root, n, False)
+    for j in range(n):
+        solver.solution[j] += solver.unconstrained[j]
 
 
 @kernel
 def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int:
     """Also leaves in `values` how far each row is above (+) or below (−) its bounds."""
     values = solver.values
-    for row in range(program.rows):
-        values[row] = 0.0
-    for i in range(program.variables):
-        x = solver.solution[i]
-        for row in range(program.rows):
-            values[row] += program.columns[i, row] * x
+    sum_rows(values, program.rows, solver.solution, program.columns, program.variables, False)
+    not_finite = False
     for row in range(program.rows):
         above, below = values[row] - program.upper[row], values[row] - program.lower[row]
-        if math.isnan(above) or math.isnan(below):
-            return _NOT_FINITE
-        values[row] = above if above > 0.0 else min(below, 0.0)
+        not_finite |= math.isnan(above) | math.isnan(below)
+        values[row] = max(above, 0.0) + min(below, 0.0)
+    if not_finite:
+        return _NOT_FINITE
     # What the active hard rows are broken by is round-off. Their twins are broken by as much, and
     # swapping one for the other would never end.
     round_off = 0.0
@@ -317,7 +304,7 @@ def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int
 
     worst, largest = _NONE, 0.0
     for row in range(program.rows):
-        need = abs(values[row]) * (1.0 + program.urgency[row])
-        if need > largest and abs(values[row]) > tolerance:
+        need = abs(values[row]) * (1.0 + program.urgency[row]) * (abs(values[row]) > tolerance)
+        if need > largest:
             worst, largest = row, need
     return worst

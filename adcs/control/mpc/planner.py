@@ -5,6 +5,7 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats
+from adcs.compiled.rows import LANES, sum_rows
 from adcs.control.mpc.records import (
     MAX_MOVES,
     OUTPUTS,
@@ -14,7 +15,7 @@ from adcs.control.mpc.records import (
     Tuning,
 )
 from adcs.maths.matrix import apply
-from adcs.maths.qp import ActiveSet, Outcome, Program, Solver, solve
+from adcs.maths.qp import MAX_VARIABLES, ActiveSet, Outcome, Program, Solver, solve
 from adcs.maths.quaternion import vector_part
 from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, norm, scale, unit, vec3
 
@@ -23,6 +24,7 @@ _EARLIER_FIRST, _RATE_FIRST = 1.7, 3.0
 # Far above the slew limit its multiplier is a penalty, which must not swamp the Hessian. It is
 # capped at its value for this share of excess.
 _MOST_BEND = 3e-3
+_OUTPUT_ROOM = OUTPUTS + -OUTPUTS % LANES
 
 
 class PlannedMove(Record):
@@ -43,8 +45,9 @@ class Workspace(Record):
     prediction: Prediction
     program: Program
     solver: Solver
-    weights: Annotated[Floats, (OUTPUTS, OUTPUTS)]
-    weighted: Annotated[Floats, OUTPUTS]
+    weights: Annotated[Floats, (OUTPUTS, _OUTPUT_ROOM)]
+    weighted: Annotated[Floats, _OUTPUT_ROOM]
+    slopes: Annotated[Floats, (OUTPUTS, MAX_VARIABLES)]  # of one move's outputs, by variable
 
 
 @kernel
@@ -113,7 +116,7 @@ def _add_torque_costs(tuning: Tuning, situation: Situation, program: Program) ->
     """Start the cost afresh, with the torque beyond the holding torque, and its changes."""
     size = tuning.torque_unit_n_m
     for i in range(program.variables):
-        for j in range(i + 1):
+        for j in range(MAX_VARIABLES):
             program.hessian[i, j] = 0.0
     for k in range(tuning.move_count):
         move = tuning.moves[k]
@@ -149,26 +152,19 @@ def _add_output_cost(
             across = (a == b) - planned.heading[a] * planned.heading[b]
             weights[RATE + a, RATE + b] += curvature * across
 
-    size, program = tuning.torque_unit_n_m, work.program
+    size, program, slopes = tuning.torque_unit_n_m, work.program, work.slopes
     response, coasting = work.prediction.response[k], work.prediction.coasting[k]
     for move in range(k + 1):
         for axis in range(3):
-            i = 3 * move + axis
             for a in range(OUTPUTS):
-                weighted[a] = size * _product(weights[a], response[move, axis])
-            program.gradient[i] += _product(weighted, coasting)
-            for earlier in range(move + 1):
-                for other in range(3):
-                    entry = size * _product(weighted, response[earlier, other])
-                    program.hessian[i, 3 * earlier + other] += entry
-
-
-@kernel
-def _product(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(OUTPUTS):
-        total += a[i] * b[i]
-    return total
+                slopes[a, 3 * move + axis] = size**2 * response[move, axis, a]
+    for move in range(k + 1):
+        for axis in range(3):
+            i = 3 * move + axis
+            sum_rows(weighted, OUTPUTS, response[move, axis], weights, OUTPUTS, False)
+            sum_rows(program.hessian[i], i + 1, weighted, slopes, OUTPUTS, True)
+            for a in range(OUTPUTS):
+                program.gradient[i] += size * weighted[a] * coasting[a]
 
 
 @kernel

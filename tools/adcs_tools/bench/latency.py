@@ -52,10 +52,13 @@ def measure_law(law: str) -> dict[str, Any]:
     name, duration_s = ("slew", 150) if law in LAWS[:2] else ("microsat-slew", 40)
     base = load_scenario(name, {"control.law": law, "duration_s": duration_s})
     slews = [base.changed({"seed": seed}) for seed in range(_SLEWS)]
-    times_ns = np.vstack(
-        [np.diff(clock_readings(ClosedLoop(slew), time_steps, 2)) for slew in slews]
+    first, *repeats = (
+        np.vstack([np.diff(clock_readings(ClosedLoop(slew), time_steps, 2)) for slew in slews])
+        for _ in range(3)
     )
-    return {"scenario": name, **_percentiles(times_ns)}
+    # A step is the same work in every flight, cold caches included. An interruption strikes once.
+    own = _percentiles(np.median([first, *repeats], axis=0))
+    return {"scenario": name, **_percentiles(first), "uninterrupted_p99_9_us": own["p99_9_us"]}
 
 
 def measure_from_python() -> dict[str, Any]:
@@ -91,7 +94,7 @@ def clock_readings(loop: ClosedLoop, timed_loop: Any, marks: int) -> NDArray[np.
     return np.vstack(pieces)
 
 
-def _percentiles(times_ns: NDArray[np.int64]) -> dict[str, float]:
+def _percentiles(times_ns: NDArray[Any]) -> dict[str, float]:
     median, tail = np.percentile(times_ns, [50, 99.9]) / 1e3
     return {"median_us": float(median), "p99_9_us": float(tail)}
 

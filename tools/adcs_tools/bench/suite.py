@@ -54,7 +54,8 @@ def show(results: dict[str, Any]) -> None:
         "as-built, FlightSoftware.step": results["flight_software"],
         **{f"{each['scenario']}, {law}": each for law, each in results["laws"].items()},
     }
-    rows = [(name, each["median_us"], each["p99_9_us"]) for name, each in latencies.items()]
-    terminal.print_table(("\nFlight step", "median µs", "99.9% µs"), rows)
+    keys = ("median_us", "p99_9_us", "uninterrupted_p99_9_us")
+    rows = [(name, *map(each.get, keys)) for name, each in latencies.items()]
+    terminal.print_table(("\nFlight step", "median µs", "99.9% µs", "uninterrupted"), rows)
     costs = [(name.replace("_", " "), *each.values()) for name, each in results["commands"].items()]
     terminal.print_table(("\nCommand", "seconds", "peak MB"), costs)
