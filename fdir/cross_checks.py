@@ -99,7 +99,9 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
         other = state.observations[j]
         # A sensor that sees all round could be the reversed one itself.
         one_sided = config.sensors[j].half_angle_rad <= 0.5 * math.pi
-        if _is_heard(state, j) and can_compare(seen, other) and one_sided:
+        # One that a reversed field has got convicted must be heard, but a true culprit must not.
+        credible = not case.sensors[j].guilty or standing.upright_s <= 0.0
+        if _is_heard(state, j) and can_compare(seen, other) and one_sided and credible:
             case.field_unproven |= standing.upright_s < _REVERSED_S and seen.admissible
             standing.upright_s += dt * _sign_of_field(state, seen, other)
     if _is_reversed(standing, _UPRIGHT_S):

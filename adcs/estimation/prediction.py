@@ -73,6 +73,7 @@ _TORQUE_DOUBT_S, _SUDDEN_RAD_S2 = 100.0, 3e-6
 _HIDDEN_MOMENTUM = 0.05  # of a wheel's capacity
 _CALIBRATING_S, _CALIBRATED = 1000.0, 0.04
 _TESTED_TIMES = 4.0  # twice for a reversed torquer, and more as its error lasts
+_LOST_RAD = 0.35
 _STEADY_S = 50.0
 _UNEVEN = 0.1  # of a step's change of rate: how far from a straight line the rate may have run
 
@@ -275,6 +276,11 @@ def _doubt_torques(config: Config, ekf: Filter, motion: Motion) -> None:
     if tuning.torquer_alignment_rad > 0.0:
         astray_n_m = tuning.torquer_alignment_rad * norm(motion.dipole_a_m2) * norm(motion.field_t)
         widen(ekf, TORQUE, isotropic(astray_n_m**2 * dt / _DIPOLE_HELD_S))
+    lost_rad = spread(ekf, ATTITUDE)
+    if lost_rad > _LOST_RAD:  # then so is the direction of every torque that the model gives
+        astray_n_m = min(lost_rad, 1.0) * norm(ekf.modelled_torque_n_m)
+        noise = times(astray_n_m**2 * dt * _DIPOLE_HELD_S, product(to_rate, to_rate))
+        doubt_rate(ekf, to_matrix(ekf.attitude), symmetric(noise), dt)
     if dot(motion.test_dipole_a_m2, motion.test_dipole_a_m2) > 0.0:
         tested = cross(motion.test_dipole_a_m2, rotate_back(ekf.attitude, motion.field_t))
         jolt = scale(_TESTED_TIMES * dt, apply(to_rate, tested))

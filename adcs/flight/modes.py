@@ -5,7 +5,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import least_rate_rad_s
-from adcs.estimation.ekf import ATTITUDE, RATE, spread
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, spread
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
@@ -46,6 +46,12 @@ def has_gyro(config: Config, state: FlightState) -> bool:
 def is_tracking(config: Config, state: FlightState) -> bool:
     """Whether the filter's rate can be believed. With no gyro, a tumble can fool its σ."""
     return knows_rate(state) and (has_gyro(config, state) or is_confirmed(state))
+
+
+@kernel
+def may_steer(config: Config, state: FlightState) -> bool:
+    """With one direction and no gyro, the wheels would chase a false rate about that direction."""
+    return knows_rate(state) and (has_gyro(config, state) or state.filter.unsettled <= SETTLED)
 
 
 @kernel

@@ -26,7 +26,7 @@ from adcs.estimation.screening import screen, void_photodiodes
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import note_fallback, set_demand, share_out, uses_law, uses_plan
 from adcs.flight.guidance import guide
-from adcs.flight.modes import choose_mode, is_blind, knows_rate
+from adcs.flight.modes import choose_mode, is_blind, knows_rate, may_steer
 from adcs.maths.matrix import trace
 from adcs.maths.quaternion import Quat, nearest_sign
 from adcs.maths.vector import ZERO, is_finite, subtract
@@ -145,7 +145,7 @@ def steer(law: Any, memory: Any, config: Config, flight: FlightState, commands: 
         release_wheels(config, flight, commands)
         drive_torquers(config, flight, ZERO, ZERO, commands)
         return
-    if flight.modes.mode != Mode.DETUMBLE and knows_rate(flight):
+    if flight.modes.mode != Mode.DETUMBLE and may_steer(config, flight):
         chosen = uses_law(config, flight)
         if chosen:
             torque = command_torque(law, memory, config, flight, demand)

@@ -51,6 +51,20 @@ def test_two_sensors_that_agree_outvote_the_one_that_the_filter_follows():
     assert outvoted
 
 
+def test_a_convicted_sensor_is_no_witness_against_the_fields_sign():
+    changes = fault("sun_minus_z", "drift") | {"duration_s": 700}  # it passes the mirrored angle
+    run = simulate(elsewhere("cubesat", 73_002, changes))
+    assert ("sun_minus_z", "cross_check") in happened(run.events, "sensor_isolated")
+    assert "reversed" not in {event["reason"] for event in run.events}
+
+
+@pytest.mark.parametrize("device", ["gyro", "magnetometer"])
+def test_a_craft_that_starts_with_one_direction_is_not_spun_about_it(device):
+    changes = fault(device, "dropout") | NO_NADIR | {"duration_s": 3000}
+    runs = (simulate(elsewhere("cubesat", seed, changes)) for seed in range(75_000, 75_030))
+    assert max(run.summary["peak_rate_deg_s"] for run in runs) < 6
+
+
 def test_a_tachometer_that_flips_at_speed_does_not_leave_its_lie_behind():
     changes = fault("tachometer2", "sign-flip", start_s=1500) | {"duration_s": 2000}
     run = simulate(load_scenario("cubesat", changes | {"wheels.idle_speed_rad_s": 150}))
