@@ -9,7 +9,7 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import shift, widen
+from adcs.estimation.ekf import RATE, decouple, shift, spread, widen
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
 from adcs.filter_state import Observation
@@ -127,28 +127,34 @@ def _worth(case: Case, config: Config, standing: Standing, seen: Observation) ->
 
 
 @kernel
-def learn_new_bias(config: Config, state: FlightState, i: int, standing: Standing) -> bool:
+def learn_new_bias(case: Case, config: Config, state: FlightState, i: int) -> bool:
     """Take up an offset that has long been steady. The sensor must then pass its tests again."""
     status, seen, sensor = state.sensors[i], state.observations[i], config.sensors[i]
+    standing = case.sensors[i]
     if not status.usable and not status.flagged:  # between samples
         return False
     if not (status.usable and status.isolated):
         standing.steady_s, standing.offset, standing.steady_offset = 0.0, ZERO, ZERO
         return False
-    if seen.residual_variance > 25.0 * seen.variance:  # the filter cannot tell
+    # A reset forgets a gyro's bias. That doubt must not keep it from being learned again.
+    rate_known, variance = i < config.gyro_count and case.pinned, seen.residual_variance
+    if rate_known:
+        variance = seen.variance + spread(state.filter, RATE) ** 2 / 3.0
+    if variance > 25.0 * seen.variance:  # the filter cannot tell
         return False
     offset = scale(1.0 / seen.factor, seen.residual)
     standing.offset = blend(standing.offset, offset, 3.0 / _DRIFT_READINGS)
     standing.steady_s += sensor.period_s
-    if (
-        norm(subtract(standing.offset, standing.steady_offset))
-        > _STEADY_SIGMAS * math.sqrt(seen.residual_variance) / seen.factor
-    ):
-        standing.steady_s, standing.steady_offset = 0.0, standing.offset
+    moved = norm(subtract(standing.offset, standing.steady_offset)) * seen.factor
+    standing.steady_s *= moved <= _STEADY_SIGMAS * math.sqrt(variance)
+    if standing.steady_s < _DRIFT_READINGS * sensor.period_s:  # until the mean has settled
+        standing.steady_offset = standing.offset
     if standing.steady_s < _RECALIBRATE_AFTER_S or norm(standing.offset) < 2.0 * sensor.sigma:
         return False
     standing.steady_s = 0.0
     shift(state.filter, sensor.states.bias, apply_transposed(sensor.axes, standing.offset))
+    if rate_known:
+        decouple(state.filter, sensor.states.bias, 0.0)
     widen(state.filter, sensor.states.bias, isotropic(sensor.sigma**2))
     report(state.log, Code.SENSOR_RECALIBRATED, i, Reason.STEADY_OFFSET)
     return True

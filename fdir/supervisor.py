@@ -152,7 +152,7 @@ def _recover(
         status, standing = state.sensors[i], case.sensors[i]
         if status.usable and (status.flagged or status.isolated):
             withhold(settings.recovery, config, state, i, notes.found[i], standing)
-        if config.sensors[i].states.bias and learn_new_bias(config, state, i, standing):
+        if config.sensors[i].states.bias and learn_new_bias(case, config, state, i):
             case.inquiry.open = False
             clear_history(history)
     if settings.recovery == Recovery.BEST_TWO:

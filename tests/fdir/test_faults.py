@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from adcs.compiled.plain import fingerprint
+from adcs.estimation.reset import reset_filter
+from adcs.maths.quaternion import quat
 from adcs.state import Mode
 from adcs_tools.studies.sun_reflection.catalogue import FAULTS, TARGETS, Case, fly_case, tally
 from bench_top import BenchTop, happened
@@ -84,6 +86,17 @@ def test_a_gyro_with_a_lasting_new_bias_is_not_locked_out_for_good():
     assert happened(run.events, "sensor_recalibrated") == [("gyro", "steady_offset")]
     assert run.telemetry["gyro_fused"][-100:].all()
     assert run.telemetry["estimation_error_deg"][-100:].max() < 0.5
+
+
+def test_nor_is_a_guilty_one_whose_bias_a_reset_has_forgotten():
+    bench = BenchTop("cubesat")
+    bench.fly(300)
+    gyro, standing = bench.flight.sensors[0], bench.loop.state.supervisor.notes.case.sensors[0]
+    gyro.isolated = standing.guilty = True
+    reset_filter(bench.config, bench.flight, quat(bench.flight.filter.attitude), 0)
+    bench.fly(1000)
+    assert happened(bench.events, "sensor_recalibrated") == [("gyro", "steady_offset")]
+    assert not gyro.isolated
 
 
 @pytest.mark.parametrize(("recovery", "flags"), [("backtrack", 1), ("backtrack-ignore", 3)])
