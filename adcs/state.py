@@ -71,6 +71,9 @@ class FieldTrack(Record):
     slope_t_s: Vec3
     rate_rad_s: Vec3  # of the body, if it is fast enough to show
     excess_rad2_s2: float  # the mean square of the field's rate of turn, beyond its noise
+    modelled_t: Vec3  # in inertial axes,
+    heading: Vec3  # and the way that its direction moves
+    most_n_m_s: float  # the momentum when detumbling began to steer it, which it may not pass
 
 
 class MagneticPlan(Record):

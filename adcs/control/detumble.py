@@ -15,6 +15,7 @@ from adcs.maths.quaternion import from_rotation_vector, rotate_back
 from adcs.maths.vector import (
     ZERO,
     Vec3,
+    add_scaled,
     angle_between,
     blend,
     cross,
@@ -24,11 +25,12 @@ from adcs.maths.vector import (
     subtract,
     unit,
 )
-from adcs.state import FlightState
+from adcs.state import FlightState, Mode
 
 _SMOOTHING_S, _AVERAGING_S = 2.0, 20.0
 _FRESH_SAMPLES = 5.0
 _CLEAR_TURN_RAD = 0.25  # in a step; from there on, three samples show the axis of the turn
+_LEAN = 1.2  # of the momentum along the field
 _SELF_GAIN = 0.15  # the most by which B-dot may feed on the torquers' own field
 
 
@@ -36,6 +38,12 @@ _SELF_GAIN = 0.15  # the most by which B-dot may feed on the torquers' own field
 def track_field(config: Config, state: FlightState) -> None:
     """Follow the measured field and how it turns, which needs no attitude."""
     track, fresh_s = state.field, _FRESH_SAMPLES * max(config.period_s, 1.0)
+    if state.modes.mode == Mode.DETUMBLE:
+        modelled_t = state.place.field_t
+        track.heading = unit(cross(cross(track.modelled_t, modelled_t), modelled_t))
+    else:
+        track.most_n_m_s = 0.0
+    track.modelled_t = state.place.field_t
     for i in range(config.gyro_count, config.sensor_count):
         status, seen, sensor = state.sensors[i], state.observations[i], config.sensors[i]
         if sensor.kind != SensorKind.MAGNETOMETER or not status.usable or status.distrusted:
@@ -82,9 +90,19 @@ def ahead(vector: Vec3, rate_rad_s: Vec3, time_s: float) -> Vec3:
 
 
 @kernel
-def damping_dipole(config: Config, rate_rad_s: Vec3, field_body_t: Vec3) -> Vec3:
-    """Take away the body's momentum, when its rate is known."""
-    momentum = apply(config.body.inertia, rate_rad_s)
+def damping_dipole(config: Config, state: FlightState, field_body_t: Vec3, steered: bool) -> Vec3:
+    """Take away the body's momentum, when its rate is known.
+
+    No torque acts along the field, and near the equator the field hardly turns. So if the attitude
+    is known too, some momentum is `steered` to the side that the field is leaving.
+    """
+    momentum = apply(config.body.inertia, state.filter.rate_rad_s)
+    if steered:
+        track, along = state.field, dot(momentum, unit(field_body_t))
+        track.most_n_m_s = track.most_n_m_s or norm(momentum)
+        room = math.sqrt(max(track.most_n_m_s**2 - along**2, 0.0))
+        lean = max(min(_LEAN * along, room), -room)
+        momentum = add_scaled(momentum, lean, rotate_back(state.filter.attitude, track.heading))
     return dipole_for(scale(-config.gains.detumble_per_s, momentum), field_body_t)
 
 

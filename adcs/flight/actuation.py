@@ -7,7 +7,7 @@ from adcs.control.magnetic import dipole_for, drive_torquers, dumping_torque
 from adcs.control.magnetic_lqr import planned_dipole
 from adcs.control.stiffness import momentum_bias, spin_torque
 from adcs.control.wheels import idle_wheel_torque
-from adcs.estimation.ekf import TORQUE, value_at
+from adcs.estimation.ekf import SETTLED, TORQUE, value_at
 from adcs.estimation.observation import calibrated
 from adcs.estimation.prediction import whole_dipole
 from adcs.events import Code, Reason, report
@@ -107,22 +107,23 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
     if state.modes.mode == Mode.DETUMBLE and not is_tracking(config, state):
         dipole = b_dot_dipole(config, state)
     elif state.modes.mode == Mode.DETUMBLE:
-        dipole = damping_dipole(config, demand.rate_rad_s, field)
+        oriented = knows_attitude(state) and state.filter.unsettled <= SETTLED
+        dipole = damping_dipole(config, state, field, oriented)
     elif state.wheel_rank == 3:
         dipole = add(dipole_for(dumping_torque(config, state), field), state.test_dipole_a_m2)
     elif not knows_rate(state):
         dipole = b_dot_dipole(config, state)
     else:
+        outside = subtract(demand.external_torque_n_m, _magnetic_torque(config, state))
         if uses_law(config, state) and not state.fallback:
             dipole = dipole_for(torque, field)
         elif uses_plan(config, state):
-            outside = subtract(demand.external_torque_n_m, _magnetic_torque(config, state))
             dipole = planned_dipole(config, state, outside)
         elif state.wheel_rank == 2:
-            dipole = damping_dipole(config, demand.rate_rad_s, field)
+            dipole = damping_dipole(config, state, field, False)
         elif state.wheel_rank == 1 and pointing.spin_rad_s == 0.0:
             torque, magnetic = momentum_bias(config, state)
-            dipole = dipole_for(magnetic, field)
+            dipole = dipole_for(subtract(magnetic, outside), field)
         else:
             spin_rad_s = pointing.spin_rad_s or config.mission.safe_spin_rad_s
             torque, magnetic = ZERO, spin_torque(config, state, pointing.axis, spin_rad_s)

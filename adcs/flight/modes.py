@@ -8,7 +8,7 @@ from adcs.control.detumble import least_rate_rad_s
 from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, spread
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
-from adcs.maths.vector import norm
+from adcs.maths.vector import norm, subtract
 from adcs.state import FlightState, Mode
 
 _KNOWN_ATTITUDE_RAD = math.radians(20.0)
@@ -17,6 +17,7 @@ _ALIASING_RAD = math.radians(120.0)  # in a step
 _FULL_LOAD, _FULL_S = 0.97, 30.0
 _BLIND_DETUMBLE_S = 600.0  # of a field that hardly turns, if the filter cannot tell the rate
 _DWELL_S = 10.0
+_STAY_S = 30.0
 _MAX_RECENT_RESETS = 3.5
 _RETRIES_RESTORED_S = 6000.0  # of unbroken nominal flight
 
@@ -145,7 +146,10 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
     elif danger != Reason.NONE:
         return Mode.SAFE, danger
     elif mode == Mode.ACQUISITION:
-        if _lasts(state, worst_rad < limits.on_target_rad, _DWELL_S):
+        # Torquers are too weak to stop a body that is only sweeping through its target.
+        sweep_rad_s = norm(subtract(state.demand.rate_rad_s, state.demand.reference_rate_rad_s))
+        staying = state.wheel_rank == 3 or sweep_rad_s * _STAY_S < limits.on_target_rad
+        if _lasts(state, worst_rad < limits.on_target_rad and staying, _DWELL_S):
             return Mode.NOMINAL, Reason.ON_TARGET
         # In eclipse there may be too little to find the attitude with, and no Sun to fall back on.
         modes.trying_s += state.motion.dt_s * (state.sunlight > 0.5)

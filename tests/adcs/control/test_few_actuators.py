@@ -98,3 +98,17 @@ def test_a_rate_too_high_for_the_sampling_is_named_before_and_in_flight():
 def test_a_spacecraft_that_cannot_do_its_task_is_told_before_it_flies(name, changes, words):
     assert not load_scenario(name).warnings
     assert words in " ".join(load_scenario(name, changes).warnings)
+
+
+def test_a_tumble_is_not_left_following_the_field_on_an_orbit_near_the_equator():
+    orbit = {"epoch": "2026-02-09T06:34:00Z", "inclination_deg": 24.5, "raan_deg": 213}
+    changes = {"orbit": orbit | {"mean_anomaly_deg": 137.5}, "duration_s": 95 * 60}
+    run = simulate(load_scenario("coils", changes | {"initial.rate_deg_s": [23.8, -39.5, 38.5]}))
+    assert run.summary["detumble_time_s"] < 95 * 60
+
+
+def test_a_spinner_that_sweeps_through_its_target_is_not_nominal_yet():
+    start = {"initial.error_deg": 0, "initial.rate_deg_s": [0.5, 0, 0], "duration_s": 60}
+    run = simulate(load_scenario("coils", start | {"knowledge.attitude_known": True}))
+    assert run.telemetry["pointing_error_deg"][:12].max() < 8
+    assert set(run.telemetry["mode"]) == {"acquisition"}
