@@ -105,6 +105,8 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         rate_rad_s = least_rate_rad_s(state)
         size = rate_rad_s * trace(inertia) / 3.0
         expected = -0.1 * norm(cross(state.motion.dipole_a_m2, field))
+    if rate_rad_s < _LEAST_RATE_RAD_S:  # no test can end now, and one torquer cannot do the rest
+        state.lone_torquer = 0
     if not test.running or from_rate != test.from_rate or rate_rad_s < _LEAST_RATE_RAD_S:
         test.running, test.from_rate = True, from_rate
         test.since_s, test.momentum, test.settling_s = state.time_s, size, 4.0 * _SMOOTHING_S
@@ -113,7 +115,9 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         test.settling_s -= dt
         test.start, test.expected = test.momentum, 0.0
     test.expected += expected * dt
-    telling = abs(test.expected) > _TELLING_CHANGE * test.start
+    if test.expected > _TELLING_CHANGE * test.start:  # the law itself has steered some back
+        test.settling_s = 2.0 * _SMOOTHING_S
+    telling = -test.expected > _TELLING_CHANGE * test.start
     if not telling and state.time_s < test.since_s + _LONGEST_TEST_S:
         return
 

@@ -108,7 +108,7 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
         dipole = b_dot_dipole(config, state)
     elif state.modes.mode == Mode.DETUMBLE:
         oriented = knows_attitude(state) and state.filter.unsettled <= SETTLED
-        dipole = damping_dipole(config, state, field, oriented)
+        dipole = damping_dipole(config, state, field, oriented and not state.lone_torquer)
     elif state.wheel_rank == 3:
         dipole = add(dipole_for(dumping_torque(config, state), field), state.test_dipole_a_m2)
     elif not knows_rate(state):
