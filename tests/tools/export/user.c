@@ -168,10 +168,13 @@ static void checkpoints(void)
     assert(step() == ADCS_BAD_TIME);
     assert(adcs_set_time(&flight, 0, ADCS_EPOCH_UNIX_S + 300) == ADCS_OK);
     assert(step() == ADCS_OK && telemetry.time_s == 300);
-    for (int i = 0; i < ADCS_WHEELS; i++)
-        assert(fabs(commands.wheel_torques_n_m[i] - unbroken.wheel_torques_n_m[i])
-               <= 1e-6 * fabs(unbroken.wheel_torques_n_m[i]));
-    assert(unbroken.wheel_torques_n_m[0] != 0 || unbroken.wheel_torques_n_m[1] != 0);
+    /* As a vector, since one wheel's share may be nothing. */
+    double miss = 0, size = 0;
+    for (int i = 0; i < ADCS_WHEELS; i++) {
+        miss = hypot(miss, commands.wheel_torques_n_m[i] - unbroken.wheel_torques_n_m[i]);
+        size = hypot(size, unbroken.wheel_torques_n_m[i]);
+    }
+    assert(miss < 1e-6 * size);
 }
 
 int main(int count, char **words)
