@@ -11,8 +11,8 @@ from typing import Any
 
 import serial
 
+from adcs.link.endpoints import Arrival, SerialAddress
 from adcs.link.packets import MAX_PACKET_BYTES
-from adcs.link.wires import Arrival, SerialAddress
 
 _REOPEN_S = 0.5
 

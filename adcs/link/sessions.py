@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from adcs.link import framing, packets
+from adcs.link.endpoints import Arrival, Wire
 from adcs.link.packets import PROTOCOL_VERSION, CorruptError, Kind, Packet, UnauthenticatedError
-from adcs.link.wires import Arrival, Wire
 
 _GREETING = struct.Struct(">HQ")  # version, nonce: the same in every version
 _MAX_BACKLOG = 10_000

@@ -1,60 +1,19 @@
 """What carries the bytes: UDP, or one of `serial_lines`. No write ever blocks."""
 
 import contextlib
-import ipaddress
-import os
-import re
 import select
 import socket
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from adcs.errors import InputError
+from adcs.link.endpoints import Arrival, SerialAddress, UdpAddress, Wire
 from adcs.link.packets import MAX_PACKET_BYTES
 from adcs.platforms import require_posix
 
 DEFAULT_BAUD = 921_600
 DEFAULT_PORT = 47_100
 _FORMS = f"write udp://HOST:PORT or serial:///dev/DEVICE?baud={DEFAULT_BAUD}"
-
-
-class Arrival(NamedTuple):
-    data: bytes
-    sender: Any = None
-
-
-class Wire(Protocol):
-    is_stream: bool
-
-    def write(self, data: bytes, address: Any) -> None:
-        """Send, or lose the data. Only a listening UDP socket needs the address."""
-
-    def read(self, timeout_s: float) -> Arrival | None: ...
-
-    def close(self) -> None: ...
-
-
-class UdpAddress(NamedTuple):
-    host: str
-    port: int
-
-    @property
-    def is_loopback(self) -> bool:
-        """A name could resolve to anything, so only numeric addresses count."""
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return False
-
-
-class SerialAddress(NamedTuple):
-    device: str
-    baud: int
-
-    @property
-    def is_pseudo_terminal(self) -> bool:
-        """By its name on Linux, or on macOS."""
-        return bool(re.fullmatch(r"/dev/(pts/\d+|ttys\d{3,})", os.path.realpath(self.device)))
 
 
 def parse_url(url: str, *, has_key: bool) -> UdpAddress | SerialAddress:

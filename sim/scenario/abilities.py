@@ -2,28 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import numpy as np
 
 from adcs.maths.quaternion import quat, rotate
 from adcs.models.constants import EARTH_RADIUS_M
 from sim.scenario.mission import Pointing
-
-if TYPE_CHECKING:
-    from sim.scenario.schema import Scenario
+from sim.scenario.outline import Outline
 
 _NORMAL: Final = "orbit-normal"
 _MOST_TURN_DEG = 120.0  # between two samples
 
 
-def sun_spin_deg_s(scenario: "Scenario") -> float:
+def sun_spin_deg_s(scenario: Outline) -> float:
     """For torquers alone. A long body needs more spin about its own length to be as stiff."""
     inertia, axis = np.array(scenario.spacecraft.inertia_kg_m2), _unit(scenario.mission.sun_axis)
     return 3.0 if axis @ inertia @ axis > 0.25 * np.trace(inertia) else 5.0
 
 
-def pointings_of(scenario: "Scenario") -> dict[str, Pointing]:
+def pointings_of(scenario: Outline) -> dict[str, Pointing]:
     """The three that every spacecraft has, and then its own."""
     mission = scenario.mission
     sun = Pointing(axis=mission.sun_axis, at="sun", spin_deg_s=sun_spin_deg_s(scenario))
@@ -43,25 +41,25 @@ def pointings_of(scenario: "Scenario") -> dict[str, Pointing]:
     return {"sun": sun, "nadir": nadir, "inertial": inertial, **scenario.pointing}
 
 
-def flown_targets(scenario: "Scenario") -> tuple[str, str]:
+def flown_targets(scenario: Outline) -> tuple[str, str]:
     """In sunlight and in eclipse. Under two wheels, changing over would take all of the orbit."""
     mission = scenario.mission
     return mission.sunlit, mission.eclipse if scenario.wheels.rank > 1 else mission.sunlit
 
 
-def used_pointings(scenario: "Scenario") -> dict[str, Pointing]:
+def used_pointings(scenario: Outline) -> dict[str, Pointing]:
     names = [*flown_targets(scenario), *(slot.pointing for slot in scenario.mission.schedule)]
     return {name: pointing for name, pointing in pointings_of(scenario).items() if name in names}
 
 
-def usual_error_deg(scenario: "Scenario") -> float:
+def usual_error_deg(scenario: Outline) -> float:
     """A mean pointing error that is still good for such actuators."""
     if scenario.wheels.axes:
         return 2.0 if scenario.wheels.rank == 3 else 4.0
     return 8.0 if all(each.spin_deg_s for each in used_pointings(scenario).values()) else 20.0
 
 
-def shortfalls(scenario: "Scenario") -> Iterator[str]:
+def shortfalls(scenario: Outline) -> Iterator[str]:
     """What the spacecraft is asked and cannot do, in words for its designer."""
     wheels, mission = scenario.wheels, scenario.mission
     if wheels.rank < 3:
@@ -80,7 +78,7 @@ def shortfalls(scenario: "Scenario") -> Iterator[str]:
         )
 
 
-def _with_few_wheels(scenario: "Scenario") -> Iterator[str]:
+def _with_few_wheels(scenario: Outline) -> Iterator[str]:
     rank, mission = scenario.wheels.rank, scenario.mission
     few = ("no wheels", "wheels on one axis", "wheels on two axes")[rank]
     kinds = {scenario.sensors[name].kind for name in scenario.sensor_names}
@@ -107,7 +105,7 @@ def _with_few_wheels(scenario: "Scenario") -> Iterator[str]:
                 yield f"on one wheel, {name} needs the wheel's axis as second_axis, at {_NORMAL}"
 
 
-def _beyond_the_wheels(scenario: "Scenario", name: str, pointing: Pointing) -> Iterator[str]:
+def _beyond_the_wheels(scenario: Outline, name: str, pointing: Pointing) -> Iterator[str]:
     wheels, rate_deg_s = scenario.wheels, abs(pointing.spin_deg_s)
     if pointing.at == "ground":
         elements = scenario.orbit.elements

@@ -7,7 +7,8 @@ from typing import Any
 from adcs.errors import InputError
 from sim.readers.text import read_toml
 from sim.scenario.layers import overlay, validate
-from sim.scenario.schema import FORMAT_VERSION, Scenario
+from sim.scenario.outline import FORMAT_VERSION
+from sim.scenario.schema import Scenario
 from sim.scenario.section import suggestion
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from adcs.models import igrf
 from sim.scenario.abilities import shortfalls
-
-if TYPE_CHECKING:
-    from sim.scenario.schema import Scenario
+from sim.scenario.outline import Outline
 
 STALE_AFTER = timedelta(days=14)
 # Wide, since booms and wings add inertia, and a wrong unit is at least 1,000 times off.
@@ -20,12 +17,12 @@ _LONGEST_SIDE_M = 50.0
 _FAR_DIAGONALS = 3.0
 
 
-def doubts(scenario: "Scenario") -> Iterator[str]:
+def doubts(scenario: Outline) -> Iterator[str]:
     for check in (_dates, _bulk, _positions, _faults, shortfalls):
         yield from check(scenario)
 
 
-def _dates(scenario: "Scenario") -> Iterator[str]:
+def _dates(scenario: Outline) -> Iterator[str]:
     start = scenario.orbit.epoch
     end = start + timedelta(seconds=scenario.steps / scenario.rate_hz)
     age = abs(start - scenario.orbit.elements.epoch)
@@ -38,7 +35,7 @@ def _dates(scenario: "Scenario") -> Iterator[str]:
         )
 
 
-def _bulk(scenario: "Scenario") -> Iterator[str]:
+def _bulk(scenario: Outline) -> Iterator[str]:
     """The moments of a solid box sum to its mass times its diagonal squared, over six."""
     craft = scenario.spacecraft
     mass_kg = 6.0 * float(np.trace(craft.inertia_kg_m2)) / max(math.hypot(*craft.size_m), 1e-9) ** 2
@@ -52,7 +49,7 @@ def _bulk(scenario: "Scenario") -> Iterator[str]:
         yield f"spacecraft.size_m has a side of {max(craft.size_m):g} m. Check that it is in m"
 
 
-def _positions(scenario: "Scenario") -> Iterator[str]:
+def _positions(scenario: Outline) -> Iterator[str]:
     craft = scenario.spacecraft
     diagonal_m = math.hypot(*craft.size_m)
     inside = {
@@ -77,7 +74,7 @@ def _positions(scenario: "Scenario") -> Iterator[str]:
             )
 
 
-def _faults(scenario: "Scenario") -> Iterator[str]:
+def _faults(scenario: Outline) -> Iterator[str]:
     last_s, end_s = (scenario.steps - 1) / scenario.rate_hz, scenario.steps / scenario.rate_hz
     for i, fault in enumerate(scenario.faults):
         if fault.start_s > last_s:

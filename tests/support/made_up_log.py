@@ -9,7 +9,7 @@ import pyarrow.csv
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from adcs_tools.replay.track import Track
+from adcs_tools.logs.reading.track import Track
 from sim.readers.orbits import read_orbit
 
 TLE = """\

@@ -3,7 +3,7 @@
 import socket
 from collections import deque
 
-from adcs.link.wires import Arrival
+from adcs.link.endpoints import Arrival
 
 
 class MemoryWire:

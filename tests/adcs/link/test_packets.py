@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from adcs.errors import InputError
 from adcs.link import framing, packets
+from adcs.link.endpoints import SerialAddress, UdpAddress
 from adcs.link.packets import CorruptError, Kind, Packet, UnauthenticatedError
-from adcs.link.wires import SerialAddress, UdpAddress, open_wire, parse_url
+from adcs.link.wires import open_wire, parse_url
 
 KEY = b"0123456789abcdef"
 words = st.integers(0, 2**64 - 1)

@@ -15,12 +15,12 @@ from adcs_tools.calibrate.estimates import Estimates
 from adcs_tools.calibrate.first_guess import Mended, mended_log
 from adcs_tools.calibrate.fitting import Fitted, fit_log
 from adcs_tools.calibrate.keys import plain, sensor_keys
-from adcs_tools.replay.instruments import Instrument, instruments
-from adcs_tools.replay.log_map import FORMAT_VERSION, checked_map
-from adcs_tools.replay.opening import OpenLog, OrbitChoice
-from adcs_tools.replay.spacecraft import Designer
-from adcs_tools.replay.strength import strength_residuals
-from adcs_tools.replay.varying import steadied
+from adcs_tools.logs.cleaning.instruments import Instrument, instruments
+from adcs_tools.logs.cleaning.spacecraft import Designer
+from adcs_tools.logs.cleaning.strength import strength_residuals
+from adcs_tools.logs.cleaning.varying import steadied
+from adcs_tools.logs.reading.log_map import FORMAT_VERSION, checked_map
+from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice
 
 _VAGUEST_OFFSET_NT = 2500.0  # about 5° of direction
 _NOISIEST_NT = 8000.0
@@ -173,7 +173,7 @@ def _warnings(opened: OpenLog, estimates: Estimates) -> list[str]:
 
 
 def _strengths(mended: Mended, table: dict[str, Any], shift_s: float) -> dict[str, Strengths]:
-    """By the new map, read as a replay would read it."""
+    """Each magnetometer's errors of strength, by the old map and as a replay reads the new."""
     opened = dataclasses.replace(mended.opened, map=checked_map(table, mended.opened.map_path))
     scenario, found = Designer(opened).scenario({}), {}
     calibrated = instruments(scenario, steadied(opened, scenario).log)

@@ -7,13 +7,13 @@ import numpy as np
 
 from adcs.compiled.records import Floats
 from adcs_tools.calibrate.fitting import Fitted, Residuals
-from adcs_tools.replay.batch.models import mounting, response
-from adcs_tools.replay.batch.unknowns import CLOCK, Key
-from adcs_tools.replay.batch.weights import scatter
-from adcs_tools.replay.channels import ATTITUDE
-from adcs_tools.replay.instruments import DRIFT_TIME_S, Instrument
-from adcs_tools.replay.strength import SYMMETRIC
-from adcs_tools.replay.varying import OFFSET_UNITS
+from adcs_tools.fitting.models import mounting, response
+from adcs_tools.fitting.unknowns import CLOCK, Key
+from adcs_tools.fitting.weights import scatter
+from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S, Instrument
+from adcs_tools.logs.cleaning.strength import SYMMETRIC
+from adcs_tools.logs.cleaning.varying import OFFSET_UNITS
+from adcs_tools.logs.reading.channels import ATTITUDE
 
 # The ending of each kind's keys, and that unit in SI.
 UNITS = OFFSET_UNITS | {
@@ -108,7 +108,7 @@ class Estimates:
         return np.hypot(self.sigma((name, constant)), slow)
 
     def _tolerances(self, sensor: Instrument, found: dict[str, Any]) -> dict[str, float]:
-        """As a scenario's keys."""
+        """What flight code should allow for in a sensor, as a scenario's keys."""
         name, keys = sensor.name, {}
         if sensor is not self.reference:
             keys["alignment_deg"] = math.degrees(self.tolerance((name, "alignment")))
@@ -183,7 +183,7 @@ class Estimates:
         }
 
     def _noise(self, sensor: Instrument) -> float:
-        """A photodiode's includes what the model of its light misses."""
+        """A sensor's noise. A photodiode's includes what the model of its light misses."""
         noise = self._fitted.fit.noises.get(sensor.name, sensor.noise)
         residuals = self._fitted.residuals[sensor.name]
         if sensor.kind == "photodiode" and np.any(residuals.shows_noise):

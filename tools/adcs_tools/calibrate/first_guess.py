@@ -10,17 +10,17 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs.errors import InputError
-from adcs_tools.replay import stamps, thinning
-from adcs_tools.replay.channels import ATTITUDE
-from adcs_tools.replay.diagnosis.findings import diagnose
+from adcs_tools.logs.cleaning import stamps, thinning
+from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
+from adcs_tools.logs.cleaning.spacecraft import Designer
+from adcs_tools.logs.cleaning.strength import fit_strength, strength_residuals
+from adcs_tools.logs.cleaning.turning import LEAST_READINGS, white_noise
+from adcs_tools.logs.cleaning.varying import OFFSET_UNITS
+from adcs_tools.logs.diagnosis.findings import diagnose
+from adcs_tools.logs.reading.channels import ATTITUDE
+from adcs_tools.logs.reading.log_map import checked_map
+from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice, open_with
 from adcs_tools.replay.forward import Forward
-from adcs_tools.replay.instruments import Instrument, instruments, leading_gyro
-from adcs_tools.replay.log_map import checked_map
-from adcs_tools.replay.opening import OpenLog, OrbitChoice, open_with
-from adcs_tools.replay.spacecraft import Designer
-from adcs_tools.replay.strength import fit_strength, strength_residuals
-from adcs_tools.replay.turning import LEAST_READINGS, white_noise
-from adcs_tools.replay.varying import OFFSET_UNITS
 from sim.readers.text import read_toml
 
 MOST_ROWS = 6000
@@ -107,7 +107,7 @@ def chosen_rows(mended: Mended) -> tuple[thinning.Rows, thinning.Rows]:
 
 
 def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
-    """By the flight filter. One direction may leave it several solutions, the likeliest first."""
+    """The flight filter's attitudes. One direction may leave several, the likeliest first."""
     opened = dataclasses.replace(mended.opened, log=mended.opened.log.at(rows))
     changes: dict[str, Any] = {"fdir.detector": "gate", "fdir.recovery": "ignore"}
     changes["estimator.gyro_driven"] = leading_gyro(mended.rough) is not None

@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs_tools.calibrate.first_guess import Mended, chosen_rows, first_attitudes
-from adcs_tools.replay.batch.fit import Fit
-from adcs_tools.replay.batch.models import Model, Term
-from adcs_tools.replay.batch.samples import Samples, take_samples
-from adcs_tools.replay.batch.unknowns import Unknowns
-from adcs_tools.replay.channels import ATTITUDE
-from adcs_tools.replay.instruments import Instrument, Tolerance
+from adcs_tools.fitting.fit import Fit
+from adcs_tools.fitting.models import Model, Term
+from adcs_tools.fitting.samples import Samples, take_samples
+from adcs_tools.fitting.unknowns import Unknowns
+from adcs_tools.logs.cleaning.instruments import Instrument, Tolerance
+from adcs_tools.logs.reading.channels import ATTITUDE
 
 _DEG = math.radians(1.0)
 # What is believed before the fit: far worse than any data sheet. Alignments are scaled by the
@@ -28,7 +28,7 @@ _PRIORS = {
     "photodiode": Tolerance(2.0 * _DEG, 0.3, 0.05),
     ATTITUDE: Tolerance(0.1 * _DEG),
 }
-_CLOCK_DOUBT_S = 10.0
+_CLOCK_SIGMA_S = 10.0
 _FIRST_JITTER_S = 0.05
 _MOST_STEPS, _TRIAL_STEPS = 30, 7
 _BLOCKS, _HELD_OUT_EVERY = 25, 5
@@ -98,12 +98,12 @@ def _best_fit(samples: Samples, starts: list[Rotation]) -> Fit:
     """A field and a spin fit a mirror image of the attitude nearly as well, until calibrated."""
     fits = []
     for attitudes in starts:
-        unknowns = Unknowns(samples, _CLOCK_DOUBT_S, covariates=True)
+        unknowns = Unknowns(samples, _CLOCK_SIGMA_S, covariates=True)
         fits.append(fit := Fit(unknowns, attitudes, _FIRST_JITTER_S, trust_noise=False))
         fit.settle(samples, _TRIAL_STEPS, frozen=True)
         if len(starts) > 1:
             fit.settle(samples, _TRIAL_STEPS)
-    return min(fits, key=lambda each: each.misfit(samples, fits[0]))
+    return min(fits, key=lambda each: each.chi_square(samples, fits[0]))
 
 
 def _residuals(samples: Samples, unknowns: Unknowns, fit: Fit) -> dict[str, Term]:

@@ -26,14 +26,14 @@ def sensor_keys(found: dict[str, Any]) -> dict[str, Any]:
     known = ["kind", "boresight", "x_axis", "field_of_view_deg"]
     known += [f"offset_{ending}", "response", "gain"]
     keys = {key: found[key] for key in known if key in found}
-    doubts = {f"noise_{ending}": found[f"noise_{ending}"], **found["tolerances"]}
-    doubts = {key: min(value, _LIMITS.get(key, math.inf)) for key, value in doubts.items()}
+    tolerances = {f"noise_{ending}": found[f"noise_{ending}"], **found["tolerances"]}
+    tolerances = {key: min(value, _LIMITS.get(key, math.inf)) for key, value in tolerances.items()}
     varying = {
         key: np.round(value, 1).tolist() if key == "unix_s" else plain(value, 5)
         for key, value in found.get("varying", {}).items()
         if not key.endswith("_sigma")
     }
-    return plain(keys, 6) | plain(doubts, 3) | ({"varying": varying} if varying else {})
+    return plain(keys, 6) | plain(tolerances, 3) | ({"varying": varying} if varying else {})
 
 
 def map_text(table: dict[str, Any], old: Path, new: Path) -> str:
@@ -58,7 +58,7 @@ def flight_text(summary: dict[str, Any], table: dict[str, Any], old: Path, new: 
 
 
 def plain(value: Any, digits: int) -> Any:
-    """As Python's own types, with numbers cut to so many figures."""
+    """The value in Python's own types, with numbers cut to so many figures."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

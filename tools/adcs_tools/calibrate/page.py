@@ -153,13 +153,13 @@ def _unit_name(found: dict[str, Any]) -> str:
 
 def _clock(summary: dict[str, Any]) -> str:
     offset = _with_sigmas(summary["clock_offset_s"], summary["clock_offset_sigma_s"])
-    return f"{offset} s to add" + ", which is too unsure to apply" * (
-        not summary["clock_is_corrected"]
-    )
+    if summary["clock_is_corrected"]:
+        return f"{offset} s to add"
+    return f"{offset} s to add, which is too unsure to apply"
 
 
 def _with_sigmas(values: Any, sigmas: Any) -> str:
-    """Each to the second figure of its σ."""
+    """The values, each to the second figure of its σ."""
     texts = []
     for value, sigma in zip(np.ravel(values), np.ravel(sigmas), strict=True):
         decimals = int(np.clip(1 - np.floor(np.log10(sigma)), 0, 9)) if sigma > 1e-9 else 0

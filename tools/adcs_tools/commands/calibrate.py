@@ -29,7 +29,7 @@ def calibrate(
     from adcs.files import write_atomically
     from adcs_tools import terminal
     from adcs_tools.calibrate import calibration, keys, page
-    from adcs_tools.replay.opening import OrbitChoice
+    from adcs_tools.logs.reading.opening import OrbitChoice
 
     options.claim_file(out, force)
     stem = out.name.removesuffix(".toml")
@@ -49,4 +49,6 @@ def calibrate(
         terminal.print_json(found.summary)
         return
     terminal.print_table(("", ""), page.terminal_rows(found.summary))
-    print(f"Map: {out}\nKeys for flight code: {flight}" + f"\nReport: {report}" * (not no_report))
+    print(f"Map: {out}\nKeys for flight code: {flight}")
+    if not no_report:
+        print(f"Report: {report}")

@@ -33,8 +33,8 @@ def replay(
 
     For a log with no --map, a draft of one is printed.
     """
+    from adcs_tools.logs.reading.opening import OrbitChoice
     from adcs_tools.recording import finish_run
-    from adcs_tools.replay.opening import OrbitChoice
     from adcs_tools.replay.session import open_replay, record_replay, terminal_rows
     from sim.scenario.layers import parse_setting
 

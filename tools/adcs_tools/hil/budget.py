@@ -3,8 +3,9 @@
 from adcs.errors import InputError
 from adcs.flight.telemetry import new_telemetry
 from adcs.link import framing, packets
+from adcs.link.endpoints import SerialAddress
 from adcs.link.messages import READINGS_HEAD, CommandsCodec, Cycle, ReadingsCodec
-from adcs.link.wires import SerialAddress, parse_url
+from adcs.link.wires import parse_url
 from adcs.signals import Commands, Readings
 from sim.onboard.config import flight_config
 from sim.scenario.schema import Scenario

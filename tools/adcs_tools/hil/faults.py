@@ -11,7 +11,7 @@ from typing import Any
 
 from adcs.errors import InputError
 from adcs.link import framing
-from adcs.link.wires import Arrival, Wire
+from adcs.link.endpoints import Arrival, Wire
 
 _MAX_DELAY_MS = 10_000.0
 

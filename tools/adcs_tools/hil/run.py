@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 from adcs.errors import InputError
 from adcs.executive.loop import WALL_PERIODS_S
 from adcs.executive.system import tame_the_interpreter
+from adcs.link.endpoints import Wire
 from adcs.link.packets import read_key
 from adcs.link.serial_lines import PseudoTerminal
 from adcs.link.sessions import Caller, LinkError
-from adcs.link.wires import Wire, open_wire
+from adcs.link.wires import open_wire
 from adcs_tools import terminal
 from adcs_tools.hil.budget import check_line
 from adcs_tools.hil.child import Child

@@ -12,15 +12,15 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs.events import Reason
-from adcs_tools.replay.channels import angles_between
-from adcs_tools.replay.diagnosis.findings import diagnose
+from adcs_tools.logs.cleaning.instruments import instruments, leading_gyro
+from adcs_tools.logs.cleaning.spacecraft import Designer
+from adcs_tools.logs.cleaning.varying import steadied
+from adcs_tools.logs.diagnosis.findings import diagnose
+from adcs_tools.logs.reading.channels import angles_between
+from adcs_tools.logs.reading.opening import OpenLog
 from adcs_tools.replay.forward import Forward, Played
-from adcs_tools.replay.instruments import instruments, leading_gyro
-from adcs_tools.replay.opening import OpenLog
 from adcs_tools.replay.scores import LogScores
 from adcs_tools.replay.smoother import Smoother
-from adcs_tools.replay.spacecraft import Designer
-from adcs_tools.replay.varying import steadied
 from sim.results.columns import Chunk, Columns, flight_columns
 from sim.scenario.plausibility import STALE_AFTER
 

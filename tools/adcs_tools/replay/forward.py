@@ -9,13 +9,13 @@ from adcs.estimation.ekf import UNKNOWN_RATE_RAD_S, Guess
 from adcs.flight.step import State, new_state
 from adcs.flight.telemetry import Telemetry
 from adcs.models.ephemeris import Ephemeris
-from adcs_tools.replay import stamps
-from adcs_tools.replay.diagnosis.checks import DIRECTIONS
-from adcs_tools.replay.instruments import Instrument, leading_gyro
+from adcs_tools.logs.cleaning import stamps
+from adcs_tools.logs.cleaning.instruments import Instrument, leading_gyro
+from adcs_tools.logs.cleaning.wheels import wheel_speeds
+from adcs_tools.logs.reading.channels import DIRECTIONS
+from adcs_tools.logs.reading.opening import OpenLog
 from adcs_tools.replay.loop import Recording, new_recording
-from adcs_tools.replay.opening import OpenLog
 from adcs_tools.replay.player import Player
-from adcs_tools.replay.wheels import wheel_speeds
 from sim.onboard.parameters import flight_parameters
 from sim.scenario.schema import Scenario
 
@@ -95,36 +95,36 @@ class Forward:
     def _best_start(self, first: int, end: int) -> dict[int, Guess]:
         last = int(np.searchsorted(self._times_s, self._times_s[first] + _TRIAL_S))
         end = min(end, last, first + _TRIAL_ROWS)
-        seen = [
+        observed = [
             (first + int(each.at(slice(first, end)).has_reading.argmax()), each.kind)
             for each in self._sensors
             if each.kind in DIRECTIONS and each.at(slice(first, end)).has_reading.any()
         ]
-        if not seen or self._gyro is None:
+        if not observed or self._gyro is None:
             return {}
-        row, kind = min(seen)
+        row, kind = min(observed)
         glance = self._trial(self._unknown, slice(row, min(row + _FIXED_WITHIN_ROWS, end)))
         sigmas = np.linalg.norm(glance.telemetry.flight.array["attitude_sigma_rad"], axis=1)
         if sigmas.min() < _FIXED_RAD:
             return {}
 
-        axis = self._opened.track.surroundings(self._times_s[row : row + 1]).seen_by(kind)[0]
+        axis = self._opened.track.surroundings(self._times_s[row : row + 1]).reference_for(kind)[0]
         angles = np.linspace(0.0, 2.0 * np.pi, _STARTS, endpoint=False)
         turns = Rotation.from_rotvec(np.outer(angles, axis / np.linalg.norm(axis)))
         starts = (turns * glance.attitudes[0]).as_quat(scalar_first=True)
         guesses = [Guess(tuple(each), _START_SIGMA_RAD) for each in starts]
         trials = (self._trial(guess, slice(row, end)) for guess in guesses)
-        misfits, paths = zip(
-            *((self._misfit(each), each.attitudes) for each in trials), strict=True
+        chi_squares, paths = zip(
+            *((self._chi_square(each), each.attitudes) for each in trials), strict=True
         )
         distinct: list[int] = []
-        for i in np.argsort(misfits).tolist():
+        for i in np.argsort(chi_squares).tolist():
             if all(
                 np.median((paths[i].inv() * paths[j]).magnitude()) > _DISTINCT_RAD for j in distinct
             ):
                 distinct.append(i)
         best, self.outcomes = distinct[0], max(self.outcomes, len(distinct))
-        weights = np.exp(-0.5 * (np.array(misfits) - misfits[best]) / _CAUTION)
+        weights = np.exp(-0.5 * (np.array(chi_squares) - chi_squares[best]) / _CAUTION)
         squares = [(paths[best].inv() * path).as_rotvec() ** 2 for path in paths]
         rivalry = np.sqrt(np.average(squares, axis=0, weights=weights))
         self.rivalry_rad[row:end] = rivalry
@@ -136,7 +136,7 @@ class Forward:
         recording = self._recording(rows)
         return Played(recording, *self._new_player(guess).play(recording))
 
-    def _misfit(self, played: Played) -> float:
+    def _chi_square(self, played: Played) -> float:
         """χ² of the residuals, in which none counts for more than the gate."""
         ratios = played.telemetry.sensors.array["test_ratio"]
         return self._scenario.fdir.gate_sigma**2 * float(np.fmin(ratios, 1.0).sum())

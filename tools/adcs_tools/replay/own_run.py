@@ -10,7 +10,7 @@ import numpy as np
 from adcs.compiled import Table
 from adcs.errors import InputError
 from adcs.flight.step import new_state
-from adcs_tools.replay.channels import angles_between
+from adcs_tools.logs.reading.channels import angles_between
 from adcs_tools.replay.loop import Recording, new_recording
 from adcs_tools.replay.player import Player
 from sim.onboard.config import flight_ephemeris

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from adcs.compiled.records import Floats
-from adcs_tools.replay.diagnosis.findings import Diagnosis
-from adcs_tools.replay.log import WRONG_CLOCK, Log
+from adcs_tools.logs.diagnosis.findings import Diagnosis
+from adcs_tools.logs.reading.log import WRONG_CLOCK, Log
 from adcs_tools.report.verdict import judge
 from sim.results.columns import Chunk
 from sim.results.metrics import FORMAT_VERSION, strict

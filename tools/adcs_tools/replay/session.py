@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from adcs.errors import InputError
+from adcs_tools.logs.reading.opening import OrbitChoice, open_log
+from adcs_tools.logs.reading.starter import starter_map
 from adcs_tools.recording import Task, record_chunks, summary_rows
 from adcs_tools.replay.flight_log import LogReplay
-from adcs_tools.replay.opening import OrbitChoice, open_log
 from adcs_tools.replay.own_run import RunReplay
-from adcs_tools.replay.starter import starter_map
 from adcs_tools.report.tables import flag_reasons
 from adcs_tools.report.verdict import judge
 from sim.readers.batches import is_parquet

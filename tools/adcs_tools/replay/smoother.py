@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
-from adcs_tools.replay.batch.fit import Fit
-from adcs_tools.replay.batch.samples import take_samples
-from adcs_tools.replay.batch.unknowns import Key, Unknowns
-from adcs_tools.replay.instruments import Instrument, leading_gyro
-from adcs_tools.replay.opening import OpenLog
+from adcs_tools.fitting.fit import Fit
+from adcs_tools.fitting.samples import take_samples
+from adcs_tools.fitting.unknowns import Key, Unknowns
+from adcs_tools.logs.cleaning.instruments import Instrument, leading_gyro
+from adcs_tools.logs.reading.opening import OpenLog
 
 _MOST_STEPS = 12
 _LEAST_JITTER_S = 0.002

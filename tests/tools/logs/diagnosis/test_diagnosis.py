@@ -1,0 +1,171 @@
+"""Each mistake is named, and the lines that are offered cure it."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from adcs_tools.logs.cleaning.instruments import instruments
+from adcs_tools.logs.cleaning.spacecraft import Designer
+from adcs_tools.logs.diagnosis.findings import diagnose
+from adcs_tools.logs.reading.opening import OrbitChoice, open_log
+from command_line import adcs
+from made_up_log import FIELD, GYRO, ONBOARD, START_S, SUN, TIME, TRACKER, Tumble
+from sim import load_run
+
+CASES = Path(__file__).parent / "cases"
+MAP = TIME + FIELD + GYRO + SUN
+
+
+@pytest.fixture(scope="module")
+def tumble(tmp_path_factory):
+    return Tumble(tmp_path_factory.mktemp("tumble"), rate_deg_s=(2, -0.7, 1.5), rows=600, step_s=8)
+
+
+def findings(log, _, map_path, __, orbit):
+    opened = open_log([log], map_path, OrbitChoice(orbit))
+    return diagnose(opened, instruments(Designer(opened).scenario({}), opened.log)).findings
+
+
+def assert_is_cured(arguments, *causes):
+    found, text = findings(*arguments), arguments[2].read_text()
+    assert sorted(finding.cause for finding in found) == sorted(causes)
+    for finding in found:
+        for line in finding.lines:
+            assert line in finding.message
+            before, heading, after = text.partition(f"[{finding.table}]\n")
+            after = re.sub(rf"\A((?:\w.*\n)*?){line.split()[0]} = .*\n", r"\1", after)
+            text = f"{before}{heading}{line}\n{after}"
+    arguments[2].write_text(text)
+    assert findings(*arguments) == []
+    return found
+
+
+def test_a_sound_log_has_no_finding(tumble):
+    assert findings(*tumble.write(MAP + TRACKER + ONBOARD)) == []
+
+
+@pytest.mark.parametrize(("right", "wrong"), [("nT", "uT"), ("nT", "mG"), ("deg/s", "rad/s")])
+def test_another_unit(tumble, right, wrong):
+    (found,) = assert_is_cured(tumble.write(MAP.replace(f'"{right}"', f'"{wrong}"')), "unit")
+    assert found.lines == (f'unit = "{right}"',)
+
+
+@settings(max_examples=4)
+@given(
+    st.sampled_from("bws"), st.permutations(range(3)), st.tuples(*[st.sampled_from([1, -1])] * 3)
+)
+def test_swapped_or_flipped_axes_are_laid_at_the_right_sensor(tumble, sensor, order, signs):
+    wrong = {sensor: tumble.true[sensor][:, order] * signs}
+    causes = ["axes"] * (order != [0, 1, 2] or signs != (1, 1, 1))
+    found = assert_is_cured(tumble.write(MAP, **wrong), *causes)
+    name = {"b": "magnetometer", "w": "gyro", "s": "sun"}[sensor]
+    assert [finding.table for finding in found] == [f"sensors.{name}"] * len(causes)
+
+
+def test_two_mistakes_at_once(tumble):
+    arguments = tumble.write(MAP.replace("nT", "G"), w=tumble.true["w"][:, ::-1])
+    assert_is_cured(arguments, "unit", "axes")
+
+
+def test_an_offset(tumble):
+    (found,) = findings(*tumble.write(MAP, b=tumble.true["b"] + [60e3, -20e3, 15e3]))
+    np.testing.assert_allclose(json.loads(found.lines[0].split("=")[1]), [60e3, -20e3, 15e3], 0.01)
+
+
+@pytest.mark.parametrize("wrong_s", [-7200, 400])
+def test_a_wrong_clock(tumble, wrong_s):
+    (found,) = assert_is_cured(tumble.write(MAP, t=START_S + tumble.times_s + wrong_s), "clock")
+    assert float(found.lines[0].split("=")[1]) == pytest.approx(-wrong_s, abs=6)
+
+
+def test_a_stale_orbit(tumble, tmp_path):
+    *arguments, _ = tumble.write(MAP)
+    # The same orbit 12 days before, but minutes out along its track.
+    (tmp_path / "old.json").write_text(
+        '{"EPOCH": "2026-01-03T06:00:00", "MEAN_MOTION": 15.2, "ECCENTRICITY": 0.001, "BSTAR": 0, '
+        '"INCLINATION": 97.4, "RA_OF_ASC_NODE": 193.2, '
+        '"ARG_OF_PERICENTER": 82, "MEAN_ANOMALY": 195}'
+    )
+    (found,) = findings(*arguments, tmp_path / "old.json")
+    assert (found.cause, "12 days" in found.message) == ("orbit", True)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("body-to-inertial", "inertial-to-body"), ("-first", "-last")]
+)
+def test_the_other_convention(tumble, right, wrong):
+    assert_is_cured(tumble.write(TIME + GYRO + TRACKER.replace(right, wrong)), "convention")
+
+
+def test_a_quaternion_in_the_orbit_frame(tumble):
+    position, velocity = tumble.around.position_m, tumble.around.velocity_m_s
+    frames = [
+        Rotation.align_vectors([-r, np.cross(v, r)], [[0, 0, 1], [0, 1, 0]], [np.inf, 1])[0]
+        for r, v in zip(position, velocity, strict=True)
+    ]
+    relative = Rotation.concatenate(frames).inv() * tumble.attitudes
+    (found,) = assert_is_cured(tumble.write(MAP + ONBOARD, q=relative), "convention")
+    assert found.lines == ('rotates = "body-to-orbit"',)
+
+
+def test_a_quaternion_relative_to_the_earth_needs_no_orbit(tumble):
+    from skyfield.api import load
+    from skyfield.framelib import itrs
+
+    times = load.timescale(builtin=True).utc(2026, 1, 15, 6, 10, tumble.times_s)
+    to_earth = Rotation.from_matrix(itrs.rotation_at(times).transpose(2, 0, 1))
+    map_text = TIME + GYRO + TRACKER.replace("body-to-inertial", "earth-to-body")
+    log, _, map_path, *_ = tumble.write(map_text, q=(to_earth * tumble.attitudes).inv())
+    read = open_log([log], map_path, OrbitChoice()).log.channels["sensors.tracker"]
+    errors = Rotation.from_quat(read, scalar_first=True).inv() * tumble.attitudes
+    assert np.median(errors.magnitude()) < 0.002  # the made-up noise
+
+
+def test_a_disagreement_with_no_simple_cause_is_not_given_one(tumble):
+    crooked = Rotation.from_rotvec([0.3, 0.3, 0.2]).apply(tumble.true["b"])
+    assert [each.cause for each in findings(*tumble.write(MAP, b=crooked))] == ["unknown"]
+
+
+def replay(out, *arguments):
+    outcome = adcs("replay", *arguments, "--out", out)
+    assert outcome.status == 0, outcome.err
+    return load_run(out).summary, " ".join(outcome.out.split())
+
+
+def test_a_diagnosis_reaches_the_terminal_and_the_report(tumble, tmp_path):
+    arguments = tumble.write(TIME + GYRO + TRACKER, q=tumble.attitudes.inv())
+    summary, printed = replay(tmp_path, *arguments[:3])
+    assert summary["verdict"] == "red"
+    assert 'rotates = "inertial-to-body"' in printed
+    assert "inertial-to-body" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_what_nothing_could_check_is_not_green(tumble, tmp_path):
+    summary, printed = replay(tmp_path, *tumble.write(TIME + TRACKER), "--no-report")
+    assert (summary["verdict"], "Nothing could check" in printed) == ("amber", True)
+
+
+def test_times_without_seconds_are_not_green(tumble, tmp_path):
+    arguments = tumble.write(MAP, t=START_S + tumble.times_s // 60 * 60)
+    summary, printed = replay(tmp_path, *arguments, "--no-report")
+    assert (summary["verdict"], "times lack seconds" in printed) == ("red", True)
+
+
+def test_a_sensor_that_cannot_be_read_is_not_green(tumble, tmp_path):
+    arguments = tumble.write(MAP, wy=["?"] * len(tumble.times_s))
+    summary, _ = replay(tmp_path, *arguments, "--no-report")
+    assert summary["verdict"] != "green"
+
+
+def test_a_spike_in_a_wheel_speed_is_blamed_on_that_wheel_alone(tmp_path):
+    summary, _ = replay(tmp_path, CASES / "tacho_spike.csv", "--map", CASES / "tacho.toml")
+    assert [(each["subject"], each["first_at"]) for each in summary["log"]["set_aside"]] == [
+        ("wheel2", "line 62")
+    ]
+    assert [sensor["flagged"] for sensor in summary["sensors"].values()] == [0, 0]

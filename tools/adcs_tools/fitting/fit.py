@@ -1,0 +1,175 @@
+"""Fit attitudes and unknowns to samples by reweighted least squares, learning the noise too."""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from adcs.compiled.records import Floats
+from adcs_tools.fitting.equations import Solution, Weighted
+from adcs_tools.fitting.models import Model, Term, response
+from adcs_tools.fitting.samples import Samples
+from adcs_tools.fitting.unknowns import ALBEDO, Key, Unknowns
+from adcs_tools.fitting.weights import (
+    LONGEST_SLIP_S,
+    OUTLIER_SIGMAS,
+    model_sigmas,
+    persistence,
+    reading_weights,
+)
+from adcs_tools.logs.cleaning.strength import SYMMETRIC
+
+_LARGEST_TURN_RAD = 0.5
+_SETTLED_SIGMAS = 0.3
+_FASTEST_LEARNING = 2.0  # the factor by which a noise may change in one step
+_PRIOR_TURNS = 1.0
+_PRIOR_READINGS = 10.0  # the weight of the noise that was given, against what the rows show
+
+
+class Fit:
+    """`noises` has each sensor's 1σ, and `jitter_s` that of the time stamps.
+
+    With `trust_noise`, no sensor is taken to be better than it was said to be, and drifts keep the
+    size that was given.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, attitudes: Rotation, jitter_s: float, trust_noise: bool
+    ) -> None:
+        self.unknowns, self.attitudes, self.jitter_s = unknowns, attitudes, jitter_s
+        self.noises: dict[str, float] = {}
+        self._trust_noise = trust_noise
+        self._leverage = np.zeros(len(unknowns.values))
+        self._stride, self._shifts = 1.0, np.zeros(len(unknowns.values))
+
+    def settle(self, samples: Samples, most_steps: int, frozen: bool = False) -> Solution:
+        """Step until little changes. If `frozen`, only the attitudes may."""
+        for _ in range(most_steps):
+            solution, moved = self._step(samples, frozen)
+            if moved < _SETTLED_SIGMAS:
+                break
+        return solution
+
+    def chi_square(self, samples: Samples, judge: "Fit") -> float:
+        """A robust χ², by the noises and priors of `judge`, so that fits can be compared."""
+        model, values = Model(samples, self.unknowns, self.attitudes), self.unknowns.values
+        terms = {each.name: model.term(each) for each in samples.sensors}
+        errors = [t.residuals / judge._sigmas(name, t)[:, None] for name, t in terms.items()]
+        if samples.gyro:
+            link, weights, _ = model.links(judge.jitter_s)
+            errors.append(np.einsum("rij,rj->ri", weights, link.residuals))
+        squares, bound = np.concatenate([np.sum(e**2, axis=1) for e in errors]), OUTLIER_SIGMAS**2
+        return bound * np.log1p(squares / bound).sum() + values @ judge.unknowns.prior()[1] @ values
+
+    def _step(self, samples: Samples, frozen: bool) -> tuple[Solution, float]:
+        unknowns, model = self.unknowns, Model(samples, self.unknowns, self.attitudes)
+        terms = {each.name: model.term(each) for each in samples.sensors if each.has_reading.any()}
+        given = {each.name: each.noise for each in samples.sensors}
+        self.noises = given | self.noises
+        weighted, lasting = {}, {}
+        for name, term in terms.items():
+            more = model_sigmas(term.residuals, term.freedoms, self._sigmas(name, term))
+            terms[name] = term = term._replace(model_sigmas=np.hypot(term.model_sigmas, more))
+            weights = reading_weights(term.residuals, term.freedoms, self._sigmas(name, term))
+            # Errors that persist say less than their number suggests, and must not be chased.
+            lasting[name] = persistence(np.einsum("rij,rj->ri", weights, term.residuals))
+            weighted[name] = self._weigh(term, weights / math.sqrt(lasting[name]), frozen)
+        links = []
+        if samples.turns and samples.turns.known.any():
+            link, weights, rates = model.links(self.jitter_s)
+            links.append(self._weigh(link, weights, frozen))
+        mean, precision = unknowns.prior()
+        every = [*weighted.values(), *links]
+        gradient = precision @ (mean - unknowns.values) - self._leverage
+        free = slice(0 if frozen else None)
+        solution = Solution(len(samples.times_s), every, gradient[free], precision[free, free])
+
+        sizes = np.linalg.norm(solution.turns, axis=1, keepdims=True)
+        shifts = np.zeros(len(gradient))
+        shifts[free] = solution.changes / np.sqrt(np.diag(solution.covariance))
+        # The weights follow the residuals, and full steps can swing to and fro.
+        self._stride = min(self._stride * (0.6 if shifts @ self._shifts < 0.0 else 1.3), 1.0)
+        self._shifts = shifts
+        part = min(self._stride, _LARGEST_TURN_RAD / max(np.quantile(sizes, 0.9), 1e-12))
+        turns = solution.turns * np.minimum(part, 1.0 / np.maximum(sizes, 1e-12))
+        self.attitudes = Rotation.from_rotvec(turns) * self.attitudes
+        own = solution.attitude_covariances[0]
+        moved = float(np.quantile(sizes[:, 0] / np.sqrt(np.trace(own, 0, 1, 2)), 0.9))
+        if frozen:
+            return solution, moved
+
+        unknowns.values += part * solution.changes
+        before = self._sizes()
+        for name, term in terms.items():
+            self._learn_noise(name, term, weighted[name], solution, given[name], lasting[name])
+        if links:
+            self._learn_jitter(links[0], np.einsum("rij,rj->ri", weights, rates), solution)
+        for each in (each for each in samples.sensors if each.name in terms):
+            if each.kind == "magnetometer" and (key := (each.name, "response")) in unknowns:
+                absorbed = solution.absorbed(weighted[each.name])
+                self._note_leverage(key, absorbed, response(each, unknowns))
+        if not self._trust_noise:
+            for key in (key for key in unknowns.drifts if key != ALBEDO):
+                unknowns.relearn([key], solution.covariance, 0.0)
+            # The turns that the log shows say how large the others are likely to be.
+            turned = [key for key in unknowns.slices if key[1] == "alignment"]
+            unknowns.relearn(turned, solution.covariance, _PRIOR_TURNS)
+        grown = 3.0 * np.abs(np.log(self._sizes() / before))
+        return solution, max(moved, np.abs(shifts).max(initial=0.0), grown.max())
+
+    def _sizes(self) -> Floats:
+        jitter_s = self.jitter_s + 0.01  # less than this hardly matters
+        return np.array([*self.noises.values(), *self.unknowns.sigmas.values(), jitter_s])
+
+    def _sigmas(self, name: str, term: Term) -> Floats:
+        return np.hypot(np.full(len(term.rows), self.noises[name]), term.model_sigmas)
+
+    def _weigh(self, term: Term, weights: Floats, frozen: bool) -> Weighted:
+        slopes = {} if frozen else term.slopes
+        every = np.arange(len(self.unknowns.values))
+        columns = np.concatenate([every[:0], *(every[self.unknowns.slices[key]] for key in slopes)])
+        joined = np.concatenate([term.by_attitude[:, :, :0], *slopes.values()], axis=2)
+        residuals = np.einsum("rij,rj->ri", weights, term.residuals)
+        by_next = None if term.by_next is None else weights @ term.by_next
+        return Weighted(
+            term.rows, residuals, weights @ term.by_attitude, columns, weights @ joined, by_next
+        )
+
+    def _learn_noise(
+        self,
+        name: str,
+        term: Term,
+        weighted: Weighted,
+        solution: Solution,
+        given: float,
+        lasting: float,
+    ) -> None:
+        """Residuals are smaller than the noise, by the part of it that the attitudes absorb."""
+        noise, absorbed = self.noises[name], np.trace(solution.absorbed(weighted), 0, 1, 2)
+        squares = lasting * np.sum(solution.after(weighted).residuals ** 2, axis=1)
+        shares = term.shows_noise * (noise / self._sigmas(name, term)) ** 2
+        shares *= squares <= max(OUTLIER_SIGMAS**2 / 2.0 * term.freedoms, 4.0 * np.median(squares))
+        freedoms = max(shares @ (term.freedoms - absorbed), 1e-9)
+        # Cauchy's weights take a part from residuals of the usual size, too.
+        found = (shares @ squares) * (1.0 + (1.0 + 2.0 / term.freedoms) / OUTLIER_SIGMAS**2)
+        factor = np.clip(math.sqrt(found / freedoms), 1.0 / _FASTEST_LEARNING, _FASTEST_LEARNING)
+        trust = freedoms / (freedoms + _PRIOR_READINGS)
+        learned = (noise * factor) ** trust * given ** (1.0 - trust)
+        self.noises[name] = max(learned, given if self._trust_noise else 0.0)
+
+    def _note_leverage(self, key: Key, absorbed: Floats, gain: Floats) -> None:
+        """Least squares favours a response that lets the attitudes soak up more noise.
+
+        This slope of the attitudes' log-determinant cancels that, as in restricted likelihood.
+        The part that is alike on all axes is left out: a drift of scale would be free to undo it.
+        """
+        total = absorbed.sum(axis=0)
+        uneven = np.linalg.solve(gain, total - np.trace(total) / 3.0 * np.eye(3))
+        self._leverage[self.unknowns.slices[key]] = np.tensordot(SYMMETRIC, uneven)
+
+    def _learn_jitter(self, link: Weighted, spins: Floats, solution: Solution) -> None:
+        """`spins` is what a second's error of time would add to each weighted residual."""
+        expected = np.einsum("ri,rij,rj->", spins, np.eye(3) - solution.absorbed(link), spins)
+        found = np.sum(np.sum(spins * solution.after(link).residuals, axis=1) ** 2)
+        if expected > 0.0:
+            self.jitter_s = min(self.jitter_s * math.sqrt(found / expected), LONGEST_SLIP_S)

@@ -1,0 +1,1 @@
+"""From a log's files and its map to ordered rows in SI units."""
