@@ -24,7 +24,7 @@ MAX_STATES = capacity("states", 126)  # of the filter
 
 
 class SensorKind(IntEnum):
-    """In the order in which readings are fused."""
+    """The kinds of sensor, in the order in which their readings are fused."""
 
     GYRO = 0
     MAGNETOMETER = 1
@@ -119,7 +119,7 @@ class Torquer(Record):
 
 
 class Hinge(Record):
-    """Of a panel whose face mirrors the Sun."""
+    """The hinge of a panel whose face mirrors the Sun."""
 
     axis: Vec3
     normal: Vec3
@@ -129,7 +129,7 @@ class Tuning(Record):
     """How wrong the filter's model may be, 1σ."""
 
     disturbance_n_m: float  # the torque that is not modelled
-    inertia_doubt: float  # relative
+    inertia_sigma: float  # relative
     cross_coupling: float  # the part of a wheel's torque that acts about other axes
     air_time_s: float  # the air's density changes by its own size in this time
     dipole_a_m2: float  # the residual dipole, on each axis
@@ -207,7 +207,7 @@ class Mission(Record):
 
 
 class Gains(Record):
-    """Of quaternion feedback, which also stands in when another law fails."""
+    """The gains of the torquers' laws, and of quaternion feedback, which backs up every law."""
 
     orbit_rad_s: float  # these four size the torquers' laws
     dipole_a_m2: float

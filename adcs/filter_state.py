@@ -30,7 +30,7 @@ class Filter(Record):
     coasted_rate_rad_s: Vec3  # what the latest prediction held, if the gyro drives the filter
     steady_rate_rad_s: Vec3  # the rate without its jitter
     unsettled: float  # 1 after a rough alignment, from which linearising misleads; then it fades
-    torque_doubt_n_m: float  # how fast an unexplained torque may change; it fades
+    torque_walk_n_m: float  # how fast an unexplained torque may change; it fades
     uncalibrated: float  # the part of the tolerances' variance that is left, very roughly
     aligned: bool
     count: int  # of states
@@ -59,7 +59,7 @@ class Motion(Record):
     wheel_momentum_n_m_s: Vec3  # at the start
     wheel_impulse_n_m_s: Vec3  # as measured, so a failed wheel does not mislead the filter
     surprise_n_m_s: Vec3  # the part of that impulse which nobody commanded
-    unsure_n2_m2_s2: Mat3  # the covariance of the part that the tachometers may have got wrong
+    impulse_covariance: Mat3  # the covariance of the part that the tachometers may have got wrong
 
 
 class Observation(Record):
@@ -69,8 +69,10 @@ class Observation(Record):
     first in `measured` and in `residual`.
     """
 
+    former_names = (("gyro_index", "sensor_index"), ("doubt", "axial_sigma"))
+
     kind: SensorKind
-    gyro_index: int  # the sensor's place in the table, where gyros come first
+    sensor_index: int  # the sensor's place in the table, where gyros come first
     measured: Vec3
     measured_attitude: Quat  # a star tracker's
     reference: Vec3  # the unit vector, in inertial axes, that `measured` is a view of
@@ -79,7 +81,7 @@ class Observation(Record):
     rate_gained_rad_s: Vec3  # between the sample and now
     variance: float  # each axis
     build_variance: float  # what the build's errors may add to it, until they are learned
-    doubt: Vec3  # one more standard deviation, along this direction alone
+    axial_sigma: Vec3  # one more standard deviation, along this direction alone
     residual: Vec3
     residual_variance: float  # the mean over the axes
     test_ratio: float  # above one, the reading is outside the gate

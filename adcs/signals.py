@@ -9,7 +9,7 @@ from adcs.maths.quaternion import Quat
 
 
 class Reading(Record):
-    """In the sensor's own axes.
+    """One sensor's reading, in its own axes.
 
     `value` is a field in T, a rate in rad/s or a unit vector, and then a zero; or a star tracker's
     own attitude. `label` is for the oracle detector, and stays false under any other.

@@ -25,7 +25,7 @@ class SensorStatus(Record):
     """What is thought of one sensor, in this step and from its history."""
 
     usable: bool  # it gave a reading that passed the always-on checks
-    telling: bool  # and the reading says something of the attitude, as a dark cell's does not
+    informative: bool  # and the reading says something of the attitude, as a dark cell's does not
     flagged: bool
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
@@ -77,7 +77,7 @@ class FieldTrack(Record):
 
 
 class MagneticPlan(Record):
-    """Of the torquers' LQR, in 3 × 3 blocks."""
+    """The matrices of the torquers' LQR, in 3 × 3 blocks."""
 
     made_s: float
     dt_s: float
@@ -86,8 +86,8 @@ class MagneticPlan(Record):
     place: Place
     transition: Annotated[Table[Mat3], (3, 3)]  # A
     cost: Annotated[Table[Mat3], (3, 3)]  # P, of the Riccati equation
-    carried: Annotated[Table[Mat3], (3, 3)]  # P A
-    pulls: Annotated[Table[Mat3], 3]  # Bᵀ P A
+    pa: Annotated[Table[Mat3], (3, 3)]  # P A
+    bpa: Annotated[Table[Mat3], 3]  # Bᵀ P A
 
 
 class FilterHealth(Record):
@@ -108,7 +108,7 @@ class RollPlan(Record):
 
 
 class Reference(Record):
-    """Its rates are in inertial axes."""
+    """The attitude that guidance asks for. Its rates are in inertial axes."""
 
     target: int  # among the mission's pointings
     since_s: float

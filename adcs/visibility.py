@@ -6,16 +6,16 @@ from adcs.compiled import kernel
 from adcs.config import Sensor, SensorKind
 from adcs.maths.quaternion import Quat, rotate
 from adcs.maths.trigonometry import cos_sin
-from adcs.maths.vector import Vec3, dot, norm, scale
+from adcs.maths.vector import Vec3, dot, norm
 from adcs.models.window import Place, earth_angular_radius
 
 
 @kernel
 def in_view(sensor: Sensor, attitude: Quat, place: Place, sunlit: bool, margin_rad: float) -> bool:
-    """True with `margin_rad` to spare. A star tracker needs neither Sun nor Earth in its view."""
+    """Whether a sensor sees its target, with a margin. A tracker must see neither Sun nor Earth."""
     if sensor.kind <= SensorKind.MAGNETOMETER or sensor.kind == SensorKind.PHOTODIODE:
         return True
-    boresight, nadir = rotate(attitude, sensor.boresight_body), scale(-1.0, place.position_m)
+    boresight, nadir = rotate(attitude, sensor.boresight_body), -place.position_m
     if sensor.kind == SensorKind.NADIR:
         return _within(boresight, nadir, sensor.half_angle_rad - margin_rad)
     if sensor.kind == SensorKind.SUN:

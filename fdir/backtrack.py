@@ -54,7 +54,7 @@ def has_restarted(history: History, state: FlightState) -> bool:
 
 @kernel
 def oldest_copy(history: History) -> tuple[int, int]:
-    """Its step, and its place among the copies."""
+    """The step of the filter's oldest copy, and its place among the copies."""
     spacing = len(history.motions) // COPIES
     oldest = max((history.cursor.count - 1) // spacing - (COPIES - 1), 0)
     return oldest * spacing, oldest % COPIES
@@ -78,9 +78,9 @@ def strike_out(history: History, sensor: int) -> bool:
     """Withdraw a sensor's remembered readings. Returns whether any of them had been fused."""
     cursor, any_fused = history.cursor, False
     for step in range(max(cursor.count - cursor.reach, 0), cursor.count):
-        seen = history.observations[step % len(history.motions), sensor]
-        any_fused |= seen.fused
-        seen.fused = False
+        observation = history.observations[step % len(history.motions), sensor]
+        any_fused |= observation.fused
+        observation.fused = False
     return any_fused
 
 

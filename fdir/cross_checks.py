@@ -11,7 +11,7 @@ from adcs.filter_state import Observation
 from adcs.flight.modes import knows_rate
 from adcs.maths.matrix import trace
 from adcs.maths.quaternion import rotate_back
-from adcs.maths.vector import add, angle_between, dot, norm, subtract
+from adcs.maths.vector import angle_between, dot, norm
 from adcs.state import FlightState
 from fdir.responses import Finding, respond
 from fdir.sensor_monitor import CALM
@@ -69,7 +69,7 @@ def _put_to_vote(case: Case, config: Config, state: FlightState, i: int, dt: flo
                 if standing.outvoted_s > (_RETRIAL_S if standing.guilty else _OUTVOTED_S):
                     standing.outvoted_s = 0.0
                     if wronged or not standing.guilty:
-                        sided = state.observations[i].test_ratio <= 1.0 or not case.pinned
+                        sided = state.observations[i].test_ratio <= 1.0 or not case.observable
                         misled = sided and max(a.test_ratio, b.test_ratio) > 1.0
                         _convict(case, config, state, i, Reason.CROSS_CHECK.value, misled)
                 return
@@ -89,10 +89,10 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
 
     It may be seen to flip. If not, its angle to another direction is 180° less the true one.
     """
-    standing, seen = case.sensors[i], state.observations[i]
+    standing, observation = case.sensors[i], state.observations[i]
     is_new = standing.upright_s >= -_REVERSED_S
     slow = knows_rate(state) and norm(state.filter.rate_rad_s) * state.motion.dt_s < 0.1
-    if standing.read and slow and norm(add(seen.measured, standing.last_measured)) < 0.25:
+    if standing.read and slow and norm(observation.measured + standing.last_measured) < 0.25:
         standing.upright_s = -math.inf if is_new else _UPRIGHT_S
         standing.guilty &= is_new
     for j in range(config.gyro_count, config.sensor_count * (standing.upright_s < _UPRIGHT_S)):
@@ -101,11 +101,14 @@ def _check_field_sign(case: Case, config: Config, state: FlightState, i: int, dt
         one_sided = config.sensors[j].half_angle_rad <= 0.5 * math.pi
         # One that a reversed field has got convicted must be heard, but a true culprit must not.
         credible = not case.sensors[j].guilty or standing.upright_s <= 0.0
-        if _is_heard(state, j) and can_compare(seen, other) and one_sided and credible:
-            case.field_unproven |= standing.upright_s < _REVERSED_S and seen.admissible
-            standing.upright_s += dt * _sign_of_field(state, seen, other)
+        if _is_heard(state, j) and can_compare(observation, other) and one_sided and credible:
+            case.field_unproven |= standing.upright_s < _REVERSED_S and observation.admissible
+            standing.upright_s += dt * _sign_of_field(state, observation, other)
     if _is_reversed(standing, _UPRIGHT_S):
-        believed = dot(seen.measured, rotate_back(state.filter.attitude, seen.reference)) > 0.0
+        believed = (
+            dot(observation.measured, rotate_back(state.filter.attitude, observation.reference))
+            > 0.0
+        )
         misled = believed and is_new
         _convict(case, config, state, i, Reason.REVERSED.value, misled)
 
@@ -119,8 +122,8 @@ def _sign_of_field(state: FlightState, field: Observation, other: Observation) -
     true_rad = angle_between(field.reference, other.reference)
     upright, reverse = abs(found_rad - true_rad), abs(math.pi - found_rad - true_rad)
     # Noise averages out over the readings, and an error of the build does not.
-    telling = abs(math.pi - 2.0 * true_rad) > allowed_rad + _SIGMAS * math.sqrt(tolerated)
-    if min(upright, reverse) > allowed_rad or not telling:
+    informative = abs(math.pi - 2.0 * true_rad) > allowed_rad + _SIGMAS * math.sqrt(tolerated)
+    if min(upright, reverse) > allowed_rad or not informative:
         return 0
     return 1 if upright < reverse else -1
 
@@ -128,15 +131,15 @@ def _sign_of_field(state: FlightState, field: Observation, other: Observation) -
 @kernel
 def _check_rate_sign(case: Case, config: Config, state: FlightState, i: int) -> None:
     """At rest a reversed gyro passes for a biased one. It shows when the wheels turn the body."""
-    standing, seen = case.sensors[i], state.observations[i]
+    standing, observation = case.sensors[i], state.observations[i]
     change, expected = (
-        subtract(seen.measured, standing.last_measured),
+        observation.measured - standing.last_measured,
         state.filter.rate_change_rad_s,
     )
     size = norm(expected)
     if standing.read and size > _SIGMAS * config.sensors[i].sigma and _trusts_wheels(state):
-        standing.upright_s += norm(subtract(change, expected)) < 0.6 * size
-        standing.upright_s -= norm(add(change, expected)) < 0.6 * size
+        standing.upright_s += norm(change - expected) < 0.6 * size
+        standing.upright_s -= norm(change + expected) < 0.6 * size
     if _is_reversed(standing, _REVERSED_S) and not standing.guilty:
         respond(config, state, case, Finding.SENSOR_GUILTY.value, i, Reason.REVERSED.value)
 
@@ -145,7 +148,7 @@ def _check_rate_sign(case: Case, config: Config, state: FlightState, i: int) -> 
 def _trusts_wheels(state: FlightState) -> bool:
     """And it was they that changed the rate: the rest of the model needs the rate to be right."""
     slow = norm(state.filter.rate_rad_s) < _SLOW_RAD_S
-    return slow and trace(state.motion.unsure_n2_m2_s2) == 0.0
+    return slow and trace(state.motion.impulse_covariance) == 0.0
 
 
 @kernel

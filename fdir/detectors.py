@@ -39,7 +39,7 @@ class DetectorMemory(NamedTuple):
 
 
 class Detector(NamedTuple):
-    """All built-in detectors share this class, and so one compilation."""
+    """A built-in detector. They all have this class, and so share one compilation."""
 
     method: int
     dmdc: Floats = np.zeros((0, 0))  # without it, no features are worked out

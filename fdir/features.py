@@ -12,9 +12,9 @@ from typing import Annotated
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats
 from adcs.config import MAX_SENSORS, Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, spread
+from adcs.estimation.ekf import ATTITUDE, total_sigma
 from adcs.maths.quaternion import IDENTITY, nearest_sign, vector_part
-from adcs.maths.vector import ZERO, Vec3, blend, norm, scale
+from adcs.maths.vector import ZERO, Vec3, blend, norm
 from adcs.state import FlightState
 from fdir.innovation import INPUTS, Observer, observe_innovation
 from fdir.settings import Assessment
@@ -95,19 +95,21 @@ def extract(
 def _own_cues(
     memory: FeatureMemory, state: FlightState, i: int, found: Assessment, cues: Floats
 ) -> None:
-    seen = state.observations[i]
-    ratio = seen.test_ratio
+    observation = state.observations[i]
+    ratio = observation.test_ratio
     if math.isfinite(ratio):
         # Clipped, so that the means recover soon after a gross fault ends.
-        shrink = 1.0 / math.sqrt(seen.residual_variance * max(ratio / _CLIP_RATIO, 1.0))
-        latest = scale(shrink, seen.residual)
+        shrink = 1.0 / math.sqrt(observation.residual_variance * max(ratio / _CLIP_RATIO, 1.0))
+        latest = shrink * observation.residual
         memory.mean_residuals[i] = blend(memory.mean_residuals[i], latest, _MEMORY)
         memory.mean_ratios[i] += _MEMORY * (min(ratio, _CLIP_RATIO) - memory.mean_ratios[i])
     cues[Cue.TEST_RATIO.value] = ratio
     cues[Cue.MEAN_TEST_RATIO.value] = memory.mean_ratios[i]
     cues[Cue.MEAN_RESIDUAL_SIGMAS.value] = norm(memory.mean_residuals[i])
-    cues[Cue.RESIDUAL_IN_NOISE_SIGMAS.value] = norm(seen.residual) / math.sqrt(seen.variance)
-    cues[Cue.ATTITUDE_SPREAD.value] = spread(state.filter, ATTITUDE)
+    cues[Cue.RESIDUAL_IN_NOISE_SIGMAS.value] = norm(observation.residual) / math.sqrt(
+        observation.variance
+    )
+    cues[Cue.ATTITUDE_SPREAD.value] = total_sigma(state.filter, ATTITUDE)
     cues[Cue.REFLECTION_EXPECTED.value] = found.reflection_expected
     cues[Cue.TOWARD_PANEL.value] = found.toward_panel
     cues[Cue.UNFOLDED_RATIO.value] = found.unfolded_ratio
@@ -116,12 +118,12 @@ def _own_cues(
 
 @kernel
 def _signal(state: FlightState, i: int) -> Vec3:
-    seen = state.observations[i]
+    observation = state.observations[i]
     if not state.sensors[i].usable:
         return ZERO
-    if seen.kind == SensorKind.STAR_TRACKER:
-        return vector_part(nearest_sign(seen.measured_attitude, IDENTITY))
-    return seen.measured
+    if observation.kind == SensorKind.STAR_TRACKER:
+        return vector_part(nearest_sign(observation.measured_attitude, IDENTITY))
+    return observation.measured
 
 
 @kernel

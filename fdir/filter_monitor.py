@@ -9,7 +9,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.estimation.alignment import can_compare, corroborate, pair_sigma
-from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, UNKNOWN_RATE_RAD_S, decouple, spread
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, UNKNOWN_RATE_RAD_S, decouple, total_sigma
 from adcs.estimation.observation import is_direction
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
@@ -37,7 +37,7 @@ _FIRM_PAIR_RAD, _LOST_RAD = 0.5, 1.0
 @kernel
 def _agrees(state: FlightState, i: int) -> bool:
     status = state.sensors[i]
-    trusted = status.telling and not status.explained and not status.convicted
+    trusted = status.informative and not status.explained and not status.convicted
     return trusted and state.observations[i].test_ratio <= 1.0
 
 
@@ -48,7 +48,7 @@ def _dissents(state: FlightState, i: int) -> bool:
 
 
 @kernel
-def is_pinned(config: Config, state: FlightState) -> bool:
+def is_observable(config: Config, state: FlightState) -> bool:
     """Whether the readings that agree with the filter leave it no freedom to be wrong."""
     for i in range(config.gyro_count, config.sensor_count):
         a = state.observations[i]
@@ -70,12 +70,12 @@ def weigh_filter(case: Case, config: Config, state: FlightState) -> None:
     disputed_rad, disputed, troubled = 0.0, 0, False
     for i in range(config.gyro_count, config.sensor_count):
         agreeing += _agrees(state, i)
-        if case.sensors[i].guilty and state.sensors[i].usable and not case.pinned:
+        if case.sensors[i].guilty and state.sensors[i].usable and not case.observable:
             _hear_witnesses(case, config, state, i, dt)
         troubled |= _dissents(state, i)
         if _dissents(state, i) and not state.sensors[i].convicted:
             dissenting += 1
-            if state.sensors[i].isolated and not case.pinned and not case.inquiry.open:
+            if state.sensors[i].isolated and not case.observable and not case.inquiry.open:
                 disputed_rad, disputed = norm(state.observations[i].residual), i
         if state.filter.unsettled > SETTLED and _is_contradicted(config, state, i):
             disputed_rad, disputed = max(disputed_rad, _UNSETTLED_DISPUTE_RAD), i
@@ -84,10 +84,10 @@ def weigh_filter(case: Case, config: Config, state: FlightState) -> None:
     if disputed_rad > 0.0:
         case.dispute_quiet_until_s = state.time_s + _LOCKED_OUT_S
     health.disputed_rad = min(disputed_rad, math.pi)
-    if agreeing > 0 and (dissenting == 0 or case.pinned):
+    if agreeing > 0 and (dissenting == 0 or case.observable):
         health.agreement_s += dt
 
-    _reconsider_gyros(case, config, state, dt if troubled and not case.pinned else -dt)
+    _reconsider_gyros(case, config, state, dt if troubled and not case.observable else -dt)
 
     reason, patience_s, first, second = _weigh_dissent(case, config, state, agreeing)
     if reason == Reason.NONE:
@@ -119,32 +119,36 @@ def _reconsider_gyros(case: Case, config: Config, state: FlightState, troubled_s
 @kernel
 def _is_contradicted(config: Config, state: FlightState, i: int) -> bool:
     """By another sensor, which a gate cannot show while the attitude is still being found."""
-    seen, contradicted = state.observations[i], False
-    for j in range(config.gyro_count, i if seen.admissible else 0):
+    observation, contradicted = state.observations[i], False
+    for j in range(config.gyro_count, i if observation.admissible else 0):
         other = state.observations[j]
-        if other.admissible and can_compare(seen, other):
-            contradicted |= not corroborate(config, state.filter, seen, other)
+        if other.admissible and can_compare(observation, other):
+            contradicted |= not corroborate(config, state.filter, observation, other)
     return contradicted
 
 
 @kernel
 def _hear_witnesses(case: Case, config: Config, state: FlightState, i: int, dt: float) -> None:
     """A guilty sensor is cleared if its angle to a trusted one stays right while the sky turns."""
-    standing, seen, heard = case.sensors[i], state.observations[i], False
+    standing, observation, heard = case.sensors[i], state.observations[i], False
     for j in range(config.gyro_count, config.sensor_count):
         other, status = state.observations[j], state.sensors[j]
-        if status.usable and not status.convicted and can_compare(seen, other):
+        if status.usable and not status.convicted and can_compare(observation, other):
             heard = True
-            if not corroborate(config, state.filter, seen, other):
+            if not corroborate(config, state.filter, observation, other):
                 standing.vouched_s = -dt
     # With no other way to an attitude, a field of the right strength is all the proof there can be.
-    lost = not heard and spread(state.filter, ATTITUDE) > _LOST_RAD
+    lost = not heard and total_sigma(state.filter, ATTITUDE) > _LOST_RAD
     alone = lost or config.sensor_count == config.gyro_count + 1
-    if abs(norm(seen.measured) - 1.0) > 5.0 * math.sqrt(seen.variance + seen.build_variance):
-        standing.vouched_s *= seen.kind != SensorKind.MAGNETOMETER
+    if abs(norm(observation.measured) - 1.0) > 5.0 * math.sqrt(
+        observation.variance + observation.build_variance
+    ):
+        standing.vouched_s *= observation.kind != SensorKind.MAGNETOMETER
     # One angle says nothing of a turn about the other direction, which a sharp gate would see.
-    radius = config.tuning.gate_sigma * math.sqrt(seen.residual_variance)
-    refuted = seen.test_ratio > 1.0 and radius < 0.3 * standing.fault_size and is_confirmed(state)
+    radius = config.tuning.gate_sigma * math.sqrt(observation.residual_variance)
+    refuted = (
+        observation.test_ratio > 1.0 and radius < 0.3 * standing.fault_size and is_confirmed(state)
+    )
     standing.vouched_s += dt * ((heard and not refuted) or alone)
     if standing.vouched_s > _VOUCHED_S:
         standing.guilty, standing.vouched_s = False, 0.0
@@ -160,21 +164,29 @@ def _weigh_dissent(
     for i in range(config.gyro_count, config.sensor_count):
         if not _dissents(state, i):
             continue
-        seen, heard = state.observations[i], not state.sensors[i].convicted and not case.pinned
+        observation, heard = (
+            state.observations[i],
+            not state.sensors[i].convicted and not case.observable,
+        )
         vouched = agreeing == 0
         for j in range(config.gyro_count, config.sensor_count):
             other, both = state.observations[j], _dissents(state, j)
             if not (both or (heard and _agrees(state, j))):
                 continue
-            if not corroborate(config, state.filter, seen, other):
+            if not corroborate(config, state.filter, observation, other):
                 continue
             # The filter may be turned about the one direction that still agrees with it.
             vouched = True
-            doubtful = case.pinned or state.sensors[i].convicted or state.sensors[j].convicted
+            doubtful = case.observable or state.sensors[i].convicted or state.sensors[j].convicted
             wait_s = _OUTVOTED_BY_THE_GUILTY_S if doubtful else _OUTVOTED_S
             if both and wait_s < patience_s:
                 reason, patience_s, first, second = Reason.OUTVOTED.value, wait_s, i, j
-        if heard and seen.fused and not seen.replaced and patience_s > _CONTRADICTED_S:
+        if (
+            heard
+            and observation.fused
+            and not observation.replaced
+            and patience_s > _CONTRADICTED_S
+        ):
             reason, patience_s = Reason.CONTRADICTED.value, _CONTRADICTED_S
         elif heard and vouched and patience_s > _LOCKED_OUT_S:
             reason, patience_s = Reason.LOCKED_OUT.value, _LOCKED_OUT_S
@@ -187,7 +199,7 @@ def _overrule(
 ) -> None:
     """A reset pardons no guilty sensor but the two that vouch for each other."""
     for i in range(config.gyro_count, config.sensor_count):
-        outvoted = reason == Reason.OUTVOTED and _agrees(state, i) and case.pinned
+        outvoted = reason == Reason.OUTVOTED and _agrees(state, i) and case.observable
         if outvoted and state.observations[i].kind == SensorKind.STAR_TRACKER:
             respond(config, state, case, Finding.SENSOR_GUILTY.value, i, reason)
         elif not state.sensors[i].convicted or (reason == Reason.OUTVOTED and i in (first, second)):

@@ -9,9 +9,9 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, forget, widen
+from adcs.estimation.ekf import ATTITUDE, forget, inflate
 from adcs.estimation.observation import weigh
-from adcs.estimation.prediction import doubt_dynamics, predict
+from adcs.estimation.prediction import loosen_dynamics, predict
 from adcs.events import Code, Reason, report
 from adcs.filter_state import Filter, copy_filter
 from adcs.maths.matrix import isotropic
@@ -63,14 +63,14 @@ def open_inquiry(
         )
         each.loosened = False
         if index == DYNAMICS:
-            doubt_dynamics(config, history.priors[k], True)
+            loosen_dynamics(config, history.priors[k], True)
         elif index >= config.gyro_count:
             # Only the field's strength tells two direction sensors apart. While it is right, the
             # other is the likelier culprit, and may have been so since before the oldest copy.
             if config.sensors[index].kind == SensorKind.MAGNETOMETER:
                 each.handicap = _HANDICAP
             elif rivals and case.sensors[index].drift < CALM and case.sensors[index].strikes == 0:
-                widen(history.priors[k], ATTITUDE, isotropic(_MISLED_RAD**2))
+                inflate(history.priors[k], ATTITUDE, isotropic(_MISLED_RAD**2))
                 each.cost = -_DECISIVE / 2.0  # which is about what that costs it
                 each.loosened = True
 
@@ -97,7 +97,7 @@ def hold_inquiry(case: Case, history: History, config: Config, state: FlightStat
         for k in range(COPIES):
             inquiry.hypotheses[k].cost += inquiry.hypotheses[k].handicap
             if inquiry.hypotheses[k].sensor == DYNAMICS:
-                doubt_dynamics(config, history.priors[k], False)
+                loosen_dynamics(config, history.priors[k], False)
             predict(config, history.priors[k], motion)
     if inquiry.step < count:
         return
@@ -135,13 +135,15 @@ def _hear(case: Case, history: History, config: Config, slot: int) -> None:
     """A suspect's own readings cost it no more than they cost its best rival."""
     hypotheses = case.inquiry.hypotheses
     for i in range(config.sensor_count):
-        seen, least = history.observations[slot, i], math.inf
-        if not seen.admissible:
+        observation, least = history.observations[slot, i], math.inf
+        if not observation.admissible:
             continue
         for k in range(COPIES):
             each = hypotheses[k]
             follows = each.sensor == DYNAMICS and i < config.gyro_count
-            each.charge, ratio = weigh(config, history.priors[k], seen, each.sensor != i, follows)
+            each.charge, ratio = weigh(
+                config, history.priors[k], observation, each.sensor != i, follows
+            )
             least = min(least, each.charge)
             if each.sensor == i:
                 each.own_misfit += _MEMORY * (min(ratio, 2.0) - each.own_misfit)
@@ -182,10 +184,10 @@ def _unlearn(config: Config, state: FlightState) -> None:
     if layout.sensors == layout.count:
         return
     forget(config, ekf, layout.sensors, layout.count)
-    widen(ekf, ATTITUDE, isotropic(_MISLED_RAD**2))
+    inflate(ekf, ATTITUDE, isotropic(_MISLED_RAD**2))
     for i in range(config.gyro_count):
         gyro = config.sensors[i]
-        widen(ekf, gyro.states.bias, isotropic((0.3 * gyro.tolerances.bias) ** 2))
+        inflate(ekf, gyro.states.bias, isotropic((0.3 * gyro.tolerances.bias) ** 2))
     ekf.uncalibrated = 1.0
 
 

@@ -3,12 +3,12 @@
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
-from adcs.maths.vector import Vec3, cross, dot, mirror_image, norm, scale, subtract
+from adcs.maths.vector import Vec3, cross, dot, mirror_image, norm
 from adcs.models.torques import MAX_PANELS
 
 
 class Rectangle(Record):
-    """In body axes. Its corners are centre ± half_u ± half_v, and `normal` is its live side."""
+    """A rectangle in body axes, with corners at centre ± half_u ± half_v. `normal` is its face."""
 
     centre_m: Vec3
     half_u_m: Vec3
@@ -17,7 +17,7 @@ class Rectangle(Record):
 
 
 class Mirrors(Record):
-    """Each is hinged along its `half_v_m`."""
+    """The panels that can mirror the Sun. Each is hinged along its `half_v_m`."""
 
     count: int
     panels: Annotated[Table[Rectangle], MAX_PANELS]
@@ -32,15 +32,15 @@ def sees(aperture: Rectangle, panel: Rectangle, direction: Vec3) -> bool:
     """
     if dot(direction, panel.normal) >= 0.0 or dot(direction, aperture.normal) <= 0.0:
         return False
-    apart = subtract(panel.centre_m, aperture.centre_m)
+    apart = panel.centre_m - aperture.centre_m
     u, v = panel.half_u_m, panel.half_v_m
     distance_m = dot(apart, panel.normal) / dot(direction, panel.normal)
-    hit = subtract(scale(distance_m, direction), apart)
+    hit = distance_m * direction - apart
     if distance_m > 0.0 and abs(dot(hit, u)) < dot(u, u) and abs(dot(hit, v)) < dot(v, v):
         return True  # as usual, the ray from the aperture's centre does
     reach = norm(apart) + _size(panel) + _size(aperture)
-    half_ray = scale(0.5 * reach, direction)
-    offset = subtract(apart, half_ray)
+    half_ray = 0.5 * reach * direction
+    offset = apart - half_ray
     edges = (half_ray, u, v, aperture.half_u_m, aperture.half_v_m)
     for i in range(len(edges)):
         for j in range(i + 1, len(edges)):
@@ -74,6 +74,6 @@ def reflecting_panel(
 @kernel
 def faces(aperture: Rectangle, panel: Rectangle) -> bool:
     """Whether part of the panel's face is in front of the aperture, as any reflection needs."""
-    apart, out = subtract(panel.centre_m, aperture.centre_m), aperture.normal
+    apart, out = panel.centre_m - aperture.centre_m, aperture.normal
     ahead = dot(apart, out) + abs(dot(panel.half_u_m, out)) + abs(dot(panel.half_v_m, out))
     return ahead > 0.0 and dot(apart, panel.normal) < _size(aperture)

@@ -22,9 +22,9 @@ def withhold(
     standing: Standing,
 ) -> None:
     """Keep a flagged or isolated sensor's reading from the filter, or give it a stand-in."""
-    status, seen = state.sensors[i], state.observations[i]
+    status, observation = state.sensors[i], state.observations[i]
     if recovery == Recovery.UNFOLD and status.explained and status.flagged:
-        status.explained, seen.admissible = False, True
+        status.explained, observation.admissible = False, True
         unfold(config, state, i, found)
         if not standing.unfolding:
             standing.unfolding = True
@@ -32,9 +32,9 @@ def withhold(
         return
     # An expectation is worth nothing as a stand-in until the other sensors have confirmed it.
     if recovery == Recovery.REPLACE and is_confirmed(state):
-        seen.replaced = seen.fused
+        observation.replaced = observation.fused
     else:
-        seen.fused = False
+        observation.fused = False
 
 
 @kernel
@@ -43,11 +43,11 @@ def keep_best_two(config: Config, state: FlightState) -> None:
     for _ in range(config.sensor_count):
         count, worst, worst_miss = 0, 0, -1.0
         for i in range(config.sensor_count):
-            seen = state.observations[i]
-            if seen.fused and is_direction(seen.kind):
+            observation = state.observations[i]
+            if observation.fused and is_direction(observation.kind):
                 count += 1
-                if norm(seen.residual) > worst_miss:
-                    worst, worst_miss = i, norm(seen.residual)
+                if norm(observation.residual) > worst_miss:
+                    worst, worst_miss = i, norm(observation.residual)
         if count <= 2:
             return
         state.observations[worst].fused = False

@@ -23,16 +23,20 @@ def assess_reflection(
     trial: Observation,
 ) -> None:
     """Try the reading as an image in each panel that it looks toward, and keep the best fit."""
-    seen, aperture, mirrors = state.observations[index], settings.apertures[index], settings.mirrors
-    sun_body = rotate_back(state.filter.attitude, seen.reference)
+    observation, aperture, mirrors = (
+        state.observations[index],
+        settings.apertures[index],
+        settings.mirrors,
+    )
+    sun_body = rotate_back(state.filter.attitude, observation.reference)
     cos_half_angle = cos_sin(config.sensors[index].half_angle_rad)[0]
     found.reflection_expected = reflecting_panel(mirrors, aperture, cos_half_angle, sun_body) >= 0
     for i in range(mirrors.count):
         panel = mirrors.panels[i]
-        toward = -dot(seen.measured, panel.normal)
+        toward = -dot(observation.measured, panel.normal)
         if toward <= 0.0 or not faces(aperture, panel):
             continue
-        copy_record(trial, seen)
+        copy_record(trial, observation)
         trial.mirrored, trial.panel = True, i
         compare(config, state.filter, trial)
         if trial.test_ratio < found.unfolded_ratio:
@@ -42,12 +46,12 @@ def assess_reflection(
 @kernel
 def unfold(config: Config, state: FlightState, index: int, found: Assessment) -> None:
     """Have the reading fused as the image that it is. The filter learns the panel's tilt."""
-    seen = state.observations[index]
-    seen.mirrored, seen.panel = True, found.panel
-    compare(config, state.filter, seen)
+    observation = state.observations[index]
+    observation.mirrored, observation.panel = True, found.panel
+    compare(config, state.filter, observation)
 
 
 @kernel
-def is_reflection(seen: Observation, found: Assessment) -> bool:
+def is_reflection(observation: Observation, found: Assessment) -> bool:
     """Mirrored back, the reading passes the gate, and fits better than it does as it stands."""
-    return found.unfolded_ratio <= 1.0 and found.unfolded_ratio < seen.test_ratio
+    return found.unfolded_ratio <= 1.0 and found.unfolded_ratio < observation.test_ratio

@@ -10,9 +10,8 @@ from adcs.compiled import kernel
 from adcs.config import Config, Dumping
 from adcs.control.wheels import friction, set_speed, spanned_without
 from adcs.events import Reason
-from adcs.maths.matrix import apply, apply_transposed
 from adcs.maths.quaternion import rotate_back
-from adcs.maths.vector import ZERO, Vec3, add, cross, dot, norm, scale, subtract, unit
+from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, unit
 from adcs.state import FlightState, Mode
 from fdir.responses import Finding, respond
 from fdir.settings import NOBODY, Case, Settings
@@ -85,15 +84,13 @@ def _begin(settings: Settings, case: Case, config: Config, state: FlightState) -
 def _torquer_test_s(case: Case, config: Config, state: FlightState, index: int) -> float:
     """Long enough to measure its gain through the gyro's noise; infinite if it cannot be now."""
     torquer, field = config.torquers[index], _field_body(state)
-    torque = cross(scale(_DIPOLE_SHARE * torquer.max_dipole_a_m2, torquer.axis), field)
+    torque = cross(_DIPOLE_SHARE * torquer.max_dipole_a_m2 * torquer.axis, field)
     able = config.mission.dumping != Dumping.NEVER and not state.torquers[index].failed
     aslant = norm(cross(torquer.axis, unit(field))) > _ACROSS_FIELD
-    field_known = case.pinned and not case.field_unproven
+    field_known = case.observable and not case.field_unproven
     if not (able and aslant and field_known and _hears_gyro(config, state)):
         return math.inf
-    noise_n_m_s = config.sensors[0].sigma * norm(
-        apply_transposed(config.body.inertia, unit(torque))
-    )
+    noise_n_m_s = config.sensors[0].sigma * norm(config.body.inertia.T @ unit(torque))
     cubed = 2.0 * config.period_s * (math.tau * noise_n_m_s / (_GAIN_SIGMA * norm(torque))) ** 2
     return max(math.pow(cubed, 1.0 / 3.0), _LEAST_STEPS * config.period_s)
 
@@ -116,17 +113,17 @@ def _try_torquer(case: Case, config: Config, state: FlightState, index: int) -> 
     if not _hears_gyro(config, state):
         return False
     rate, field = state.observations[0].measured, _field_body(state)
-    momentum = add(apply(config.body.inertia, rate), state.demand.wheel_momentum_n_m_s)
-    gained = add(subtract(momentum, test.momentum), scale(dt, cross(rate, momentum)))
+    momentum = config.body.inertia @ rate + state.demand.wheel_momentum_n_m_s
+    gained = momentum - test.momentum + dt * cross(rate, momentum)
     pattern = cross(state.test_dipole_a_m2, field)
     # What the dumping asked of the torquers is taken to have been given.
-    dumped = cross(subtract(state.motion.dipole_a_m2, state.test_dipole_a_m2), field)
-    test.found += dot(pattern, subtract(gained, scale(dt, dumped)))
+    dumped = cross(state.motion.dipole_a_m2 - state.test_dipole_a_m2, field)
+    test.found += dot(pattern, gained - dt * dumped)
     test.expected += dt * dot(pattern, pattern)
     test.momentum = momentum
     phase = (state.time_s + 0.5 * config.period_s - test.since_s) / test.length_s
     size = _DIPOLE_SHARE * torquer.max_dipole_a_m2 * math.sin(math.tau * phase)
-    state.test_dipole_a_m2 = scale(size, torquer.axis)
+    state.test_dipole_a_m2 = size * torquer.axis
     if phase < 1.0:
         return True
     test.tested_s[index] = state.time_s

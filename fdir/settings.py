@@ -151,7 +151,7 @@ class Case(Record):
 
     passive: bool
     judging: bool  # readings may be withheld
-    pinned: bool  # the sensors that agree with the filter fix the attitude
+    observable: bool  # the sensors that agree with the filter fix the attitude
     field_unproven: bool  # a reversed magnetometer, not yet ruled out, would reverse every torquer
     doubt: float  # of the filter, which is reset when this reaches one
     dispute_quiet_until_s: float

@@ -4,7 +4,7 @@ from typing import Annotated, Any, NamedTuple
 
 from adcs.compiled import Record, Table, implements, kernel
 from adcs.config import MAX_SENSORS, Config, SensorKind
-from adcs.estimation.ekf import ATTITUDE, SETTLED, spread
+from adcs.estimation.ekf import ATTITUDE, SETTLED, total_sigma
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
 from adcs.filter_state import Observation
@@ -14,7 +14,7 @@ from adcs.state import FlightState, Mode
 from fdir.backtrack import History, clear_history, has_restarted, new_history, remember
 from fdir.cross_checks import cross_check
 from fdir.detectors import detect
-from fdir.filter_monitor import is_pinned, weigh_filter
+from fdir.filter_monitor import is_observable, weigh_filter
 from fdir.inquiry import hold_inquiry, open_inquiry
 from fdir.recovery import backtrack, keep_best_two, withhold
 from fdir.reflection import assess_reflection, is_reflection
@@ -98,7 +98,7 @@ def _assess(
 def _weigh_sensors(settings: Settings, notes: Notes, config: Config, state: FlightState) -> int:
     """Returns a sensor that calls for an inquiry, if there is one."""
     case, alarm = notes.case, NOBODY
-    case.pinned = is_pinned(config, state)
+    case.observable = is_observable(config, state)
     for i in range(config.sensor_count):
         status, found, standing = state.sensors[i], notes.found[i], case.sensors[i]
         reflected = status.usable and is_reflection(state.observations[i], found)
@@ -113,7 +113,7 @@ def _weigh_sensors(settings: Settings, notes: Notes, config: Config, state: Flig
         status.convicted = case.judging and (standing.guilty or standing.reflecting)
         doubted = case.judging and is_confirmed(state) and (status.flagged or status.isolated)
         status.distrusted = status.convicted or doubted
-        state.observations[i].admissible = status.telling and not (
+        state.observations[i].admissible = status.informative and not (
             status.convicted or status.explained
         )
     return alarm
@@ -122,7 +122,9 @@ def _weigh_sensors(settings: Settings, notes: Notes, config: Config, state: Flig
 @kernel
 def _is_finding_attitude(state: FlightState) -> bool:
     """Then the filter's own errors are not linear, and any rival may fit better by chance."""
-    unsure = state.modes.mode == Mode.ACQUISITION and spread(state.filter, ATTITUDE) > _UNSURE_RAD
+    unsure = (
+        state.modes.mode == Mode.ACQUISITION and total_sigma(state.filter, ATTITUDE) > _UNSURE_RAD
+    )
     return unsure or state.filter.unsettled > SETTLED
 
 

@@ -10,11 +10,11 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import ahead, least_rate_rad_s
-from adcs.estimation.ekf import forget, variance_at, widen
+from adcs.estimation.ekf import forget, inflate, variance_at
 from adcs.events import Code, Reason, report
 from adcs.flight.actuation import coming_field
 from adcs.flight.modes import has_gyro, is_tracking
-from adcs.maths.matrix import EYE, apply, outer, trace
+from adcs.maths.matrix import EYE, outer, trace
 from adcs.maths.vector import cross, dot, norm
 from adcs.state import FlightState, Mode
 from fdir.responses import Finding, respond
@@ -60,7 +60,7 @@ def accuse_torquer(case: Case, config: Config, state: FlightState, index: int, g
         if abs(config.torquers[index].axis[axis]) > 0.5:
             forget(config, state.filter, first + axis, first + axis + 1)
             if standing.suspected:
-                widen(state.filter, first, outer(EYE[axis], EYE[axis]))
+                inflate(state.filter, first, outer(EYE[axis], EYE[axis]))
             state.health.alignments += 1  # so that no rewind brings it back
 
 
@@ -97,7 +97,7 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
         field = ahead(field, rate, -dt)  # as it was while the last command acted
         # The body's energy, as a momentum. The wheels' own would hide a growing rate.
         mean_inertia, rate_rad_s = trace(inertia) / 3.0, norm(rate)
-        size = math.sqrt(mean_inertia * dot(rate, apply(inertia, rate)))
+        size = math.sqrt(mean_inertia * dot(rate, inertia @ rate))
         expected = (
             dot(cross(state.motion.dipole_a_m2, field), rate) * mean_inertia / max(size, 1e-12)
         )
@@ -117,11 +117,11 @@ def _watch_detumbling(case: Case, config: Config, state: FlightState) -> None:
     test.expected += expected * dt
     if test.expected > _TELLING_CHANGE * test.start:  # the law itself has steered some back
         test.settling_s = 2.0 * _SMOOTHING_S
-    telling = -test.expected > _TELLING_CHANGE * test.start
-    if not telling and state.time_s < test.since_s + _LONGEST_TEST_S:
+    informative = -test.expected > _TELLING_CHANGE * test.start
+    if not informative and state.time_s < test.since_s + _LONGEST_TEST_S:
         return
 
-    gain = (test.momentum - test.start) / test.expected if telling else 1.0
+    gain = (test.momentum - test.start) / test.expected if informative else 1.0
     if not from_rate:  # then only a plain growth counts
         gain = -1.0 if gain < -8.0 else 1.0
     test.since_s, test.settling_s = (

@@ -10,10 +10,9 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.wheels import DRAG_TIME_S, friction, spanned_without
-from adcs.estimation.ekf import TORQUE, spread, value_at
+from adcs.estimation.ekf import TORQUE, total_sigma, value_at
 from adcs.events import Reason
-from adcs.maths.matrix import apply
-from adcs.maths.vector import cross, dot, norm, scale, subtract
+from adcs.maths.vector import cross, dot, norm
 from adcs.signals import Readings
 from adcs.state import FlightState
 from fdir.responses import LIED_S, Finding, respond
@@ -125,21 +124,21 @@ def _is_lying(case: Case, config: Config, state: FlightState, index: int) -> boo
     for other in range(config.wheel_count):
         if abs(state.wheels[other].doubted_n_m_s) > abs(status.doubted_n_m_s):
             return False
-    recoil = apply(config.body.inverse_inertia, scale(status.doubted_n_m_s, wheel.axis))
-    driven = apply(config.body.inverse_inertia, state.motion.wheel_impulse_n_m_s)
+    recoil = config.body.inverse_inertia @ (status.doubted_n_m_s * wheel.axis)
+    driven = config.body.inverse_inertia @ state.motion.wheel_impulse_n_m_s
     modelled_rad_s = max(norm(state.filter.rate_change_rad_s), norm(driven))
     for i in range(config.gyro_count):
-        seen, gyro = state.observations[i], state.sensors[i]
+        observation, gyro = state.observations[i], state.sensors[i]
         if not gyro.usable or gyro.convicted or (gyro.isolated and not case.sensors[i].read):
             continue
-        residual, variance = seen.residual, 1.3 * seen.variance
+        residual, variance = observation.residual, 1.3 * observation.variance
         if gyro.isolated:  # perhaps by this lie. The filter has left it, so only a change tells
-            change = subtract(seen.measured, case.sensors[i].last_measured)
-            residual, variance = subtract(change, state.filter.rate_change_rad_s), 2.0 * variance
-        shown = scale(max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0), recoil)
+            change = observation.measured - case.sensors[i].last_measured
+            residual, variance = change - state.filter.rate_change_rad_s, 2.0 * variance
+        shown = max(1.0 - config.sensors[i].latency_s / state.motion.dt_s, 0.0) * recoil
         variance += (_MODEL_ERROR * modelled_rad_s) ** 2
         evidence = (dot(residual, shown) - 0.5 * dot(shown, shown)) / variance
-        if norm(subtract(residual, shown)) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
+        if norm(residual - shown) > 0.5 * norm(shown) + 4.0 * math.sqrt(variance):
             evidence = min(evidence, 0.0)  # something else is afoot
         # One small step may be friction, and one that follows a real jolt may be its tail.
         small_n_m_s = 4.0 * state.motion.dt_s * wheel.coulomb_friction_n_m
@@ -159,7 +158,7 @@ def _is_drifting(case: Case, config: Config, state: FlightState, index: int) -> 
     if norm(state.filter.steady_rate_rad_s) > _STILL_RAD_S:  # a turn swings the false momentum too
         return False
     size = norm(torque)
-    plain = size > 4.0 * max(config.tuning.disturbance_n_m, spread(state.filter, TORQUE) / 2.0)
+    plain = size > 4.0 * max(config.tuning.disturbance_n_m, total_sigma(state.filter, TORQUE) / 2.0)
     along = (
         plain
         and state.health.disputed_rad == 0.0

@@ -17,8 +17,8 @@ from fdir.mirrors import Mirrors, Rectangle
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor, SunSensor
 from sim.scenario.schema import Scenario
 
-_X: Vec3 = (1.0, 0.0, 0.0)
-_Z: Vec3 = (0.0, 0.0, 1.0)
+_X = Vec3(1.0, 0.0, 0.0)
+_Z = Vec3(0.0, 0.0, 1.0)
 
 
 def normalised(values: Any) -> Floats:
@@ -31,8 +31,8 @@ def rigid_body(inertia: Floats) -> Body:
 
 def mounting(spec: AnySensor) -> Quat:
     if spec.x_axis is None:
-        return shortest_rotation(_Z, spec.boresight)
-    return triad(_Z, _X, spec.boresight, spec.x_axis)
+        return shortest_rotation(_Z, Vec3(spec.boresight))
+    return triad(_Z, _X, Vec3(spec.boresight), Vec3(spec.x_axis))
 
 
 def steps_between_samples(scenario: Scenario, spec: AnySensor) -> int:
@@ -78,7 +78,7 @@ def _sensor(scenario: Scenario, spec: AnySensor) -> Sensor:
 
 
 def aperture(scenario: Scenario, name: str) -> Rectangle:
-    """All zeros but for a sun sensor."""
+    """A sun sensor's aperture. For any other sensor it is all zeros."""
     spec = scenario.sensors[name]
     if not isinstance(spec, SunSensor):
         return Rectangle()

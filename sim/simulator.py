@@ -42,7 +42,7 @@ class Simulator:
 
     @property
     def time_s(self) -> float:
-        """Of the next readings."""
+        """The time of the next readings."""
         return self.truth.steps / self.scenario.rate_hz
 
     def stretches(self, longest: int = MAX_STRETCH) -> Iterator[Plant]:

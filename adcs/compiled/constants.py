@@ -13,7 +13,7 @@ _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator")
 
 
 def constants_digest(function: Any) -> str | None:
-    """Of the globals that a function and its callees name. None if one cannot be hashed."""
+    """A digest of the globals that a function and its callees name, or None if one has no hash."""
     return _digest(getattr(function, "py_func", function))
 
 

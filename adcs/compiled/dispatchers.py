@@ -36,7 +36,7 @@ class _Library(codegen.JITCodeLibrary):
     pieces: dict[bytes, bytes]
 
     def _optimize_functions(self, module: Any) -> None:
-        """Only enough to shrink Numba's output, which keeps every value in memory."""
+        """Optimise just enough to shrink Numba's output, which keeps every value in memory."""
         module.data_layout = self._codegen._data_layout
         passes, builder = _tidying(self._codegen)
         passes.run(module, builder)
@@ -154,7 +154,7 @@ class Part(registry.CPUDispatcher):
 
 @functools.cache
 def _environment(name: str) -> Any:
-    """That of a part which came from the cache holds nothing, so an empty one will do."""
+    """The environment of this name. A cached part's holds nothing, so an empty one will do."""
     if not (found := lookup_environment(name)):
         found = Environment._memo[name] = Environment(globals())
         found.env_name = name

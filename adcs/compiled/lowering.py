@@ -31,7 +31,7 @@ class Lower(lowering.Lower):
             self.builder.store(value, self.getvar(name))
 
     def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
-        """Without the size for a debugger, which LLVM is slow to tell."""
+        """Make a stack slot, without the size for a debugger, which LLVM is slow to tell."""
         return cgutils.alloca_once(self.builder, kind, name=name)
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
@@ -40,26 +40,14 @@ class Lower(lowering.Lower):
         call, context = self.fndesc.calltypes[expression], self.context
         sides = list(map(self._cast_var, (expression.lhs, expression.rhs), call.args))
         if operation in _INSTRUCTIONS and set(call.args) == {types.float64}:
-            result = self._arithmetic(_INSTRUCTIONS[operation], expression, *sides)
+            unnamed = expression.lhs.is_temp, expression.rhs.is_temp
+            left, right = sides
+            name = _INSTRUCTIONS[operation]
+            result = arithmetic(context, self.builder, name, left, right, unnamed)
         else:
             found = _operator(context.typing_context, operation, call.args)
             result = context.get_function(*found)(self.builder, sides)
         return context.cast(self.builder, result, call.return_type, kind)
-
-    def _arithmetic(self, name: str, expression: Any, left: Any, right: Any) -> Any:
-        """A product and a sum in one expression are fused, if the processor can do that.
-
-        LLVM would choose them after inlining, and so would round differently in each entry point.
-        """
-        builder = self.builder
-        if name != "fmul" and _can_fuse(self.context):
-            if _is_product(expression.rhs, right):
-                a, b = right.operands
-                return _fused(builder, builder.fneg(a) if name == "fsub" else a, b, left)
-            if _is_product(expression.lhs, left):
-                a, b = left.operands
-                return _fused(builder, a, b, builder.fneg(right) if name == "fsub" else right)
-        return getattr(builder, name)(left, right)
 
     def _lower_call_normal(self, function: Any, expression: Any, call: Any) -> Any:
         context, builder = self.context, self.builder
@@ -98,7 +86,7 @@ class Lower(lowering.Lower):
         return super().lower_setitem(array, index, value, call)
 
     def _place(self, array: Any, index: Any) -> Any:
-        """Of one element of a plain array, or None.
+        """The address of one element of a plain array, or None.
 
         In an array of floats only a constant may count from the end, which saves the filter a test
         for every number that it reads.
@@ -136,8 +124,30 @@ def _can_fuse(context: Any) -> bool:
     return "+fma," in features or platform.machine().lower() in ("aarch64", "arm64")
 
 
-def _is_product(variable: Any, value: Any) -> bool:
-    return variable.is_temp and getattr(value, "opname", None) == "fmul"
+def arithmetic(
+    context: Any,
+    builder: Any,
+    name: str,
+    left: Any,
+    right: Any,
+    fusable: tuple[bool, bool] = (True, True),
+) -> Any:
+    """One instruction on doubles. A sum is fused with a product, if the processor can do that.
+
+    LLVM would choose them after inlining, and so would round differently in each entry point.
+    """
+    if name in ("fadd", "fsub") and _can_fuse(context):
+        if fusable[1] and _is_product(right):
+            a, b = right.operands
+            return _fused(builder, builder.fneg(a) if name == "fsub" else a, b, left)
+        if fusable[0] and _is_product(left):
+            a, b = left.operands
+            return _fused(builder, a, b, builder.fneg(right) if name == "fsub" else right)
+    return getattr(builder, name)(left, right)
+
+
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", None) == "fmul"
 
 
 def _fused(builder: Any, *operands: Any) -> Any:

@@ -1,6 +1,6 @@
 """Records: fixed-size plain data with named fields, the same in Python and in kernels.
 
-A kernel gets a record as one pointer, and reads and writes its vector fields as tuples:
+A kernel gets a record as one pointer, and reads and writes its vector fields by value:
 
     class Body(Record):
         rate_rad_s: Vec3
@@ -24,6 +24,7 @@ from numba.extending import NativeValue, intrinsic, register_model, unbox
 from numpy.typing import NDArray
 
 from adcs.compiled.kernels import kernel
+from adcs.compiled.operators import plain_form
 from adcs.compiled.pages import unfilled_array
 
 T = TypeVar("T")
@@ -34,16 +35,22 @@ _LINE_BYTES = 64
 
 
 class Record:
-    """Base class of records. A new one is all zeros but for the fields given."""
+    """Base class of records. A new one is all zeros but for the fields given.
 
+    `former_names` pairs each released name of a field with its present one. Both then work.
+    """
+
+    former_names: ClassVar[tuple[tuple[str, str], ...]] = ()
     dtype: ClassVar[np.dtype[np.void]]
     _numba_type_: ClassVar[Any]
     _kinds: ClassVar[dict[str, Any]]
+    _present_names: ClassVar[dict[str, str]]
     _data: NDArray[np.void]
 
     def __init_subclass__(cls) -> None:
         hints = typing.get_type_hints(cls, include_extras=True)
         cls._kinds = {name: kind for name, kind in hints.items() if name not in _OWN_NAMES}
+        cls._present_names = dict(cls.former_names)
         layouts = {name: _layout(kind) for name, kind in cls._kinds.items()}
         cls.dtype = np.dtype([(name, dtype) for name, (dtype, _) in layouts.items()], align=True)
         cls._numba_type_ = _RecordType(cls, {name: kind for name, (_, kind) in layouts.items()})
@@ -74,11 +81,13 @@ class Record:
     if not typing.TYPE_CHECKING:  # so that a misspelt field is a type error
 
         def __getattr__(self, name):
+            name = self._present_names.get(name, name)
             if name not in self._kinds:
                 raise AttributeError(f"{type(self).__name__} has no field {name!r}")
             return _reader(self._kinds[name])(self._data[name])
 
         def __setattr__(self, name, value):
+            name = self._present_names.get(name, name)
             if name not in self._kinds:
                 raise AttributeError(f"{type(self).__name__} has no field {name!r}")
             self._data[name] = value._data if isinstance(value, Record | Table) else value
@@ -130,13 +139,13 @@ def _reader(kind: Any) -> Callable[[NDArray[Any]], Any]:
         container = typing.get_args(kind)[0]
         is_table = typing.get_origin(container) is Table
         return functools.partial(Table, typing.get_args(container)[0]) if is_table else np.asarray
-    if typing.get_origin(kind) is tuple:
+    if typing.get_origin(plain_form(kind)) is tuple:
         return np.asarray
     return kind.over if issubclass(kind, Record) else lambda data: kind(data.item())
 
 
 def _aligned_zeros(dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Its longest array starts a cache line, as vector loads that straddle two are slow."""
+    """Zeros whose longest array starts a cache line, as vector loads that straddle two are slow."""
     room = np.zeros(dtype.itemsize + _LINE_BYTES, np.uint8)
     start = -(room.ctypes.data + _longest_array(dtype)[1]) % _LINE_BYTES
     return np.ndarray((), dtype, room, start)
@@ -144,7 +153,7 @@ def _aligned_zeros(dtype: np.dtype[Any]) -> NDArray[Any]:
 
 @functools.cache
 def _longest_array(dtype: np.dtype[Any]) -> tuple[int, int]:
-    """Of doubles in a record: its size and its offset, in bytes."""
+    """The size and the offset, in bytes, of a record's longest array of doubles."""
     found = [(dtype.itemsize if dtype.base == np.float64 else 0, 0)]
     for field, offset, *_ in (dtype.base.fields or {}).values():
         size, within = _longest_array(field)
@@ -169,10 +178,11 @@ def _layout(kind: Any) -> tuple[np.dtype[Any], Any]:
         dtype, element = _layout(typing.get_args(container)[0] if is_table else number)
         nested = _NestedType(element, shape, dtype.itemsize)
         return np.dtype((dtype.base, shape + dtype.shape)), nested
-    if typing.get_origin(kind) is tuple:
-        count = len(typing.get_args(kind))
-        dtype, element = _layout(typing.get_args(kind)[0])
-        return np.dtype((dtype.base, (count, *dtype.shape))), types.UniTuple(element, count)
+    if typing.get_origin(plain_form(kind)) is tuple:
+        parts = typing.get_args(plain_form(kind))
+        dtype, element = _layout(parts[0])
+        compiled = getattr(kind, "_numba_type_", types.UniTuple(element, len(parts)))
+        return np.dtype((dtype.base, (len(parts), *dtype.shape))), compiled
     if issubclass(kind, Record):
         return kind.dtype, kind._numba_type_
     dtype = np.dtype(np.int64 if issubclass(kind, int) and kind is not bool else kind)
@@ -188,6 +198,7 @@ class _RecordType(types.Record):
             (name, {"type": kind, "offset": offsets[name][1]}) for name, kind in kinds.items()
         ]
         self.fields = dict(self._normalize_fields(fields))
+        self.fields |= {former: self.fields[name] for former, name in record.former_names}
         self.size, self.aligned = record.dtype.itemsize, True
         self.bitwidth = 8 * self.size
         layout = hashlib.sha256(

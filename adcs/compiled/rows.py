@@ -35,7 +35,10 @@ def mix_rows(
             return [_place(builder, data, builder.add(start, column)) for start in starts]
 
         factors = [
-            [_spread(builder, builder.extract_value(matrix, [row, column])) for column in range(3)]
+            [
+                _broadcast(builder, builder.extract_value(matrix, [row, column]))
+                for column in range(3)
+            ]
             for row in range(3)
         ]
         with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
@@ -73,7 +76,7 @@ def sum_rows(
             place = _place(builder, total.data, at)
             builder.store(builder.select(adding, builder.load(place, align=8), _ZEROS), running)
             with cgutils.for_range(builder, count) as loop:
-                weight = _spread(builder, builder.load(builder.gep(weights.data, [loop.index])))
+                weight = _broadcast(builder, builder.load(builder.gep(weights.data, [loop.index])))
                 row = _place(builder, rows.data, builder.add(builder.mul(loop.index, length), at))
                 values = builder.load(row, align=8)
                 builder.store(_add_product(builder, weight, values, builder.load(running)), running)
@@ -87,7 +90,7 @@ def _place(builder: Any, data: Any, index: Any) -> Any:
     return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_ZEROS, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, _ZEROS, ir.VectorType(ir.IntType(32), LANES)(None))
 

@@ -10,19 +10,16 @@ from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
 from adcs.control.magnetic import dipole_for
 from adcs.estimation.observation import calibrated
-from adcs.maths.matrix import apply, trace
+from adcs.maths.matrix import trace
 from adcs.maths.quaternion import from_rotation_vector, rotate_back
 from adcs.maths.vector import (
     ZERO,
     Vec3,
-    add_scaled,
     angle_between,
     blend,
     cross,
     dot,
     norm,
-    scale,
-    subtract,
     unit,
 )
 from adcs.state import FlightState, Mode
@@ -45,13 +42,13 @@ def track_field(config: Config, state: FlightState) -> None:
         track.most_n_m_s = 0.0
     track.modelled_t = state.place.field_t
     for i in range(config.gyro_count, config.sensor_count):
-        status, seen, sensor = state.sensors[i], state.observations[i], config.sensors[i]
+        status, observation, sensor = state.sensors[i], state.observations[i], config.sensors[i]
         if sensor.kind != SensorKind.MAGNETOMETER or not status.usable or status.distrusted:
             continue
-        field = scale(1.0 / seen.factor, calibrated(config, state.filter, seen))
+        field = calibrated(config, state.filter, observation) / observation.factor
         sampled_s = state.time_s - sensor.latency_s
         if 0.0 < sampled_s - track.sampled_s <= fresh_s:
-            noise = seen.variance + 0.3 * seen.build_variance
+            noise = observation.variance + 0.3 * observation.build_variance
             _note_turn(state, field, sampled_s - track.sampled_s, noise)
         track.field_t, track.sampled_s, track.sensor = field, sampled_s, i
         return
@@ -63,12 +60,12 @@ def track_field(config: Config, state: FlightState) -> None:
 @kernel
 def _note_turn(state: FlightState, field: Vec3, gap_s: float, variance: float) -> None:
     track = state.field
-    slope = scale(1.0 / gap_s, subtract(field, track.field_t))
+    slope = (field - track.field_t) / gap_s
     turn_rad = norm(slope) * gap_s / norm(field)
     track.rate_rad_s, smoothing = ZERO, min(gap_s / _SMOOTHING_S, 1.0)
     if turn_rad > max(_CLEAR_TURN_RAD, 8.0 * math.sqrt(variance)):
         rate_rad_s = angle_between(slope, track.slope_t_s) / gap_s
-        track.rate_rad_s = scale(rate_rad_s, unit(cross(slope, track.slope_t_s)))
+        track.rate_rad_s = rate_rad_s * unit(cross(slope, track.slope_t_s))
         smoothing = 1.0
     track.slope_t_s, track.gap_s = blend(track.slope_t_s, slope, smoothing), gap_s
     # Noise adds 6 variances to the mean square, and that mean is itself unsure.
@@ -86,7 +83,7 @@ def least_rate_rad_s(state: FlightState) -> float:
 @kernel
 def ahead(vector: Vec3, rate_rad_s: Vec3, time_s: float) -> Vec3:
     """An inertial vector as the turning body will see it."""
-    return rotate_back(from_rotation_vector(scale(time_s, rate_rad_s)), vector)
+    return rotate_back(from_rotation_vector(time_s * rate_rad_s), vector)
 
 
 @kernel
@@ -96,14 +93,14 @@ def damping_dipole(config: Config, state: FlightState, field_body_t: Vec3, steer
     No torque acts along the field, and near the equator the field hardly turns. So if the attitude
     is known too, some momentum is `steered` to the side that the field is leaving.
     """
-    momentum = apply(config.body.inertia, state.filter.rate_rad_s)
+    momentum = config.body.inertia @ state.filter.rate_rad_s
     if steered:
         track, along = state.field, dot(momentum, unit(field_body_t))
         track.most_n_m_s = track.most_n_m_s or norm(momentum)
         room = math.sqrt(max(track.most_n_m_s**2 - along**2, 0.0))
         lean = max(min(_LEAN * along, room), -room)
-        momentum = add_scaled(momentum, lean, rotate_back(state.filter.attitude, track.heading))
-    return dipole_for(scale(-config.gains.detumble_per_s, momentum), field_body_t)
+        momentum += lean * rotate_back(state.filter.attitude, track.heading)
+    return dipole_for(-config.gains.detumble_per_s * momentum, field_body_t)
 
 
 @kernel
@@ -114,4 +111,4 @@ def b_dot_dipole(config: Config, state: FlightState) -> Vec3:
     gain /= dot(track.field_t, track.field_t)
     own_field = config.sensors[track.sensor].tolerances.torquer_field_t_a_m2
     gain = min(gain, _SELF_GAIN * max(track.gap_s, _SMOOTHING_S) / own_field)
-    return scale(-gain, ahead(track.slope_t_s, track.rate_rad_s, lead_s))
+    return -gain * ahead(track.slope_t_s, track.rate_rad_s, lead_s)

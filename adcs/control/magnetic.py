@@ -7,16 +7,11 @@ from adcs.config import Config, Dumping
 from adcs.maths.matrix import (
     EYE,
     ZEROS,
-    apply,
     determinant,
     inverse,
-    minus,
     outer,
-    plus,
-    product,
-    times,
 )
-from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, scale, unit
+from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, unit
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
 
@@ -28,7 +23,7 @@ _DAMPING = 0.01  # where the field lies in the plane of two torquers, one torque
 @kernel
 def dipole_for(torque_n_m: Vec3, field_body_t: Vec3) -> Vec3:
     """The least dipole that gives the part of a torque which is across the field."""
-    return scale(1.0 / dot(field_body_t, field_body_t), cross(field_body_t, torque_n_m))
+    return cross(field_body_t, torque_n_m) / dot(field_body_t, field_body_t)
 
 
 @kernel
@@ -39,7 +34,7 @@ def dumping_torque(config: Config, state: FlightState) -> Vec3:
     due = mission.dumping == Dumping.ALWAYS or state.sunlight <= 0.5 or state.urgent_dump
     if state.modes.mode != Mode.SAFE and (mission.dumping == Dumping.NEVER or not due):
         return ZERO
-    return scale(-mission.dumping_gain_per_s, state.demand.wheel_momentum_n_m_s)
+    return -mission.dumping_gain_per_s * state.demand.wheel_momentum_n_m_s
 
 
 @kernel
@@ -50,13 +45,13 @@ def drive_torquers(
     span = ZEROS
     for i in range(config.torquer_count):
         if _in_use(state, i):
-            span = plus(span, outer(config.torquers[i].axis, config.torquers[i].axis))
+            span += outer(config.torquers[i].axis, config.torquers[i].axis)
     if determinant(span) > _LEAST_SPAN:
-        weighted = apply(inverse(span), dipole)
+        weighted = inverse(span) @ dipole
     else:  # a dipole along the field does nothing, so any amount of it may be added
-        across = minus(EYE, outer(unit(field_body_t), unit(field_body_t)))
-        damped = plus(product(across, product(span, across)), times(_DAMPING, EYE))
-        weighted = apply(inverse(damped), apply(across, dipole))
+        across = EYE - outer(unit(field_body_t), unit(field_body_t))
+        damped = across @ span @ across + _DAMPING * EYE
+        weighted = inverse(damped) @ (across @ dipole)
     if not math.isfinite(norm(weighted)):  # as when no field is known
         weighted = ZERO
 
@@ -72,7 +67,7 @@ def drive_torquers(
         command = max(min(command, torquer.max_dipole_a_m2), -torquer.max_dipole_a_m2)
         commands.dipoles_a_m2[i] = -command if status.reversed else command
         status.command_a_m2 = command
-        state.dipole_a_m2 = add_scaled(state.dipole_a_m2, command, torquer.axis)
+        state.dipole_a_m2 += command * torquer.axis
 
 
 @kernel

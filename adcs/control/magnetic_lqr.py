@@ -18,18 +18,12 @@ from adcs.maths.matrix import (
     EYE,
     ZEROS,
     Mat3,
-    apply,
     inverse,
     isotropic,
-    minus,
     outer,
-    plus,
-    product,
     skew,
     symmetric,
-    times,
     trace,
-    transpose,
 )
 from adcs.maths.quaternion import (
     Quat,
@@ -40,7 +34,7 @@ from adcs.maths.quaternion import (
     rotate_back,
     to_rotation_vector,
 )
-from adcs.maths.vector import ZERO, Vec3, add, blend, cross, dot, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, blend, cross, dot, norm
 from adcs.models.window import Window, look_up
 from adcs.state import FlightState, MagneticPlan
 
@@ -65,22 +59,23 @@ def plan_ahead(config: Config, state: FlightState, window: Window) -> None:
     turning = rotate_back(frame, state.reference.rate_rad_s)
     momentum_cost = _linearise(config, state, turning)
     a, p = plan.transition, plan.cost
-    for i in range(9):
-        p[i // 3, i % 3] = ZEROS
+    for i in range(3):
+        for j in range(3):
+            p[i, j] = ZEROS
     for k in range(_INTERVALS - 1, 0, -1):
         time_s = state.time_s + (k + 0.5) * dt  # past the window's end, the orbit before stands in
         look_up(window, time_s - period_s if time_s > window.end_s else time_s, plan.place)
-        turned = multiply(frame, from_rotation_vector(scale((k + 0.5) * dt, turning)))
-        stiffness = _pull(plan, rotate_back(turned, plan.place.field_t))
+        turned = multiply(frame, from_rotation_vector((k + 0.5) * dt * turning))
+        inverse_weight = _riccati_terms(plan, rotate_back(turned, plan.place.field_t))
         for i in range(3):
             for j in range(i, 3):
-                total = product(transpose(plan.pulls[i]), product(stiffness, plan.pulls[j]))
-                total = times(-1.0, total)
+                total = -plan.bpa[i].T @ inverse_weight @ plan.bpa[j]
                 for m in range(3):
-                    total = plus(total, product(transpose(a[m, i]), plan.carried[m, j]))
-                p[i, j], p[j, i] = total, transpose(total)
+                    total += a[m, i].T @ plan.pa[m, j]
+                p[i, j], p[j, i] = total, total.T
             p[i, i] = symmetric(p[i, i])
-        p[0, 0], p[1, 1] = plus(p[0, 0], EYE), plus(p[1, 1], momentum_cost)
+        p[0, 0] += EYE
+        p[1, 1] += momentum_cost
 
 
 @kernel
@@ -88,20 +83,20 @@ def planned_dipole(config: Config, state: FlightState, outside_n_m: Vec3) -> Vec
     """`outside_n_m` is the torque that no dipole causes."""
     plan, demand, inertia, error = state.plan, state.demand, config.body.inertia, _error(state)
     turning = rotate(error, demand.reference_rate_rad_s)
-    steady = apply(inertia, turning)
-    pushed = subtract(rotate(error, outside_n_m), cross(turning, steady))
+    steady = inertia @ turning
+    pushed = rotate(error, outside_n_m) - cross(turning, steady)
     weight = min(state.motion.dt_s / _STEADY_S, 1.0)
     plan.disturbance_n_m = blend(plan.disturbance_n_m, pushed, weight)
 
-    momentum = rotate(error, add(apply(inertia, demand.rate_rad_s), demand.wheel_momentum_n_m_s))
+    momentum = rotate(error, inertia @ demand.rate_rad_s + demand.wheel_momentum_n_m_s)
     angles = to_rotation_vector(error)
-    angles = scale(min(_LINEAR_RAD / norm(angles), 1.0), angles)
-    states = (angles, subtract(momentum, steady), plan.disturbance_n_m)
+    angles = min(_LINEAR_RAD / norm(angles), 1.0) * angles
+    states = (angles, momentum - steady, plan.disturbance_n_m)
     field = rotate(error, rotate_back(state.filter.attitude, state.place.field_t))
-    stiffness, pull = _pull(plan, field), ZERO
+    inverse_weight, gradient = _riccati_terms(plan, field), ZERO
     for i in range(3):
-        pull = subtract(pull, apply(plan.pulls[i], states[i]))
-    return rotate_back(error, apply(stiffness, pull))
+        gradient -= plan.bpa[i] @ states[i]
+    return rotate_back(error, inverse_weight @ gradient)
 
 
 @kernel
@@ -110,7 +105,7 @@ def _error(state: FlightState) -> Quat:
     error, lame = state.demand.error, state.lame_axis
     if state.wheel_rank == 0:
         return error
-    return from_rotation_vector(scale(dot(lame, to_rotation_vector(error)), lame))
+    return from_rotation_vector(dot(lame, to_rotation_vector(error)) * lame)
 
 
 @kernel
@@ -119,42 +114,40 @@ def _linearise(config: Config, state: FlightState, turning: Vec3) -> Mat3:
     plan, body, gains, lame = state.plan, config.body, config.gains, state.lame_axis
     dt, a, mean_inertia = plan.dt_s, plan.transition, trace(body.inertia) / 3.0
     mobility, stored_cost, which = body.inverse_inertia, 0.0, 0
-    drift = minus(product(mobility, skew(apply(body.inertia, turning))), skew(turning))
+    drift = mobility @ skew(body.inertia @ turning) - skew(turning)
     if state.wheel_rank == 2:
-        mobility = times(1.0 / dot(lame, apply(body.inertia, lame)), outer(lame, lame))
+        mobility = outer(lame, lame) / dot(lame, body.inertia @ lame)
         drift, stored_cost, which = ZEROS, 1.0 / (mean_inertia * _STORED_RAD_S) ** 2, 1
-    swing = times(-dt, skew(turning))
-    a[0, 0], a[1, 1], a[2, 2] = _exponential(times(dt, drift)), _exponential(swing), EYE
-    coupling = plus(times(dt, product(drift, mobility)), product(mobility, swing))
-    a[0, 1] = times(dt, plus(mobility, times(0.5, coupling)))
-    a[0, 2], a[1, 2] = times(0.5 * dt * dt, mobility), times(dt, plus(EYE, times(0.5, swing)))
+    swing = -dt * skew(turning)
+    a[0, 0], a[1, 1], a[2, 2] = _exponential(dt * drift), _exponential(swing), EYE
+    coupling = dt * (drift @ mobility) + mobility @ swing
+    a[0, 1] = dt * (mobility + 0.5 * coupling)
+    a[0, 2], a[1, 2] = 0.5 * dt * dt * mobility, dt * (EYE + 0.5 * swing)
     usual_field_t = gains.magnetic_torque_n_m / gains.dipole_a_m2
     costly_n_m = min(mean_inertia * _ACCELERATION_RAD_S2[which], 3.0 * gains.magnetic_torque_n_m)
     plan.dipole_cost = (usual_field_t / costly_n_m) ** 2
-    return plus(
-        times(_RATE_RAD_S[which] ** -2, product(mobility, mobility)), isotropic(stored_cost)
-    )
+    return mobility @ mobility / _RATE_RAD_S[which] ** 2 + isotropic(stored_cost)
 
 
 @kernel
-def _pull(plan: MagneticPlan, field_t: Vec3) -> Mat3:
+def _riccati_terms(plan: MagneticPlan, field_t: Vec3) -> Mat3:
     """Fill in P A and Bᵀ P A for one field, and return (R + Bᵀ P B)⁻¹."""
     a, p = plan.transition, plan.cost
-    inputs = product(skew(field_t), transpose(a[0, 2])), product(skew(field_t), transpose(a[1, 2]))
+    inputs = skew(field_t) @ a[0, 2].T, skew(field_t) @ a[1, 2].T
     for j in range(3):
         for i in range(3):
-            plan.carried[i, j] = ZEROS
+            plan.pa[i, j] = ZEROS
             for m in range(3):
-                plan.carried[i, j] = plus(plan.carried[i, j], product(p[i, m], a[m, j]))
-        by_error, by_momentum = plan.carried[0, j], plan.carried[1, j]
-        plan.pulls[j] = plus(product(inputs[0], by_error), product(inputs[1], by_momentum))
+                plan.pa[i, j] += p[i, m] @ a[m, j]
+        by_error, by_momentum = plan.pa[0, j], plan.pa[1, j]
+        plan.bpa[j] = inputs[0] @ by_error + inputs[1] @ by_momentum
     total = isotropic(plan.dipole_cost)
-    for i in range(4):
-        weighted = product(inputs[i // 2], p[i // 2, i % 2])
-        total = plus(total, product(weighted, transpose(inputs[i % 2])))
+    for i in range(2):
+        for j in range(2):
+            total += inputs[i] @ p[i, j] @ inputs[j].T
     return inverse(total)
 
 
 @kernel
 def _exponential(m: Mat3) -> Mat3:
-    return plus(EYE, product(m, plus(EYE, times(0.5, m))))
+    return EYE + m @ (EYE + 0.5 * m)

@@ -7,15 +7,10 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config
-from adcs.maths.matrix import apply
 from adcs.maths.quaternion import rotate_back, vector_part
 from adcs.maths.vector import (
     Vec3,
-    add,
-    add_scaled,
     dot,
-    scale,
-    subtract,
 )
 from adcs.state import FlightState
 
@@ -27,11 +22,11 @@ _ALIGNED = math.cos(math.radians(45.0))
 def spin_torque(config: Config, state: FlightState, axis: Vec3, spin_rad_s: float) -> Vec3:
     """Precess the momentum onto the target's direction, and damp the nutation."""
     demand, inertia, n = state.demand, config.body.inertia, config.gains.orbit_rad_s
-    about = dot(axis, apply(inertia, axis))
-    momentum = add(apply(inertia, demand.rate_rad_s), demand.wheel_momentum_n_m_s)
-    astray = add_scaled(momentum, -about * spin_rad_s, rotate_back(demand.error, axis))
-    wobble = add_scaled(demand.rate_rad_s, -spin_rad_s, axis)
-    return add_scaled(scale(-4.0 * n, astray), -32.0 * n * about, wobble)
+    about = dot(axis, inertia @ axis)
+    momentum = inertia @ demand.rate_rad_s + demand.wheel_momentum_n_m_s
+    momentum_error = momentum - about * spin_rad_s * rotate_back(demand.error, axis)
+    wobble = demand.rate_rad_s - spin_rad_s * axis
+    return -4.0 * n * momentum_error - 32.0 * n * about * wobble
 
 
 @kernel
@@ -41,17 +36,15 @@ def momentum_bias(config: Config, state: FlightState) -> tuple[Vec3, Vec3]:
     The wheel turns the way that the reference does, so that the two momenta add.
     """
     demand, wheel, n = state.demand, config.wheels[state.lone_wheel], config.gains.orbit_rad_s
-    axis = scale(-1.0 if dot(wheel.axis, config.mission.bias_side) < 0.0 else 1.0, wheel.axis)
+    axis = -wheel.axis if dot(wheel.axis, config.mission.bias_side) < 0.0 else wheel.axis
     wanted = rotate_back(demand.error, axis)
     bias = _BIAS * wheel.inertia_kg_m2 * wheel.max_speed_rad_s
-    relative = apply(config.body.inertia, subtract(demand.rate_rad_s, demand.reference_rate_rad_s))
-    astray = add_scaled(add(relative, demand.wheel_momentum_n_m_s), -bias, wanted)
-    magnetic = add_scaled(scale(-2.0 * n, astray), -8.0 * n, relative)
+    relative = config.body.inertia @ (demand.rate_rad_s - demand.reference_rate_rad_s)
+    momentum_error = relative + demand.wheel_momentum_n_m_s - bias * wanted
+    magnetic = -2.0 * n * momentum_error - 8.0 * n * relative
 
-    about, held = (
-        dot(axis, apply(config.body.inertia, axis)),
-        dot(axis, demand.wheel_momentum_n_m_s),
-    )
+    about = dot(axis, config.body.inertia @ axis)
+    held = dot(axis, demand.wheel_momentum_n_m_s)
     pitch_rate = dot(axis, relative) / about
     fastest = min(0.25 * bias / about, 0.5 * config.modes.detumble_above_rad_s)
     if dot(axis, wanted) > _ALIGNED and held > 0.5 * bias:
@@ -61,4 +54,4 @@ def momentum_bias(config: Config, state: FlightState) -> tuple[Vec3, Vec3]:
         closing, fastest = pitch_rate - (bias - held) / about, 2.0 * fastest
     change = max(min(closing, fastest), -fastest) - pitch_rate
     torque = 0.4 * config.gains.rate_per_s * about * change - dot(axis, demand.external_torque_n_m)
-    return scale(torque, axis), magnetic
+    return torque * axis, magnetic

@@ -4,8 +4,8 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, Wheel
-from adcs.maths.matrix import ZEROS, apply, determinant, inverse, isotropic, outer, plus, times
-from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, scale, subtract, unit
+from adcs.maths.matrix import ZEROS, determinant, inverse, isotropic, outer
+from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, unit
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, WheelStatus
 
@@ -30,7 +30,7 @@ def friction(wheel: Wheel, speed_rad_s: float) -> float:
 def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
     """Note how the wheels' momentum moved. A missing speed is carried on from the last command."""
     motion, dt = state.motion, state.motion.dt_s
-    momentum, surprise, unsure = ZERO, ZERO, ZEROS
+    momentum, surprise, covariance = ZERO, ZERO, ZEROS
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         net_torque = status.command_n_m - _drag(wheel, status)
@@ -61,28 +61,28 @@ def read_wheels(config: Config, state: FlightState, readings: Readings) -> None:
         )
         if measured and status.measured:
             status.extra_drag_n_m -= excess / max(DRAG_TIME_S, dt)
-        doubt = excess if measured and not status.measured and state.steps else status.doubted_n_m_s
+        sigma = excess if measured and not status.measured and state.steps else status.doubted_n_m_s
         if not measured:
-            doubt = usual + 0.05 * dt * abs(status.command_n_m)
-        if doubt:
-            unsure = plus(unsure, times(doubt * doubt, outer(wheel.axis, wheel.axis)))
+            sigma = usual + 0.05 * dt * abs(status.command_n_m)
+        if sigma:
+            covariance += sigma**2 * outer(wheel.axis, wheel.axis)
         status.measured = measured
-        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * status.speed_rad_s, wheel.axis)
-        surprise = add_scaled(surprise, excess, wheel.axis)
+        momentum += wheel.inertia_kg_m2 * status.speed_rad_s * wheel.axis
+        surprise += excess * wheel.axis
     motion.wheel_momentum_n_m_s = state.demand.wheel_momentum_n_m_s
-    motion.wheel_impulse_n_m_s = subtract(momentum, motion.wheel_momentum_n_m_s)
-    motion.surprise_n_m_s, motion.unsure_n2_m2_s2 = surprise, unsure
+    motion.wheel_impulse_n_m_s = momentum - motion.wheel_momentum_n_m_s
+    motion.surprise_n_m_s, motion.impulse_covariance = surprise, covariance
     state.demand.wheel_momentum_n_m_s = momentum
 
 
 @kernel
 def balance_momentum(config: Config, state: FlightState, rate_correction_rad_s: Vec3) -> None:
     """What the sensors found the body to have gained, a wheel with no tachometer has lost."""
-    gained, blind = apply(config.body.inertia, rate_correction_rad_s), ZEROS
+    gained, blind = config.body.inertia @ rate_correction_rad_s, ZEROS
     for i in range(config.wheel_count):
         if state.wheels[i].blind:
-            blind = plus(blind, outer(config.wheels[i].axis, config.wheels[i].axis))
-    weighted = apply(inverse(plus(blind, isotropic(_LEAST_SPAN))), gained)
+            blind += outer(config.wheels[i].axis, config.wheels[i].axis)
+    weighted = inverse(blind + isotropic(_LEAST_SPAN)) @ gained
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         lost = dot(wheel.axis, weighted)
@@ -98,7 +98,7 @@ def set_speed(config: Config, state: FlightState, index: int, speed_rad_s: float
     """Correct what a wheel's speed is believed to be. The body has felt nothing of that."""
     wheel, status, demand = config.wheels[index], state.wheels[index], state.demand
     gained = wheel.inertia_kg_m2 * (speed_rad_s - status.speed_rad_s)
-    demand.wheel_momentum_n_m_s = add_scaled(demand.wheel_momentum_n_m_s, gained, wheel.axis)
+    demand.wheel_momentum_n_m_s += gained * wheel.axis
     status.speed_rad_s = speed_rad_s
 
 
@@ -107,7 +107,7 @@ def spanned_without(config: Config, state: FlightState, index: int) -> bool:
     span = ZEROS
     for i in range(config.wheel_count):
         if i != index and not state.wheels[i].failed:
-            span = plus(span, outer(config.wheels[i].axis, config.wheels[i].axis))
+            span += outer(config.wheels[i].axis, config.wheels[i].axis)
     return determinant(span) > _LEAST_SPAN
 
 
@@ -119,7 +119,7 @@ def survey_wheels(config: Config, state: FlightState) -> None:
         wheel, status = config.wheels[i], state.wheels[i]
         if _is_idle(status):
             continue
-        span = plus(span, outer(wheel.axis, wheel.axis))
+        span += outer(wheel.axis, wheel.axis)
         state.wheel_load = max(state.wheel_load, abs(status.speed_rad_s) / wheel.max_speed_rad_s)
         across = cross(first, wheel.axis)
         if dot(first, first) == 0.0:
@@ -129,11 +129,11 @@ def survey_wheels(config: Config, state: FlightState) -> None:
     state.wheel_rank = 3
     if determinant(span) <= _LEAST_SPAN:
         state.wheel_rank = round(norm(first) + norm(state.lame_axis))
-        span = plus(span, isotropic(_LEAST_SPAN))
+        span += isotropic(_LEAST_SPAN)
     weights = inverse(span)
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
-        status.share = ZERO if _is_idle(status) else scale(-1.0, apply(weights, wheel.axis))
+        status.share = ZERO if _is_idle(status) else -(weights @ wheel.axis)
         per_speed = wheel.inertia_kg_m2 / config.period_s
         top_speed, drag = USABLE_SPEED * wheel.max_speed_rad_s, _drag(wheel, status)
         faster = per_speed * (top_speed - status.speed_rad_s)
@@ -151,7 +151,7 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
         overload = max(overload, abs(dot(status.share, torque_n_m)) / wheel.max_torque_n_m)
         if not _is_idle(status):
             momentum = wheel.inertia_kg_m2 * status.speed_rad_s - wheel.idle_momentum_n_m_s
-            healthy_momentum = add_scaled(healthy_momentum, momentum, wheel.axis)
+            healthy_momentum += momentum * wheel.axis
 
     delivered = ZERO
     for i in range(config.wheel_count):
@@ -165,9 +165,10 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
         command = max(min(command, wheel.max_torque_n_m), -wheel.max_torque_n_m)
         if status.failed or not math.isfinite(command):
             command = net = 0.0
-        net *= not status.on_test
+        if status.on_test:
+            net = 0.0
         status.command_n_m = commands.wheel_torques_n_m[i] = command
-        delivered = add_scaled(delivered, -net, wheel.axis)
+        delivered -= net * wheel.axis
     state.demand.previous_torque_n_m = delivered
 
 
@@ -185,10 +186,10 @@ def idle_wheel_torque(config: Config, state: FlightState) -> Vec3:
     for i in range(config.wheel_count):
         wheel, status = config.wheels[i], state.wheels[i]
         if status.on_test:
-            torque = add_scaled(torque, _drag(wheel, status) - status.test_torque_n_m, wheel.axis)
+            torque += (_drag(wheel, status) - status.test_torque_n_m) * wheel.axis
         elif status.failed:
             left = wheel.inertia_kg_m2 * abs(status.speed_rad_s) / config.period_s
-            torque = add_scaled(torque, max(min(_drag(wheel, status), left), -left), wheel.axis)
+            torque += max(min(_drag(wheel, status), left), -left) * wheel.axis
     return torque
 
 

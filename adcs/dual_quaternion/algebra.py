@@ -37,7 +37,7 @@ def multiply(a: Floats, b: Floats) -> Floats:
 
 
 def conjugate(a: Floats) -> Floats:
-    """For a pose, its inverse."""
+    """The conjugate of a dual quaternion, which for a pose is its inverse."""
     return a * _CONJUGATE
 
 
@@ -83,7 +83,7 @@ def attitude_of(pose: Floats) -> Floats:
 
 
 def position_of(pose: Floats) -> Floats:
-    """In the parent frame."""
+    """A pose's position, in the parent frame."""
     real = np.concatenate([pose[..., :4], np.zeros_like(pose[..., 4:])], axis=-1)
     return 2.0 * multiply(pose, conjugate(real))[..., 5:]
 

@@ -11,13 +11,13 @@ from adcs.estimation.ekf import (
     UNKNOWN_ATTITUDE_RAD,
     UNKNOWN_RATE_RAD_S,
     decouple,
-    spread,
-    widen,
+    inflate,
+    total_sigma,
 )
 from adcs.estimation.observation import calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
 from adcs.filter_state import Filter, Observation
-from adcs.maths.matrix import Mat3, outer, product, times, trace, transpose
+from adcs.maths.matrix import Mat3, outer, trace
 from adcs.maths.quaternion import (
     Quat,
     from_matrix,
@@ -27,7 +27,7 @@ from adcs.maths.quaternion import (
     rotate,
     shortest_rotation,
 )
-from adcs.maths.vector import Vec3, angle_between, cross, dot, norm, perpendicular, scale, unit
+from adcs.maths.vector import Vec3, angle_between, cross, dot, norm, perpendicular, unit
 from adcs.models.earthshine import MEAN_ALBEDO, light_on
 from adcs.state import FlightState
 
@@ -38,13 +38,13 @@ _BEST_START_RAD = 0.03
 _AGREEMENT_SIGMAS = 4.0
 _TURNS_TRIED = 48
 _ROUGH_SUNS = 0.08  # the error of a photodiode's expected reading, with nothing learned
-_RIVAL_MISFIT = 9.0
+_RIVAL_CHI_SQUARE = 9.0
 
 
 @kernel
 def triad(first_body: Vec3, second_body: Vec3, first: Vec3, second: Vec3) -> Quat:
     """The attitude that matches the first pair of directions exactly and the second as it can."""
-    return from_matrix(product(transpose(_frame(first, second)), _frame(first_body, second_body)))
+    return from_matrix(_frame(first, second).T @ _frame(first_body, second_body))
 
 
 @kernel
@@ -52,12 +52,12 @@ def _frame(first: Vec3, second: Vec3) -> Mat3:
     x = unit(first)
     normal = cross(x, unit(second))
     y = unit(normal) if norm(normal) > 1e-9 else perpendicular(x)
-    return (x, y, cross(x, y))
+    return Mat3(x, y, cross(x, y))
 
 
 @kernel
-def _whole_variance(seen: Observation) -> float:
-    return seen.variance + seen.build_variance
+def _whole_variance(observation: Observation) -> float:
+    return observation.variance + observation.build_variance
 
 
 @kernel
@@ -91,20 +91,20 @@ def pair_sigma(a: Observation, b: Observation) -> float:
 
 
 @kernel
-def _is_witness(state: FlightState, i: int) -> bool:
+def _is_trusted(state: FlightState, i: int) -> bool:
     return state.sensors[i].usable and not state.sensors[i].convicted
 
 
 @kernel
 def align_if_lost(config: Config, state: FlightState) -> bool:
-    """Returns whether the attitude was set afresh."""
+    """Set a lost filter's attitude from this step's readings. Returns whether it did."""
     ekf = state.filter
-    lost = not ekf.aligned or spread(ekf, ATTITUDE) > _LOST_RAD
+    lost = not ekf.aligned or total_sigma(ekf, ATTITUDE) > _LOST_RAD
     # If the doubt comes from a wheel's jump, the gyro's residual is the evidence on that wheel.
-    jolted = trace(state.motion.unsure_n2_m2_s2) > 0.0 and not lost
-    if spread(ekf, RATE) > UNKNOWN_RATE_RAD_S and not jolted:
+    jolted = trace(state.motion.impulse_covariance) > 0.0 and not lost
+    if total_sigma(ekf, RATE) > UNKNOWN_RATE_RAD_S and not jolted:
         for i in range(config.gyro_count):
-            if _is_witness(state, i) and not state.sensors[i].isolated:
+            if _is_trusted(state, i) and not state.sensors[i].isolated:
                 rate = calibrated(config, ekf, state.observations[i])
                 ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
     if not lost and ekf.unsettled <= SETTLED:
@@ -114,22 +114,26 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     if sigma_rad < (_WORST_START_RAD if lost else _FIRM_START_RAD):
         decouple(ekf, ATTITUDE, max(sigma_rad, _BEST_START_RAD))
         if ekf.unsettled > SETTLED:
-            _doubt_gyros(config, ekf)
+            _forget_gyro_biases(config, ekf)
         ekf.unsettled = 0.0
     else:
         source = _finest_direction(config, state)
         by_cells = config.layout.albedo > 0 and state.sunlight == 1.0
-        if source < 0 or (ekf.aligned and not (by_cells and spread(ekf, ATTITUDE) > _UNSURE_RAD)):
+        if source < 0 or (
+            ekf.aligned and not (by_cells and total_sigma(ekf, ATTITUDE) > _UNSURE_RAD)
+        ):
             return False
         only, turn_sigma_rad = state.observations[source], UNKNOWN_ATTITUDE_RAD
-        seen = rotate(ekf.attitude, calibrated(config, ekf, only))
-        attitude = multiply(shortest_rotation(seen, only.reference), ekf.attitude)
+        observation = rotate(ekf.attitude, calibrated(config, ekf, only))
+        attitude = multiply(shortest_rotation(observation, only.reference), ekf.attitude)
         if by_cells:
             attitude, turn_sigma_rad = _turn_to_fit_cells(config, state, attitude, only.reference)
-        if ekf.aligned and turn_sigma_rad > 0.5 * min(spread(ekf, ATTITUDE), UNKNOWN_ATTITUDE_RAD):
+        if ekf.aligned and turn_sigma_rad > 0.5 * min(
+            total_sigma(ekf, ATTITUDE), UNKNOWN_ATTITUDE_RAD
+        ):
             return False
         decouple(ekf, ATTITUDE, math.sqrt(4.0 * _whole_variance(only) + _BEST_START_RAD**2))
-        widen(ekf, ATTITUDE, times(turn_sigma_rad**2, outer(only.reference, only.reference)))
+        inflate(ekf, ATTITUDE, turn_sigma_rad**2 * outer(only.reference, only.reference))
         ekf.unsettled = 1.0 if turn_sigma_rad == UNKNOWN_ATTITUDE_RAD else 3.0 * SETTLED
     ekf.attitude, ekf.aligned = nearest_sign(attitude, ekf.attitude), True
     state.health.agreement_s = 0.0
@@ -139,28 +143,28 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
 
 
 @kernel
-def _doubt_gyros(config: Config, ekf: Filter) -> None:
+def _forget_gyro_biases(config: Config, ekf: Filter) -> None:
     """A bias that was learned under a wrong turn about the field is wrong, whatever its σ."""
     for i in range(config.gyro_count):
         gyro = config.sensors[i]
         decouple(ekf, gyro.states.bias, gyro.tolerances.bias)
-        decouple(ekf, RATE, math.hypot(gyro.tolerances.bias, spread(ekf, RATE)))
+        decouple(ekf, RATE, math.hypot(gyro.tolerances.bias, total_sigma(ekf, RATE)))
 
 
 @kernel
 def _fix(config: Config, state: FlightState) -> tuple[Quat, float, int]:
-    """From a star tracker, else the two directions that agree best: attitude, σ and sensor."""
+    """An attitude, its σ and its sensor: a star tracker, else the best pair of directions."""
     ekf = state.filter
     attitude, sigma_rad, source = ekf.attitude, math.inf, -1
     for i in range(config.gyro_count, config.sensor_count):
         a = state.observations[i]
-        if not _is_witness(state, i):
+        if not _is_trusted(state, i):
             continue
         if a.kind == SensorKind.STAR_TRACKER:
             return calibrated_attitude(config, ekf, a), 2.0 * math.sqrt(a.build_variance), i
         for j in range(config.gyro_count, i):
             b = state.observations[j]
-            if not (_is_witness(state, j) and can_compare(a, b) and is_direction(b.kind)):
+            if not (_is_trusted(state, j) and can_compare(a, b) and is_direction(b.kind)):
                 continue
             first, second = calibrated(config, ekf, a), calibrated(config, ekf, b)
             pair_rad = pair_sigma(a, b)
@@ -177,9 +181,13 @@ def _fix(config: Config, state: FlightState) -> tuple[Quat, float, int]:
 def _finest_direction(config: Config, state: FlightState) -> int:
     finest, least = -1, math.inf
     for i in range(config.gyro_count, config.sensor_count):
-        seen = state.observations[i]
-        if _is_witness(state, i) and is_direction(seen.kind) and _whole_variance(seen) < least:
-            finest, least = i, _whole_variance(seen)
+        observation = state.observations[i]
+        if (
+            _is_trusted(state, i)
+            and is_direction(observation.kind)
+            and _whole_variance(observation) < least
+        ):
+            finest, least = i, _whole_variance(observation)
     return finest
 
 
@@ -190,14 +198,14 @@ def _turn_to_fit_cells(
     """Try every turn about a known direction on the photodiodes. Gives the best one and its σ."""
     step_rad, best, least = math.tau / _TURNS_TRIED, attitude, math.inf
     for i in range(_TURNS_TRIED):
-        tried = multiply(from_rotation_vector(scale(i * step_rad, axis)), attitude)
-        misfit = _misfit_of_cells(config, state, tried)
-        if misfit < least:
-            best, least = tried, misfit
+        tried = multiply(from_rotation_vector(i * step_rad * axis), attitude)
+        chi_square = _chi_square_of_cells(config, state, tried)
+        if chi_square < least:
+            best, least = tried, chi_square
     farthest_rival_rad = step_rad
     for i in range(-_TURNS_TRIED // 2, _TURNS_TRIED // 2):
-        tried = multiply(from_rotation_vector(scale(i * step_rad, axis)), best)
-        if _misfit_of_cells(config, state, tried) < least + _RIVAL_MISFIT:
+        tried = multiply(from_rotation_vector(i * step_rad * axis), best)
+        if _chi_square_of_cells(config, state, tried) < least + _RIVAL_CHI_SQUARE:
             farthest_rival_rad = max(farthest_rival_rad, abs(i) * step_rad)
     if farthest_rival_rad > 2.0 * _WORST_START_RAD:
         return attitude, UNKNOWN_ATTITUDE_RAD
@@ -205,15 +213,15 @@ def _turn_to_fit_cells(
 
 
 @kernel
-def _misfit_of_cells(config: Config, state: FlightState, attitude: Quat) -> float:
+def _chi_square_of_cells(config: Config, state: FlightState, attitude: Quat) -> float:
     """χ², in which no one cell counts for more than three σ: it may be broken."""
     fan, sun, total = state.earthshine, unit(state.place.to_sun_m), 0.0
     for i in range(config.sensor_count):
         sensor = config.sensors[i]
-        if sensor.kind == SensorKind.PHOTODIODE and _is_witness(state, i):
+        if sensor.kind == SensorKind.PHOTODIODE and _is_trusted(state, i):
             normal, edge = rotate(attitude, sensor.boresight_body), math.cos(sensor.half_angle_rad)
             suns = MEAN_ALBEDO * dot(normal, light_on(fan.rays, fan.count, normal, edge))
             suns += dot(normal, sun) if dot(normal, sun) > edge else 0.0
             miss = state.observations[i].measured[0] - suns
-            total += min(miss**2 / (_ROUGH_SUNS**2 + sensor.sigma**2), _RIVAL_MISFIT)
+            total += min(miss**2 / (_ROUGH_SUNS**2 + sensor.sigma**2), _RIVAL_CHI_SQUARE)
     return total

@@ -14,16 +14,10 @@ from adcs.filter_state import Filter
 from adcs.maths.matrix import (
     ZEROS,
     Mat3,
-    apply,
-    plus,
-    product,
-    product_transposed,
     symmetric,
-    times,
-    transpose,
 )
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, inner, multiply, normalise
-from adcs.maths.vector import ZERO, Vec3, add, norm
+from adcs.maths.vector import ZERO, Vec3, norm
 
 ATTITUDE, RATE, TORQUE, DRAG, FIRST_OPTIONAL = 0, 3, 6, 9, 12
 
@@ -32,7 +26,7 @@ UNKNOWN_RATE_RAD_S = 0.15
 SETTLED = 0.1
 _MAX_RATE_RAD_S = 2.0 * math.pi
 # The drag's error is mostly the air's density, which all three axes share.
-DRAG_COVARIANCE: Mat3 = ((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
+DRAG_COVARIANCE = Mat3((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
 
 
 class Guess(NamedTuple):
@@ -48,14 +42,14 @@ class Guess(NamedTuple):
 def value_at(ekf: Filter, state: int) -> Vec3:
     """A block's estimate. One that the spacecraft lacks is at 0, where there are zeros."""
     values = ekf.values
-    return (values[state], values[state + 1], values[state + 2])
+    return Vec3(values[state], values[state + 1], values[state + 2])
 
 
 @kernel
 def block(ekf: Filter, row: int, column: int) -> Mat3:
     p, a = ekf.rows, row * ekf.width + column
     b, c = a + ekf.width, a + 2 * ekf.width
-    return ((p[a], p[a + 1], p[a + 2]), (p[b], p[b + 1], p[b + 2]), (p[c], p[c + 1], p[c + 2]))
+    return Mat3((p[a], p[a + 1], p[a + 2]), (p[b], p[b + 1], p[b + 2]), (p[c], p[c + 1], p[c + 2]))
 
 
 @kernel
@@ -67,19 +61,20 @@ def set_block(ekf: Filter, row: int, column: int, value: Mat3) -> None:
 
 
 @kernel
-def widen(ekf: Filter, state: int, extra: Mat3) -> None:
-    set_block(ekf, state, state, plus(block(ekf, state, state), extra))
+def inflate(ekf: Filter, state: int, extra: Mat3) -> None:
+    """Add to the covariance of one block."""
+    set_block(ekf, state, state, block(ekf, state, state) + extra)
 
 
 @kernel
-def doubt_rate(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
-    """An error of the rate that grew through the step, so the attitude has felt half of it."""
-    widen(ekf, RATE, noise)
-    crossed = times(0.5 * dt, product(to_inertial, noise))
-    widen(ekf, ATTITUDE, symmetric(times(0.5 * dt, product_transposed(crossed, to_inertial))))
-    crossed = plus(block(ekf, ATTITUDE, RATE), crossed)
+def add_rate_noise(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
+    """Process noise on the rate. It grew through the step, so the attitude has felt half of it."""
+    inflate(ekf, RATE, noise)
+    crossed = 0.5 * dt * (to_inertial @ noise)
+    inflate(ekf, ATTITUDE, symmetric(0.5 * dt * (crossed @ to_inertial.T)))
+    crossed = block(ekf, ATTITUDE, RATE) + crossed
     set_block(ekf, ATTITUDE, RATE, crossed)
-    set_block(ekf, RATE, ATTITUDE, transpose(crossed))
+    set_block(ekf, RATE, ATTITUDE, crossed.T)
 
 
 @kernel
@@ -88,7 +83,7 @@ def variance_at(ekf: Filter, state: int) -> float:
 
 
 @kernel
-def spread(ekf: Filter, state: int) -> float:
+def total_sigma(ekf: Filter, state: int) -> float:
     """The root of a block's summed variances."""
     two = variance_at(ekf, state) + variance_at(ekf, state + 1)
     return math.sqrt(two + variance_at(ekf, state + 2))
@@ -124,7 +119,7 @@ def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -
     ekf.attitude = guess.attitude
     ekf.rate_rad_s = ekf.steady_rate_rad_s = ekf.coasted_rate_rad_s = guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
-    ekf.unsettled = ekf.torque_doubt_n_m = 0.0
+    ekf.unsettled = ekf.torque_walk_n_m = 0.0
     ekf.modelled_torque_n_m = ekf.rate_change_rad_s = ZERO
     if not keep_calibration:
         ekf.uncalibrated = 1.0
@@ -133,12 +128,12 @@ def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -
     forget(config, ekf, 0, config.layout.calibration if keep_calibration else ekf.count)
     decouple(ekf, ATTITUDE, guess.attitude_sigma_rad)
     decouple(ekf, RATE, guess.rate_sigma_rad_s)
-    widen(ekf, DRAG, DRAG_COVARIANCE)
+    inflate(ekf, DRAG, DRAG_COVARIANCE)
 
 
 @kernel
 def is_sound(ekf: Filter) -> bool:
-    """False if anything is not finite, a variance is negative, or the rate is absurd."""
+    """Whether all of the filter is finite, with no negative variance and no absurd rate."""
     sound = abs(inner(ekf.attitude, ekf.attitude) - 1.0) < 1e-6
     for state in range(ekf.count):
         variance = variance_at(ekf, state)
@@ -162,7 +157,7 @@ def project(ekf: Filter) -> Mat3:
     result = ZEROS
     for i in range(ekf.term_count):
         term = ekf.terms[i]
-        result = plus(result, product_transposed(block(ekf, ekf.count, term.state), term.slope))
+        result += block(ekf, ekf.count, term.state) @ term.slope.T
     ekf.term_count = 0
     return result
 
@@ -176,7 +171,7 @@ def whitening(covariance: Mat3) -> Mat3:
     b = 1.0 / math.sqrt(yy - yx * yx)
     zy = b * (zy - zx * yx)
     c = 1.0 / math.sqrt(zz - zx * zx - zy * zy)
-    return ((a, 0.0, 0.0), (-a * b * yx, b, 0.0), (a * c * (b * yx * zy - zx), -b * c * zy, c))
+    return Mat3((a, 0.0, 0.0), (-a * b * yx, b, 0.0), (a * c * (b * yx * zy - zx), -b * c * zy, c))
 
 
 @kernel
@@ -187,18 +182,18 @@ def correct(ekf: Filter, residual: Vec3, covariance: Mat3, end: int) -> None:
     they are, which is Schmidt's consider filter.
     """
     whiten, gains = whitening(covariance), ekf.count
-    errors = apply(whiten, residual)
+    errors = whiten @ residual
     mix_rows(ekf.rows, ekf.width, gains, whiten, gains, False)
     for state in range(0, ekf.count, 3):
-        gain = transpose(block(ekf, gains, state))
-        mix_rows(ekf.rows, ekf.width, state, times(-1.0, gain), gains, True)
+        gain = block(ekf, gains, state).T
+        mix_rows(ekf.rows, ekf.width, state, -gain, gains, True)
         if state < end:
-            shift(ekf, state, apply(gain, errors))
+            shift(ekf, state, gain @ errors)
     if end < ekf.count:
         for state in range(0, end, 3):
             set_block(ekf, gains, state, ZEROS)
         for state in range(end, ekf.count, 3):
-            mix_rows(ekf.rows, ekf.width, state, transpose(block(ekf, gains, state)), gains, True)
+            mix_rows(ekf.rows, ekf.width, state, block(ekf, gains, state).T, gains, True)
 
 
 @kernel
@@ -206,7 +201,7 @@ def shift(ekf: Filter, state: int, change: Vec3) -> None:
     if state == ATTITUDE:
         ekf.attitude = normalise(multiply(from_rotation_vector(change), ekf.attitude))
     elif state == RATE:
-        ekf.rate_rad_s = add(ekf.rate_rad_s, change)
+        ekf.rate_rad_s += change
     else:
         values = ekf.values
-        values[state], values[state + 1], values[state + 2] = add(value_at(ekf, state), change)
+        values[state], values[state + 1], values[state + 2] = value_at(ekf, state) + change

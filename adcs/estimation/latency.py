@@ -2,7 +2,7 @@
 
 from adcs.compiled import kernel
 from adcs.filter_state import PAST_STEPS, Past
-from adcs.maths.vector import ZERO, Vec3, add_scaled
+from adcs.maths.vector import ZERO, Vec3
 
 
 @kernel
@@ -22,7 +22,7 @@ def look_back(past: Past, latency_s: float) -> tuple[Vec3, Vec3]:
         dipole = interval.dipole_a_m2
         if latency_s <= 0.0 or interval.dt_s <= 0.0:
             break
-        gained = add_scaled(gained, min(latency_s / interval.dt_s, 1.0), interval.rate_change_rad_s)
+        gained += min(latency_s / interval.dt_s, 1.0) * interval.rate_change_rad_s
         if latency_s < 0.999999 * interval.dt_s:
             break
         latency_s -= interval.dt_s

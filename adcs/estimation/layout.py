@@ -56,7 +56,7 @@ def lay_out(config: Config, tilted_panels: int) -> None:
     layout.torquer_gain = add(tuning.torquer_gain, walk=gain_walk, spare=spare)
     layout.sensors = layout.count
     size = 3 * math.ceil(tilted_panels / 3) if tuning.hinge_rad else 0
-    layout.tilts = add([tuning.hinge_rad * (i < tilted_panels) for i in range(size)], size)
+    layout.tilts = add([tuning.hinge_rad if i < tilted_panels else 0.0 for i in range(size)], size)
     for sensor in sensors:
         given, states = sensor.tolerances, sensor.states
         if sensor.kind == SensorKind.PHOTODIODE:

@@ -54,7 +54,7 @@ def set_aside(path: Path) -> None:
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
-    """After a kill or a power cut the path holds the old checkpoint or the new one, whole."""
+    """Write a checkpoint. After a kill or a power cut, the old one or the new one is whole."""
     header = {**checkpoint._asdict(), "state": None, "format_version": FORMAT_VERSION}
     line = "".join(json.JSONEncoder().iterencode(header))  # `dumps` would hold up the flight loop
     content = _MAGIC + line.encode() + b"\n" + zlib.compress(checkpoint.state, 1)

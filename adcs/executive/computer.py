@@ -123,7 +123,7 @@ class Computer:
         self.save_soon()
 
     def _resume(self, checkpoint: Checkpoint, time_s: float | None) -> bool:
-        """From its bytes if they fit, else from its essentials. False if it is not this run's."""
+        """Resume from a checkpoint's bytes, else its essentials. False if it is not this run's."""
         is_exact = checkpoint.identity == self._identity
         kept = None if is_exact else self._from_another_release(checkpoint, time_s)
         if not (is_exact or kept):

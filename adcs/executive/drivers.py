@@ -17,7 +17,7 @@ class Sample(NamedTuple):
 
 
 class Driver(Protocol):
-    """Both methods are called once a cycle, on the flight loop's thread, so they must be quick."""
+    """A user's devices. Each method is called once a cycle in the flight loop, so must be quick."""
 
     def read(self, time_s: float) -> Sample:
         """`time_s` counts from the scenario's epoch."""

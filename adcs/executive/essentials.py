@@ -151,7 +151,7 @@ def _restore_standing(kept: Essentials, load: Load, flight: FlightState) -> None
 
 
 def _known_calibration(load: Load) -> dict[str, list[float]]:
-    """By owner, as `learned` has them."""
+    """The calibration that flight code is told, by owner, as `learned` names them."""
     config = load.parameters.config
     known = {"spacecraft": list(config.residual_dipole_a_m2)}
     for name, sensor in zip(load.sensor_names, config.sensors.array, strict=False):

@@ -57,7 +57,7 @@ def run_of(checkpoint: Checkpoint, load: Load, run: int, time_s: float | None) -
 
 
 def decode(checkpoint: Checkpoint, load: Load) -> Essentials | None:
-    """Its sensors go by number, so `load` names them. None if they are plainly not the same."""
+    """The essentials of a format 1 checkpoint, or None if its sensors are not those of `load`."""
     if len(checkpoint.state) < _STATE.itemsize:
         return None
     state, config = np.frombuffer(checkpoint.state, _STATE, 1)[0], load.parameters.config

@@ -29,7 +29,7 @@ _SETTLED_CYCLES = 1000
 
 
 class Executive:
-    """With a driver it flies at once. Without one it waits for a harness, run after run."""
+    """The flight process. With a driver it flies at once. Without, it waits for a harness."""
 
     def __init__(self, computer: Computer, listener: Listener | None) -> None:
         self._computer, self._listener = computer, listener
@@ -56,7 +56,7 @@ class Executive:
         self._stopping = True
 
     def fly(self) -> None:
-        """Until `stop`. However it ends, the actuators are commanded to zero."""
+        """Fly until `stop`. However it ends, the actuators are commanded to zero."""
         tame_the_interpreter()
         self._watchdog.notify("READY=1")
         try:

@@ -15,7 +15,7 @@ _SIZES = {SensorKind.STAR_TRACKER: 4, SensorKind.PHOTODIODE: 1}
 
 
 class SampleReader:
-    """Only the form is checked here. The step itself flags values that are wild or not finite."""
+    """Turns samples into readings. It checks their form, and the step flags wild values."""
 
     def __init__(self, config: Config, sensor_names: Sequence[str], readings: Readings) -> None:
         self._values, self._valid = (readings.sensors.array[part] for part in ("value", "valid"))

@@ -101,7 +101,7 @@ class Watchdog:
                 sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
 
     def feed(self) -> None:
-        """Only the flight loop calls this, so a loop that hangs is restarted."""
+        """Feed the watchdog. Only the flight loop does, so a loop that hangs is restarted."""
         if self._interval_s and time.monotonic() >= self._due:
             self._due = time.monotonic() + self._interval_s
             self.notify("WATCHDOG=1")

@@ -44,7 +44,7 @@ class Timekeeper:
 
     @functools.cached_property
     def schedule(self) -> Schedule:
-        """It starts when it is first asked for, so that setting up is no overrun."""
+        """The cycles' schedule. It starts when first asked for, so set-up is no overrun."""
         return Schedule(self._computer.period_s, *self._next_cycle())
 
     def watch(self) -> None:
@@ -89,7 +89,7 @@ class Timekeeper:
         return time.monotonic() + (self._computer.boot_unix_s - self._computer.origin_unix_s)
 
     def _next_cycle(self) -> tuple[int, float]:
-        """Its step, and its deadline."""
+        """The step and the deadline of the next cycle."""
         time_s = self._time_s()
         step = math.ceil(time_s / self._computer.period_s - 1e-6)
         return step, time.monotonic() + self._computer.time_of(step) - time_s

@@ -13,9 +13,8 @@ from adcs.estimation.prediction import whole_dipole
 from adcs.events import Code, Reason, report
 from adcs.flight.keep_out import next_goal
 from adcs.flight.modes import is_tracking, knows_attitude, knows_rate
-from adcs.maths.matrix import apply
 from adcs.maths.quaternion import IDENTITY, difference, rotate_back, shortest_rotation
-from adcs.maths.vector import ZERO, Vec3, add, add_scaled, by_axis, cross, dot, norm, subtract
+from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
 
@@ -24,12 +23,12 @@ _USUAL_EXCESS = 0.5  # of the torquers' gain. More is a fault, which is not to b
 
 @kernel
 def set_demand(config: Config, state: FlightState) -> None:
-    """With no attitude, the demand is to stop turning, or in safe mode to find the Sun."""
+    """Tell the law its error. With no attitude it stops turning, or in safe mode finds the Sun."""
     ekf, demand, reference = state.filter, state.demand, state.reference
     demand.rate_rad_s = ekf.rate_rad_s
     demand.error, demand.reference_rate_rad_s = IDENTITY, ZERO
-    external = add(ekf.modelled_torque_n_m, value_at(ekf, TORQUE))
-    external = add(external, idle_wheel_torque(config, state))
+    external = ekf.modelled_torque_n_m + value_at(ekf, TORQUE)
+    external += idle_wheel_torque(config, state)
     if knows_attitude(state):
         goal, is_direct = reference.attitude, True
         if config.mission.cone_count:
@@ -39,7 +38,7 @@ def set_demand(config: Config, state: FlightState) -> None:
             demand.reference_rate_rad_s = rotate_back(ekf.attitude, reference.rate_rad_s)
             # To every law, a reference that speeds up is the same as a torque the other way.
             acceleration = rotate_back(ekf.attitude, reference.acceleration_rad_s2)
-            external = subtract(external, apply(config.body.inertia, acceleration))
+            external -= config.body.inertia @ acceleration
     elif state.modes.mode == Mode.SAFE:
         sun_body = _sun_from_sensors(config, state)
         if norm(sun_body) > 0.5:
@@ -49,16 +48,16 @@ def set_demand(config: Config, state: FlightState) -> None:
 
 @kernel
 def _sun_from_sensors(config: Config, state: FlightState) -> Vec3:
-    """From a sun sensor, else roughly from the photodiodes. It is short if they see no Sun."""
+    """The Sun in body axes, by a sun sensor or roughly by photodiodes. Short if none sees it."""
     total = ZERO
     for i in range(config.sensor_count):
-        seen, status = state.observations[i], state.sensors[i]
+        observation, status = state.observations[i], state.sensors[i]
         if not status.usable or status.distrusted:
             continue
-        if seen.kind == SensorKind.SUN and seen.fused:
-            return calibrated(config, state.filter, seen)
-        if seen.kind == SensorKind.PHOTODIODE:
-            total = add_scaled(total, seen.measured[0], config.sensors[i].boresight_body)
+        if observation.kind == SensorKind.SUN and observation.fused:
+            return calibrated(config, state.filter, observation)
+        if observation.kind == SensorKind.PHOTODIODE:
+            total += observation.measured[0] * config.sensors[i].boresight_body
     return total
 
 
@@ -88,7 +87,7 @@ def uses_plan(config: Config, state: FlightState) -> bool:
 
 @kernel
 def coming_field(config: Config, state: FlightState) -> Vec3:
-    """In body axes, in the middle of the coming step. The estimate has far less noise."""
+    """The field in body axes in the middle of the coming step, from the estimate if it is good."""
     track, rate = state.field, state.filter.rate_rad_s
     if knows_attitude(state) and is_tracking(config, state):
         field, age_s = rotate_back(state.filter.attitude, state.place.field_t), 0.0
@@ -110,11 +109,11 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
         oriented = knows_attitude(state) and state.filter.unsettled <= SETTLED
         dipole = damping_dipole(config, state, field, oriented and not state.lone_torquer)
     elif state.wheel_rank == 3:
-        dipole = add(dipole_for(dumping_torque(config, state), field), state.test_dipole_a_m2)
+        dipole = dipole_for(dumping_torque(config, state), field) + state.test_dipole_a_m2
     elif not knows_rate(state):
         dipole = b_dot_dipole(config, state)
     else:
-        outside = subtract(demand.external_torque_n_m, _magnetic_torque(config, state))
+        outside = demand.external_torque_n_m - _magnetic_torque(config, state)
         if uses_law(config, state) and not state.fallback:
             dipole = dipole_for(torque, field)
         elif uses_plan(config, state):
@@ -123,18 +122,16 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
             dipole = damping_dipole(config, state, field, False)
         elif state.wheel_rank == 1 and pointing.spin_rad_s == 0.0:
             torque, magnetic = momentum_bias(config, state)
-            dipole = dipole_for(subtract(magnetic, outside), field)
+            dipole = dipole_for(magnetic - outside, field)
         else:
             spin_rad_s = pointing.spin_rad_s or config.mission.safe_spin_rad_s
             torque, magnetic = ZERO, spin_torque(config, state, pointing.axis, spin_rad_s)
             dipole = dipole_for(magnetic, field)
         residual = whole_dipole(config, state.filter, ZERO)
-        dipole = subtract(
-            dipole, add_scaled(residual, -dot(residual, field) / dot(field, field), field)
-        )
+        dipole -= residual - dot(residual, field) / dot(field, field) * field
     excess = value_at(state.filter, config.layout.torquer_gain)
     if norm(excess) < _USUAL_EXCESS:
-        dipole = subtract(dipole, by_axis(excess, dipole))
+        dipole -= by_axis(excess, dipole)
     drive_torquers(config, state, dipole, field, commands)
     return torque
 

@@ -17,7 +17,7 @@ from adcs.maths.quaternion import (
     rotation_angle,
     to_rotation_vector,
 )
-from adcs.maths.vector import ZERO, Vec3, add_scaled, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, norm
 from adcs.state import FlightState, Mode
 
 _ROLL_SHARE = 0.5  # of the slew limit, for following the second direction
@@ -72,21 +72,21 @@ def guide(config: Config, state: FlightState) -> None:
     if pointing.second_at == Aim.FREE:  # then the nearest such attitude is the one that is meant
         attitude = aimed(pointing, state.place, state.earth_axes, state.filter.attitude, 0.0, 0.0)
         spin_axis = rotate(attitude, pointing.axis)
-        reference.rate_rad_s = add_scaled(reference.rate_rad_s, pointing.spin_rad_s, spin_axis)
+        reference.rate_rad_s += pointing.spin_rad_s * spin_axis
     reference.attitude = nearest_sign(attitude, reference.attitude)
     reference.error_rad = rotation_angle(multiply(conjugate(attitude), state.filter.attitude))
 
 
 @kernel
 def _differentiate(config: Config, state: FlightState, turn: Vec3) -> None:
-    """From the reference's last two turns. A jump, as from a new orbit, is not a rate."""
+    """Find the reference's rate and acceleration. A jump, as from a new orbit, is not a rate."""
     reference, dt = state.reference, state.motion.dt_s
-    mean_rate, acceleration = scale(1.0 / dt, turn), ZERO
+    mean_rate, acceleration = turn / dt, ZERO
     if reference.steps == 0 or not norm(mean_rate) < 2.0 * config.mission.max_slew_rad_s:
         mean_rate, reference.steps = ZERO, 0
     elif reference.steps > 1:
-        acceleration = scale(1.0 / dt, subtract(mean_rate, reference.mean_rate_rad_s))
+        acceleration = (mean_rate - reference.mean_rate_rad_s) / dt
         acceleration = acceleration if norm(acceleration) < _SMOOTH_RAD_S2 else ZERO
     reference.steps += 1
     reference.mean_rate_rad_s, reference.acceleration_rad_s2 = mean_rate, acceleration
-    reference.rate_rad_s = add_scaled(mean_rate, 0.5 * dt, acceleration)
+    reference.rate_rad_s = mean_rate + 0.5 * dt * acceleration

@@ -28,7 +28,6 @@ from adcs.maths.vector import (
     dot,
     norm,
     perpendicular,
-    scale,
     unit,
 )
 from adcs.models.window import Place
@@ -44,10 +43,8 @@ _GOLDEN_ANGLE_RAD = math.pi * (3.0 - math.sqrt(5.0))
 def next_goal(config: Config, state: FlightState) -> tuple[Quat, bool]:
     """The attitude to turn toward now, and whether that is the reference itself."""
     detour, now, wanted = state.detour, state.filter.attitude, state.reference.attitude
-    goal, barred = (
-        _outside(config, state, wanted, _HOLD_RAD),
-        is_barred(config, state, state.reference.target, wanted),
-    )
+    goal = _outside(config, state, wanted, _HOLD_RAD)
+    barred = is_barred(config, state, state.reference.target, wanted)
     if _room(config, state, now, now) < 0.5 * _HOLD_RAD:
         detour.active = False
         return _outside(config, state, now, _PLAN_RAD), False
@@ -77,7 +74,7 @@ def is_barred(config: Config, state: FlightState, target: int, attitude: Quat) -
 
 @kernel
 def is_clear(config: Config, place: Place, earth_axes: Mat3, attitude: Quat) -> bool:
-    """Of every cone, by the room that a slew keeps."""
+    """Whether an attitude is clear of every cone, by the room that a slew keeps."""
     clear = True
     for i in range(config.mission.cone_count):
         cone = config.mission.cones[i]
@@ -88,14 +85,14 @@ def is_clear(config: Config, place: Place, earth_axes: Mat3, attitude: Quat) -> 
 
 @kernel
 def _waypoint(config: Config, state: FlightState, goal: Quat, wanted_rad: float) -> Quat:
-    """With no clear way it is the present attitude: better to wait than to cross."""
+    """The nearest waypoint with two clear legs. With none, the present attitude: it waits."""
     now = state.filter.attitude
-    middle = multiply(from_rotation_vector(scale(0.5, _turn(now, goal))), now)
+    middle = multiply(from_rotation_vector(0.5 * _turn(now, goal)), now)
     best, least = now, math.inf
     for i in range(_AXES * _SIZES):
         z, around = 1.0 - (2.0 * (i % _AXES) + 1.0) / _AXES, i * _GOLDEN_ANGLE_RAD
         out, size = math.sqrt(1.0 - z * z), 0.75 * math.pi * (1 + i // _AXES) / _SIZES
-        aside = scale(size, (out * math.cos(around), out * math.sin(around), z))
+        aside = size * Vec3(out * math.cos(around), out * math.sin(around), z)
         tried = multiply(from_rotation_vector(aside), middle)
         room = min(_room(config, state, now, tried), _room(config, state, tried, goal))
         length = norm(_turn(now, tried)) + norm(_turn(tried, goal))
@@ -140,5 +137,5 @@ def _outside(config: Config, state: FlightState, attitude: Quat, margin_rad: flo
         if depth > 0.0:
             away = cross(source, guarded)
             away = unit(away) if norm(away) > 1e-9 else perpendicular(source)
-            attitude = multiply(from_rotation_vector(scale(depth, away)), attitude)
+            attitude = multiply(from_rotation_vector(depth * away), attitude)
     return attitude

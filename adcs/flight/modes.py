@@ -5,10 +5,10 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import least_rate_rad_s
-from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, spread
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, total_sigma
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Code, Reason, report
-from adcs.maths.vector import norm, subtract
+from adcs.maths.vector import norm
 from adcs.state import FlightState, Mode
 
 _KNOWN_ATTITUDE_RAD = math.radians(20.0)
@@ -24,23 +24,23 @@ _RETRIES_RESTORED_S = 6000.0  # of unbroken nominal flight
 
 @kernel
 def knows_attitude(state: FlightState) -> bool:
-    return spread(state.filter, ATTITUDE) < _KNOWN_ATTITUDE_RAD
+    return total_sigma(state.filter, ATTITUDE) < _KNOWN_ATTITUDE_RAD
 
 
 @kernel
 def knows_rate(state: FlightState) -> bool:
-    return spread(state.filter, RATE) < _KNOWN_RATE_RAD_S
+    return total_sigma(state.filter, RATE) < _KNOWN_RATE_RAD_S
 
 
 @kernel
 def has_gyro(config: Config, state: FlightState) -> bool:
     """Whether one is heard and trusted now."""
-    measured = False
     for i in range(config.gyro_count):
-        measured |= state.sensors[i].silent_s < 2.5 * config.sensors[i].period_s and not (
-            state.sensors[i].flagged or state.sensors[i].isolated or state.sensors[i].disabled
-        )
-    return measured
+        status = state.sensors[i]
+        heard = status.silent_s < 2.5 * config.sensors[i].period_s
+        if heard and not (status.flagged or status.isolated or status.disabled):
+            return True
+    return False
 
 
 @kernel
@@ -51,7 +51,10 @@ def is_tracking(config: Config, state: FlightState) -> bool:
 
 @kernel
 def may_steer(config: Config, state: FlightState) -> bool:
-    """With one direction and no gyro, the wheels would chase a false rate about that direction."""
+    """Whether the rate is known well enough to drive the wheels.
+
+    With one direction and no gyro, the wheels would chase a false rate about that direction.
+    """
     return knows_rate(state) and (has_gyro(config, state) or state.filter.unsettled <= SETTLED)
 
 
@@ -112,7 +115,8 @@ def _watch_limits(config: Config, state: FlightState) -> None:
     if turn_rad > _ALIASING_RAD and modes.mode == Mode.DETUMBLE and not modes.undersampled:
         modes.undersampled = True
         report(state.log, Code.RATE_TOO_HIGH, 0, Reason.UNDERSAMPLED)
-    modes.undersampled &= modes.mode == Mode.DETUMBLE
+    if modes.mode != Mode.DETUMBLE:
+        modes.undersampled = False
 
 
 @kernel
@@ -137,7 +141,7 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
         return Mode.DETUMBLE, Reason.TUMBLING
 
     error_rad = state.reference.error_rad if state.steps else math.pi
-    worst_rad = max(error_rad, spread(state.filter, ATTITUDE))
+    worst_rad = max(error_rad, total_sigma(state.filter, ATTITUDE))
     danger = _danger(config, state, error_rad > limits.on_target_rad)
     if mode == Mode.SAFE:
         calm = danger == Reason.NONE and knows_attitude(state) and modes.saturated_s == 0.0
@@ -147,12 +151,13 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
         return Mode.SAFE, danger
     elif mode == Mode.ACQUISITION:
         # Torquers are too weak to stop a body that is only sweeping through its target.
-        sweep_rad_s = norm(subtract(state.demand.rate_rad_s, state.demand.reference_rate_rad_s))
+        sweep_rad_s = norm(state.demand.rate_rad_s - state.demand.reference_rate_rad_s)
         staying = state.wheel_rank == 3 or sweep_rad_s * _STAY_S < limits.on_target_rad
         if _lasts(state, worst_rad < limits.on_target_rad and staying, _DWELL_S):
             return Mode.NOMINAL, Reason.ON_TARGET
         # In eclipse there may be too little to find the attitude with, and no Sun to fall back on.
-        modes.trying_s += state.motion.dt_s * (state.sunlight > 0.5)
+        if state.sunlight > 0.5:
+            modes.trying_s += state.motion.dt_s
         if modes.trying_s > limits.acquisition_timeout_s * (1 if state.wheel_rank == 3 else 4):
             return Mode.SAFE, Reason.TIMEOUT
     elif not knows_attitude(state):

@@ -4,10 +4,10 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Aim, Pointing
-from adcs.maths.matrix import Mat3, apply
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat, from_rotation_vector, multiply, rotate, shortest_rotation
 from adcs.maths.trigonometry import arctangent
-from adcs.maths.vector import Vec3, cross, dot, norm, scale, subtract, unit
+from adcs.maths.vector import Vec3, cross, dot, norm, unit
 from adcs.models.window import Place
 
 
@@ -17,7 +17,7 @@ def direction_of(aim: int, given: Vec3, place: Place, earth_axes: Mat3) -> Vec3:
     if aim == Aim.SUN:
         given = place.to_sun_m
     elif aim == Aim.NADIR:
-        given = scale(-1.0, place.position_m)
+        given = -place.position_m
     elif aim == Aim.VELOCITY:
         given = place.velocity_m_s
     elif aim == Aim.ORBIT_NORMAL:
@@ -25,15 +25,15 @@ def direction_of(aim: int, given: Vec3, place: Place, earth_axes: Mat3) -> Vec3:
     elif aim == Aim.FIELD:
         given = place.field_t
     elif aim == Aim.GROUND:
-        given = subtract(apply(earth_axes, given), place.position_m)
+        given = earth_axes @ given - place.position_m
     return unit(given)
 
 
 @kernel
 def elevation_sine(pointing: Pointing, place: Place, earth_axes: Mat3) -> float:
-    """Of the spacecraft above the horizon of the pointing's place on the ground."""
+    """The sine of the spacecraft's elevation from the pointing's place on the ground."""
     toward = direction_of(Aim.GROUND.value, pointing.site_m, place, earth_axes)
-    return -dot(toward, apply(earth_axes, pointing.zenith))
+    return -dot(toward, earth_axes @ pointing.zenith)
 
 
 @kernel
@@ -67,6 +67,4 @@ def aimed(
     present = cross(first, rotate(attitude, pointing.second_axis))
     roll = arctangent(dot(first, cross(present, wanted)), dot(present, wanted)) + extra_rad
     roll -= math.tau * round(roll / math.tau)
-    return multiply(
-        from_rotation_vector(scale(max(min(roll, roll_rad), -roll_rad), first)), attitude
-    )
+    return multiply(from_rotation_vector(max(min(roll, roll_rad), -roll_rad) * first), attitude)

@@ -9,9 +9,9 @@ from adcs.compiled import kernel
 from adcs.config import Aim, Config, SensorKind
 from adcs.flight.keep_out import is_clear
 from adcs.flight.pointing import aimed, elevation_sine
-from adcs.maths.matrix import Mat3, product
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, rotate, to_matrix
-from adcs.maths.vector import cross, dot, scale
+from adcs.maths.vector import Vec3, cross, dot
 from adcs.models.constants import EARTH_RATE_RAD_S
 from adcs.models.window import Place, illumination
 from adcs.state import FlightState
@@ -44,7 +44,7 @@ def _roll_after(start_rad: float, rate_rad_s: float, time_s: float, freedom_rad:
 
 @kernel
 def _plan(config: Config, state: FlightState, target: int, present_rad: float) -> None:
-    """Of the rolls that give a tracker the most time, the stillest and nearest to the present."""
+    """Choose the roll that gives a tracker the most time, and of those the stillest and nearest."""
     plan, freedom_rad = state.reference.roll, config.mission.pointings[target].roll_freedom_rad
     steps, least = math.ceil(freedom_rad / _STEP_RAD), math.inf
     for rate_rad_s in _RATES_RAD_S:
@@ -61,7 +61,7 @@ def _plan(config: Config, state: FlightState, target: int, present_rad: float) -
 def _blind_s(
     config: Config, state: FlightState, target: int, roll: tuple[float, float], enough_s: float
 ) -> float:
-    """Until the horizon, or the end of the pass. Time in a keep-out cone counts many times over."""
+    """For how long a roll blinds the trackers. Time in a keep-out cone counts many times over."""
     pointing, place, blind_s = config.mission.pointings[target], state.reference.roll.ahead, 0.0
     # A pass is flown down to the elevation at which it began.
     least_sine = elevation_sine(pointing, state.place, state.earth_axes) - 1e-3
@@ -72,8 +72,10 @@ def _blind_s(
         roll_rad = _roll_after(roll[0], roll[1], i * _SPACING_S, pointing.roll_freedom_rad)
         attitude = aimed(pointing, place, earth_axes, IDENTITY, math.inf, roll_rad)
         for margin_rad in _MARGINS_RAD:
-            blind_s += _SPACING_S * (not _sees_stars(config, state, attitude, place, margin_rad))
-        blind_s += _HORIZON_S * (not is_clear(config, place, earth_axes, attitude))
+            if not _sees_stars(config, state, attitude, place, margin_rad):
+                blind_s += _SPACING_S
+        if not is_clear(config, place, earth_axes, attitude):
+            blind_s += _HORIZON_S
         if pointing.at == Aim.GROUND and elevation_sine(pointing, place, earth_axes) < least_sine:
             break
     return blind_s
@@ -81,19 +83,15 @@ def _blind_s(
 
 @kernel
 def _look_ahead(state: FlightState, time_s: float, place: Place) -> Mat3:
-    """Along a circle, which is near enough and needs no ephemeris. Returns the Earth's axes."""
+    """Move `place` ahead along a circle, which needs no ephemeris. Returns the Earth's axes."""
     now = state.place
-    per_s = scale(
-        1.0 / dot(now.position_m, now.position_m), cross(now.position_m, now.velocity_m_s)
-    )
-    turn = from_rotation_vector(scale(time_s, per_s))
-    place.position_m, place.velocity_m_s = (
-        rotate(turn, now.position_m),
-        rotate(turn, now.velocity_m_s),
-    )
+    orbit_rate = cross(now.position_m, now.velocity_m_s) / dot(now.position_m, now.position_m)
+    turn = from_rotation_vector(time_s * orbit_rate)
+    place.position_m = rotate(turn, now.position_m)
+    place.velocity_m_s = rotate(turn, now.velocity_m_s)
     place.to_sun_m, place.field_t = now.to_sun_m, now.field_t
-    spin = from_rotation_vector((0.0, 0.0, EARTH_RATE_RAD_S * time_s))
-    return product(state.earth_axes, to_matrix(spin))
+    spin = from_rotation_vector(Vec3(0.0, 0.0, EARTH_RATE_RAD_S * time_s))
+    return state.earth_axes @ to_matrix(spin)
 
 
 @kernel

@@ -130,7 +130,7 @@ def cycle(craft: Craft, readings: Readings, commands: Commands, report: Report) 
 
 @kernel
 def _assume_idle(config: Config, flight: FlightState) -> None:
-    """Through an outage, so that no wheel is blamed for a command that it never had."""
+    """Take the actuators as idle through an outage, so none is blamed for a command it missed."""
     flight.dipole_a_m2 = ZERO
     for i in range(config.wheel_count):
         flight.wheels[i].command_n_m, flight.wheels[i].measured = 0.0, False

@@ -29,7 +29,7 @@ from adcs.flight.guidance import guide
 from adcs.flight.modes import choose_mode, is_blind, knows_rate, may_steer
 from adcs.maths.matrix import trace
 from adcs.maths.quaternion import Quat, nearest_sign
-from adcs.maths.vector import ZERO, is_finite, subtract
+from adcs.maths.vector import ZERO, is_finite
 from adcs.models.torques import airspeed
 from adcs.models.window import Window, earth_axes, illumination, look_up
 from adcs.ports import command_torque, memory_for, supervise
@@ -121,8 +121,8 @@ def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) ->
             fuse(config, flight.filter, flight.observations[i])
     if not is_sound(flight.filter):
         reset_filter(config, flight, last_attitude, Reason.DIVERGED.value)
-    elif trace(flight.motion.unsure_n2_m2_s2) > 0.0 and knows_rate(flight):
-        balance_momentum(config, flight, subtract(flight.filter.rate_rad_s, rate_before))
+    elif trace(flight.motion.impulse_covariance) > 0.0 and knows_rate(flight):
+        balance_momentum(config, flight, flight.filter.rate_rad_s - rate_before)
     flight.filter.attitude = nearest_sign(flight.filter.attitude, last_attitude)
 
 

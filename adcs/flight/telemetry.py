@@ -10,7 +10,7 @@ from adcs.compiled.records import copy_record
 from adcs.config import Config
 from adcs.estimation.ekf import ATTITUDE, FIRST_OPTIONAL, TORQUE, block, value_at, variance_at
 from adcs.events import MAX_EVENTS, Event, EventLog
-from adcs.maths.matrix import isotropic, plus, product, product_transposed, transpose
+from adcs.maths.matrix import isotropic
 from adcs.maths.quaternion import Quat, to_matrix
 from adcs.maths.vector import Vec3
 from adcs.signals import Readings
@@ -81,10 +81,10 @@ def record_step(
     out.attitude, out.rate_rad_s = ekf.attitude, ekf.rate_rad_s
     out.disturbance_n_m, out.reference = value_at(ekf, TORQUE), state.reference.attitude
     out.torque_n_m, out.dipole_a_m2 = state.demand.previous_torque_n_m, state.dipole_a_m2
-    to_body = transpose(to_matrix(ekf.attitude))
-    p = product_transposed(product(to_body, block(ekf, ATTITUDE, ATTITUDE)), to_body)
-    p = plus(p, isotropic((0.5 * state.health.disputed_rad) ** 2))
-    out.attitude_sigma_rad = (
+    to_body = to_matrix(ekf.attitude).T
+    p = to_body @ block(ekf, ATTITUDE, ATTITUDE) @ to_body.T
+    p += isotropic((0.5 * state.health.disputed_rad) ** 2)
+    out.attitude_sigma_rad = Vec3(
         math.sqrt(abs(p[0][0])),
         math.sqrt(abs(p[1][1])),
         math.sqrt(abs(p[2][2])),
@@ -95,11 +95,14 @@ def record_step(
         state_row.variance = np.float32(variance_at(ekf, FIRST_OPTIONAL + i))
 
     for i in range(config.sensor_count):
-        reading, status, seen = readings.sensors[i], state.sensors[i], state.observations[i]
+        reading, status, observation = readings.sensors[i], state.sensors[i], state.observations[i]
         sensor = telemetry.sensors[row, i]
         sensor.value, sensor.valid, sensor.label = reading.value, reading.valid, reading.label
-        sensor.residual, sensor.residual_variance = seen.residual, seen.residual_variance
-        sensor.test_ratio, sensor.fused = seen.test_ratio, seen.fused
+        sensor.residual, sensor.residual_variance = (
+            observation.residual,
+            observation.residual_variance,
+        )
+        sensor.test_ratio, sensor.fused = observation.test_ratio, observation.fused
         sensor.flagged, sensor.isolated = status.flagged, status.isolated
     for i in range(config.wheel_count):
         wheel = telemetry.wheels[row, i]

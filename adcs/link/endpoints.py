@@ -41,5 +41,5 @@ class SerialAddress(NamedTuple):
 
     @property
     def is_pseudo_terminal(self) -> bool:
-        """By its name on Linux, or on macOS."""
+        """Whether a path is named as a pseudo-terminal is on Linux or macOS."""
         return bool(re.fullmatch(r"/dev/(pts/\d+|ttys\d{3,})", os.path.realpath(self.device)))

@@ -12,6 +12,7 @@ from adcs.config import Config
 from adcs.estimation.ekf import Guess
 from adcs.flight.telemetry import Telemetry
 from adcs.link.packets import CorruptError
+from adcs.maths.vector import Vec3
 from adcs.signals import Commands, Readings
 
 EVENTS_A_PACKET = 16
@@ -53,7 +54,7 @@ class Start(NamedTuple):
     def decode(cls, payload: bytes) -> Self:
         run, step, heard, period_s, *rest = unpack(_START, payload)
         w, x, y, z, attitude_sigma, rate_x, rate_y, rate_z, rate_sigma, *digests = rest
-        guess = Guess((w, x, y, z), attitude_sigma, (rate_x, rate_y, rate_z), rate_sigma)
+        guess = Guess((w, x, y, z), attitude_sigma, Vec3(rate_x, rate_y, rate_z), rate_sigma)
         return cls(run, step, heard, period_s, guess, Digests(*digests))
 
 

@@ -86,7 +86,7 @@ def _open(address: SerialAddress) -> Any:
 
 
 def _open_pseudo_terminal(device: str) -> Any:
-    """With no baud: it has none, and macOS refuses the high ones."""
+    """Open a pseudo-terminal. No baud is set: it has none, and macOS refuses the high ones."""
     with contextlib.ExitStack() as failure:
         descriptor = os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
         port = failure.enter_context(os.fdopen(descriptor, "r+b", buffering=0))

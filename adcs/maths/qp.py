@@ -282,7 +282,7 @@ def _recover_solution(program: Program, active: ActiveSet, solver: Solver) -> No
 
 @kernel
 def _most_broken_row(program: Program, active: ActiveSet, solver: Solver) -> int:
-    """Also leaves in `values` how far each row is above (+) or below (−) its bounds."""
+    """The most violated row. Leaves in `values` how far each is above or below its bounds."""
     values = solver.values
     sum_rows(values, program.rows, solver.solution, program.columns, program.variables, False)
     not_finite = False

@@ -8,15 +8,13 @@ from adcs.maths.matrix import Mat3
 from adcs.maths.trigonometry import arctangent, cos_sin
 from adcs.maths.vector import (
     Vec3,
-    add,
-    add_scaled,
     angle_between,
     cross,
     dot,
     norm,
     perpendicular,
-    scale,
     unit,
+    vec3,
 )
 
 Quat = tuple[float, float, float, float]
@@ -32,7 +30,7 @@ def quat(values: Any) -> Quat:
 
 @kernel
 def vector_part(q: Quat) -> Vec3:
-    return (q[1], q[2], q[3])
+    return Vec3(q[1], q[2], q[3])
 
 
 @kernel
@@ -71,14 +69,14 @@ def nearest_sign(q: Quat, previous: Quat) -> Quat:
 
 @kernel
 def rotate(q: Quat, v: Vec3) -> Vec3:
-    """From body axes to inertial axes."""
-    twice = scale(2.0, cross(vector_part(q), v))
-    return add(add_scaled(v, q[0], twice), cross(vector_part(q), twice))
+    """Rotate a vector from body axes to inertial axes."""
+    twice = 2.0 * cross(vector_part(q), v)
+    return vec3(v) + q[0] * twice + cross(vector_part(q), twice)
 
 
 @kernel
 def rotate_back(q: Quat, v: Vec3) -> Vec3:
-    """From inertial axes to body axes."""
+    """Rotate a vector from inertial axes to body axes."""
     return rotate(conjugate(q), v)
 
 
@@ -90,7 +88,7 @@ def difference(reference: Quat, q: Quat) -> Quat:
 
 @kernel
 def rotation_angle(q: Quat) -> float:
-    """From 0 to π. NaN stays NaN, which a clamped arccosine would hide."""
+    """A rotation's angle, from 0 to π. NaN stays NaN, which a clamped arccosine would hide."""
     return 2.0 * arctangent(norm(vector_part(q)), abs(q[0]))
 
 
@@ -109,7 +107,7 @@ def from_rotation_vector(v: Vec3) -> Quat:
 @kernel
 def to_rotation_vector(q: Quat) -> Vec3:
     """Axis times angle, the short way round."""
-    return scale(math.copysign(rotation_angle(q), q[0]), unit(vector_part(q)))
+    return math.copysign(rotation_angle(q), q[0]) * unit(vector_part(q))
 
 
 @kernel
@@ -118,14 +116,14 @@ def shortest_rotation(start: Vec3, end: Vec3) -> Quat:
     axis = cross(start, end)
     if norm(axis) < 1e-12 * norm(start) * norm(end):
         axis = perpendicular(start)
-    return from_rotation_vector(scale(angle_between(start, end), unit(axis)))
+    return from_rotation_vector(angle_between(start, end) * unit(axis))
 
 
 @kernel
 def to_matrix(q: Quat) -> Mat3:
     """The matrix that does what `rotate` does."""
     w, x, y, z = q
-    return (
+    return Mat3(
         (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - w * z), 2.0 * (x * z + w * y)),
         (2.0 * (x * y + w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - w * x)),
         (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)),

@@ -3,7 +3,7 @@
 import math
 
 from adcs.compiled import kernel
-from adcs.maths.matrix import Mat3, product
+from adcs.maths.matrix import Mat3
 from adcs.maths.vector import Vec3
 from adcs.models.constants import AU_M
 
@@ -16,13 +16,13 @@ _ARCSEC = math.radians(1.0 / 3600.0)
 @kernel
 def about_z(angle_rad: float) -> Mat3:
     cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-    return ((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0))
+    return Mat3((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0))
 
 
 @kernel
 def _about_x(angle_rad: float) -> Mat3:
     cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-    return ((1.0, 0.0, 0.0), (0.0, cos, -sin), (0.0, sin, cos))
+    return Mat3((1.0, 0.0, 0.0), (0.0, cos, -sin), (0.0, sin, cos))
 
 
 @kernel
@@ -41,13 +41,13 @@ def teme_to_gcrs(unix_s: float) -> Mat3:
     psi = _ARCSEC * (-0.041775 + t * (5038.481484 + 1.5584175 * t) + in_longitude)
     epsilon = _ARCSEC * (84381.406 - 46.836769 * t + in_obliquity)
     equinoxes = _ARCSEC * in_longitude * math.cos(epsilon)
-    from_ecliptic = product(product(about_z(gamma), _about_x(phi)), about_z(-psi))
-    return product(from_ecliptic, product(_about_x(-epsilon), about_z(equinoxes)))
+    from_ecliptic = about_z(gamma) @ _about_x(phi) @ about_z(-psi)
+    return from_ecliptic @ _about_x(-epsilon) @ about_z(equinoxes)
 
 
 @kernel
 def earth_angle_rad(ut1_unix_s: float) -> float:
-    """From TEME to Earth-fixed axes: Greenwich mean sidereal time, by the formula of 1982."""
+    """The angle from TEME to Earth-fixed axes: Greenwich mean sidereal time of 1982."""
     since_s = ut1_unix_s - _J2000_UNIX_S
     t = since_s / _CENTURY_S
     gained_s = 67310.54841 + t * (8640184.812866 + t * (0.093104 - 6.2e-6 * t))
@@ -56,7 +56,7 @@ def earth_angle_rad(ut1_unix_s: float) -> float:
 
 @kernel
 def sun_of_date_m(unix_s: float) -> Vec3:
-    """From the Earth's centre, by the Astronomical Almanac's short series."""
+    """The Sun from the Earth's centre, by the Astronomical Almanac's short series."""
     days = (unix_s + _TT_LESS_UTC_S - _J2000_UNIX_S) / 86400.0
     anomaly = math.radians(357.528 + 0.9856003 * days)
     centre_deg = 1.915 * math.sin(anomaly) + 0.020 * math.sin(2.0 * anomaly)
@@ -64,4 +64,4 @@ def sun_of_date_m(unix_s: float) -> Vec3:
     obliquity = math.radians(23.439 - 4e-7 * days)
     distance_m = AU_M * (1.00014 - 0.01671 * math.cos(anomaly) - 0.00014 * math.cos(2.0 * anomaly))
     along_m, across_m = distance_m * math.cos(longitude), distance_m * math.sin(longitude)
-    return (along_m, math.cos(obliquity) * across_m, math.sin(obliquity) * across_m)
+    return Vec3(along_m, math.cos(obliquity) * across_m, math.sin(obliquity) * across_m)

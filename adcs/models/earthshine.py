@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
-from adcs.maths.vector import ZERO, Vec3, add_scaled, cross, dot, norm, perpendicular, scale, unit
+from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, perpendicular, unit
 from adcs.models.constants import EARTH_RADIUS_M
 from adcs.models.window import Place, sunlight_suns
 
@@ -16,7 +16,7 @@ _TURN = (math.cos(_GOLDEN_ANGLE_RAD), math.sin(_GOLDEN_ANGLE_RAD))
 
 
 class Ray(Record):
-    """In inertial axes."""
+    """One ray of earthshine, in inertial axes."""
 
     light: Vec3  # toward the ground. Its length is the light in suns, if the ground were white
     ground: Vec3  # the unit vector from the Earth's centre to where it comes from
@@ -41,11 +41,11 @@ def cast_rays(place: Place, rays: Table[Ray]) -> int:
     for i in range(len(rays)):
         down = 1.0 - (i + 0.5) * gap
         out = math.sqrt(1.0 - down * down)
-        toward = add_scaled(add_scaled(scale(-down, up), out * x, ahead), out * y, side)
+        toward = -down * up + out * x * ahead + out * y * side
         distance = radius * down - math.sqrt(max(1.0 - (radius * out) ** 2, 0.0))
-        ground = add_scaled(scale(radius, up), distance, toward)
+        ground = radius * up + distance * toward
         if dot(ground, sun) > 0.0:
-            rays[count].light = scale(each_suns * dot(ground, sun), toward)
+            rays[count].light = each_suns * dot(ground, sun) * toward
             rays[count].ground = ground
             count += 1
         x, y = _TURN[0] * x - _TURN[1] * y, _TURN[1] * x + _TURN[0] * y
@@ -60,7 +60,7 @@ def light_on(rays: Table[Ray], count: int, normal: Vec3, least_cosine: float) ->
         light = rays[i].light
         along = dot(light, normal)
         reaches = (along > 0.0) & (along * along > least_cosine**2 * dot(light, light))
-        total = add_scaled(total, 1.0 if reaches else 0.0, light)
+        total += (1.0 if reaches else 0.0) * light
     return total
 
 

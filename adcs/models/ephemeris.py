@@ -12,8 +12,8 @@ from sgp4.api import SGP4_ERRORS
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
-from adcs.maths.matrix import Mat3, apply, apply_transposed, minus, plus, product, times
-from adcs.maths.vector import blend, subtract, vec3
+from adcs.maths.matrix import mat3
+from adcs.maths.vector import blend, vec3
 from adcs.models import igrf
 from adcs.models.almanac import about_z
 from adcs.models.atmosphere import air_density
@@ -126,23 +126,18 @@ def _surround(
 
     `fixed_m` gets the positions, and then the ways to the Sun, in Earth-fixed axes.
     """
-    first, last = _matrix(teme_to_gcrs[0]), _matrix(teme_to_gcrs[1])
-    window.earth_to_gcrs = product(first, about_z(earth_angle_rad))
+    first, last = mat3(teme_to_gcrs[0]), mat3(teme_to_gcrs[1])
+    window.earth_to_gcrs = first @ about_z(earth_angle_rad)
     for i in range(KNOTS):
         knot, offset_s = window.knots[i], (i - 1) * KNOT_SPACING_S
-        to_gcrs = plus(first, times(offset_s / WINDOW_S, minus(last, first)))
-        earth_to_gcrs = product(to_gcrs, about_z(earth_angle_rad + EARTH_RATE_RAD_S * offset_s))
-        knot.position_m = apply(to_gcrs, knot.position_m)
-        knot.velocity_m_s = apply(to_gcrs, knot.velocity_m_s)
+        to_gcrs = first + offset_s / WINDOW_S * (last - first)
+        earth_to_gcrs = to_gcrs @ about_z(earth_angle_rad + EARTH_RATE_RAD_S * offset_s)
+        knot.position_m = to_gcrs @ knot.position_m
+        knot.velocity_m_s = to_gcrs @ knot.velocity_m_s
         sun = blend(vec3(sun_m[0]), vec3(sun_m[1]), offset_s / WINDOW_S)
-        knot.to_sun_m = subtract(sun, knot.position_m)
-        position = apply_transposed(earth_to_gcrs, knot.position_m)
-        knot.field_t = apply(earth_to_gcrs, igrf.field_at(gauss, degree, position))
-        to_sun = apply_transposed(earth_to_gcrs, knot.to_sun_m)
+        knot.to_sun_m = sun - knot.position_m
+        position = earth_to_gcrs.T @ knot.position_m
+        knot.field_t = earth_to_gcrs @ igrf.field_at(gauss, degree, position)
+        to_sun = earth_to_gcrs.T @ knot.to_sun_m
         for axis in range(3):
             fixed_m[0, i, axis], fixed_m[1, i, axis] = position[axis], to_sun[axis]
-
-
-@kernel
-def _matrix(rows: Floats) -> Mat3:
-    return (vec3(rows[0]), vec3(rows[1]), vec3(rows[2]))

@@ -84,7 +84,7 @@ def field_at(gauss: Floats, degree: int, position_m: Vec3) -> Vec3:
 
     east /= sin_colat
     outward = up * sin_colat + south * cos_colat
-    return (
+    return Vec3(
         outward * cos_lon - east * sin_lon,
         outward * sin_lon + east * cos_lon,
         up * cos_colat - south * sin_colat,

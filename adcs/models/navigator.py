@@ -10,8 +10,7 @@ from typing import Annotated
 from adcs.compiled import Record, kernel
 from adcs.compiled.records import Floats, copy_record
 from adcs.errors import InputError
-from adcs.maths.matrix import apply, product, transpose
-from adcs.maths.vector import Vec3, norm, subtract
+from adcs.maths.vector import Vec3, norm
 from adcs.models import igrf
 from adcs.models.almanac import about_z, earth_angle_rad, sun_of_date_m, teme_to_gcrs
 from adcs.models.atmosphere import air_density_at
@@ -90,7 +89,7 @@ def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
         prepare(navigator.orbit.elements, navigator.propagator)
     unix_s = navigator.origin_unix_s + start_s
     turned = about_z(earth_angle_rad(unix_s + navigator.orbit.ut1_less_utc_s))
-    window.earth_to_gcrs = product(teme_to_gcrs(unix_s), turned)
+    window.earth_to_gcrs = teme_to_gcrs(unix_s) @ turned
     _age_field(navigator, unix_s)
     first, navigator.fresh = navigator.fresh, min(navigator.fresh + KNOTS_A_STEP, KNOTS)
     for i in range(first, navigator.fresh):
@@ -105,7 +104,7 @@ def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
 
 @kernel
 def refresh(navigator: Navigator) -> None:
-    """After new elements or another date. Far ahead, sound old knots stand in until replaced."""
+    """Fill the window again for new elements or a new date. Sound old knots stand in meanwhile."""
     if navigator.fails_s < math.inf:
         navigator.filled = 0
     navigator.fresh, navigator.fails_s = 0, math.inf
@@ -113,7 +112,7 @@ def refresh(navigator: Navigator) -> None:
 
 @kernel
 def locate(propagator: Propagator, since_epoch_s: float) -> tuple[bool, Vec3, Vec3]:
-    """As `propagate`, but an orbit that is very low or absurdly high does not hold either."""
+    """Whether the orbit holds, not very low or absurdly high, and its position and velocity."""
     holds, position_m, velocity_m_s = propagate(propagator, since_epoch_s)
     highest_m = ABSURD_APOGEE_RATIO * EARTH_RADIUS_M * propagator.a * (1.0 + propagator.e)
     return holds and LOWEST_RADIUS_M < norm(position_m) < highest_m, position_m, velocity_m_s
@@ -148,12 +147,12 @@ def _fill(navigator: Navigator, time_s: float, knot: Place) -> None:
     if not holds:
         navigator.fails_s = min(navigator.fails_s, time_s)
     if time_s >= navigator.fails_s:
-        position_m, velocity_m_s = (LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
+        position_m, velocity_m_s = Vec3(LOWEST_RADIUS_M, 0.0, 0.0), Vec3(0.0, 1.0, 0.0)
     to_gcrs = teme_to_gcrs(unix_s)
     from_earth = about_z(earth_angle_rad(unix_s + orbit.ut1_less_utc_s))
-    fixed_m = apply(transpose(from_earth), position_m)
+    fixed_m = from_earth.T @ position_m
     field_t = igrf.field_at(navigator.present_gauss_t, navigator.field_degree, fixed_m)
-    knot.position_m, knot.velocity_m_s = apply(to_gcrs, position_m), apply(to_gcrs, velocity_m_s)
-    knot.to_sun_m = apply(to_gcrs, subtract(sun_of_date_m(unix_s), position_m))
-    knot.field_t = apply(to_gcrs, apply(from_earth, field_t))
+    knot.position_m, knot.velocity_m_s = to_gcrs @ position_m, to_gcrs @ velocity_m_s
+    knot.to_sun_m = to_gcrs @ (sun_of_date_m(unix_s) - position_m)
+    knot.field_t = to_gcrs @ (from_earth @ field_t)
     knot.air_density_kg_m3 = navigator.density_factor * air_density_at(position_m)

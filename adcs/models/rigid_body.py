@@ -1,9 +1,9 @@
 """The motion of a rigid body that carries wheels."""
 
 from adcs.compiled import Record, kernel
-from adcs.maths.matrix import Mat3, apply
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat, multiply, normalise
-from adcs.maths.vector import Vec3, add, add_scaled, cross, subtract
+from adcs.maths.vector import Vec3, cross
 
 
 class Body(Record):
@@ -20,8 +20,8 @@ class Body(Record):
 @kernel
 def angular_acceleration(body: Body, rate: Vec3, wheel_momentum: Vec3, torque: Vec3) -> Vec3:
     """Euler's equation. `torque` is all that acts on the body, the wheels' reaction included."""
-    momentum = add(apply(body.inertia, rate), wheel_momentum)
-    return apply(body.inverse_inertia, subtract(torque, cross(rate, momentum)))
+    momentum = body.inertia @ rate + wheel_momentum
+    return body.inverse_inertia @ (torque - cross(rate, momentum))
 
 
 @kernel
@@ -49,28 +49,25 @@ def propagate(
 
     `wheel_momentum` is that at the start, and grows at `wheel_torque`; the body feels the opposite.
     """
-    torque = subtract(external_torque, wheel_torque)
+    torque = external_torque - wheel_torque
     half = 0.5 * dt
-    midway = add_scaled(wheel_momentum, half, wheel_torque)
+    midway = wheel_momentum + half * wheel_torque
+    end = wheel_momentum + dt * wheel_torque
 
-    dq1, dw1 = (
-        attitude_rate(attitude, rate),
-        angular_acceleration(body, rate, wheel_momentum, torque),
-    )
-    w = add_scaled(rate, half, dw1)
-    dq2, dw2 = (
-        attitude_rate(nudge(attitude, half, dq1), w),
-        angular_acceleration(body, w, midway, torque),
-    )
-    w = add_scaled(rate, half, dw2)
-    dq3, dw3 = (
-        attitude_rate(nudge(attitude, half, dq2), w),
-        angular_acceleration(body, w, midway, torque),
-    )
-    w = add_scaled(rate, dt, dw3)
-    dq4 = attitude_rate(nudge(attitude, dt, dq3), w)
-    dw4 = angular_acceleration(body, w, add_scaled(wheel_momentum, dt, wheel_torque), torque)
+    w1 = rate
+    dw1 = angular_acceleration(body, w1, wheel_momentum, torque)
+    w2 = rate + half * dw1
+    dw2 = angular_acceleration(body, w2, midway, torque)
+    w3 = rate + half * dw2
+    dw3 = angular_acceleration(body, w3, midway, torque)
+    w4 = rate + dt * dw3
+    dw4 = angular_acceleration(body, w4, end, torque)
+
+    dq1 = attitude_rate(attitude, w1)
+    dq2 = attitude_rate(nudge(attitude, half, dq1), w2)
+    dq3 = attitude_rate(nudge(attitude, half, dq2), w3)
+    dq4 = attitude_rate(nudge(attitude, dt, dq3), w4)
 
     dq = nudge(nudge(dq1, 1.0, dq4), 2.0, nudge(dq2, 1.0, dq3))
-    dw = add_scaled(add(dw1, dw4), 2.0, add(dw2, dw3))
-    return normalise(nudge(attitude, dt / 6.0, dq)), add_scaled(rate, dt / 6.0, dw)
+    dw = dw1 + dw4 + 2.0 * (dw2 + dw3)
+    return normalise(nudge(attitude, dt / 6.0, dq)), rate + dt / 6.0 * dw

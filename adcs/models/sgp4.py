@@ -7,7 +7,7 @@ corrected by Vallado and others (2006). Lengths are in Earth radii and times in 
 import math
 
 from adcs.compiled import Record, kernel
-from adcs.maths.vector import Vec3, add_scaled, scale
+from adcs.maths.vector import Vec3
 
 DEEP_SPACE_MIN = 225.0  # from this period up, the Sun and the Moon matter
 _RADIUS_KM = 6378.135
@@ -158,7 +158,7 @@ def propagate(p: Propagator, since_epoch_s: float) -> tuple[bool, Vec3, Vec3]:
     argument += 0.5 * long_period * ax * (3.0 + 5.0 * theta) / max(1.0 + theta, 1.5e-12)
     radius, position, velocity = _osculate(a, ax, ay, argument % math.tau, node, p.inclination)
     metres = 1e3 * _RADIUS_KM
-    return holds and radius >= 1.0, scale(metres, position), scale(metres * _KE / 60.0, velocity)
+    return holds and radius >= 1.0, metres * position, metres * _KE / 60.0 * velocity
 
 
 @kernel
@@ -193,8 +193,8 @@ def _osculate(
     node += 1.5 * k2 * theta * sin_2u
     inclination += 1.5 * k2 * theta * math.sin(inclination) * cos_2u
 
-    to_node, cos_i = (math.cos(node), math.sin(node), 0.0), math.cos(inclination)
-    to_apex = (-to_node[1] * cos_i, to_node[0] * cos_i, math.sin(inclination))
-    up = add_scaled(scale(math.cos(u), to_node), math.sin(u), to_apex)
-    ahead = add_scaled(scale(-math.sin(u), to_node), math.cos(u), to_apex)
-    return radius, scale(radius, up), add_scaled(scale(climb, up), sweep, ahead)
+    to_node, cos_i = Vec3(math.cos(node), math.sin(node), 0.0), math.cos(inclination)
+    to_apex = Vec3(-to_node[1] * cos_i, to_node[0] * cos_i, math.sin(inclination))
+    up = math.cos(u) * to_node + math.sin(u) * to_apex
+    ahead = -math.sin(u) * to_node + math.cos(u) * to_apex
+    return radius, radius * up, climb * up + sweep * ahead

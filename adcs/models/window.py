@@ -8,10 +8,10 @@ import math
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
-from adcs.maths.matrix import Mat3, product
+from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.trigonometry import cos_sin
-from adcs.maths.vector import Vec3, add_scaled, angle_between, cross, dot, norm, scale
+from adcs.maths.vector import Vec3, angle_between, cross, dot, norm
 from adcs.models.constants import AU_M, EARTH_RADIUS_M, EARTH_RATE_RAD_S, SUN_RADIUS_M
 
 KNOT_SPACING_S = 30.0
@@ -41,8 +41,7 @@ class Window(Record):
 
 @kernel
 def _mix(weights: Quat, a: Vec3, b: Vec3, c: Vec3, d: Vec3) -> Vec3:
-    first_two = add_scaled(scale(weights[0], a), weights[1], b)
-    return add_scaled(add_scaled(first_two, weights[2], c), weights[3], d)
+    return weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d
 
 
 @kernel
@@ -81,7 +80,7 @@ def earth_angular_radius(place: Place) -> float:
 def earth_axes(window: Window, time_s: float) -> Mat3:
     """The rotation from Earth-fixed axes into GCRS."""
     cos, sin = cos_sin(EARTH_RATE_RAD_S * (time_s - window.start_s))
-    return product(window.earth_to_gcrs, ((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)))
+    return window.earth_to_gcrs @ Mat3((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0))
 
 
 @kernel
@@ -93,7 +92,7 @@ def sunlight_suns(place: Place) -> float:
 @kernel
 def sun_above_limb(place: Place) -> float:
     """The angle from the Earth's edge to the Sun's centre, negative behind the Earth."""
-    from_nadir = angle_between(scale(-1.0, place.position_m), place.to_sun_m)
+    from_nadir = angle_between(-place.position_m, place.to_sun_m)
     return from_nadir - earth_angular_radius(place)
 
 

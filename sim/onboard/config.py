@@ -135,12 +135,12 @@ def _model_error(scenario: Scenario, config: Config, sensor: Sensor) -> float:
 
 def _tuning(scenario: Scenario, shape: Shape) -> Tuning:
     estimator, has_torquers = scenario.estimator, bool(scenario.torquers.axes)
-    inertia_doubt = estimator.inertia_doubt
-    if inertia_doubt is None:
-        inertia_doubt = max(0.02, *np.abs(_inertia_errors(scenario)))
+    inertia_sigma = estimator.inertia_doubt
+    if inertia_sigma is None:
+        inertia_sigma = max(0.02, *np.abs(_inertia_errors(scenario)))
     return Tuning(
         disturbance_n_m=estimator.disturbance_n_m or _disturbance_n_m(scenario, shape),
-        inertia_doubt=math.hypot(inertia_doubt, math.radians(scenario.wheels.alignment_deg)),
+        inertia_sigma=math.hypot(inertia_sigma, math.radians(scenario.wheels.alignment_deg)),
         cross_coupling=_cross_coupling(scenario),
         air_time_s=_REAL_AIR_S if scenario.environment.solar_flux_sfu else _STEADY_AIR_S,
         dipole_a_m2=_dipole_tolerance_a_m2(scenario),

@@ -42,14 +42,14 @@ class Answer(NamedTuple):
 
 
 class Calibrated(NamedTuple):
-    """In the unit that ends its name."""
+    """One estimate of the calibration, in the unit that ends its name."""
 
     value: float
     sigma: float
 
 
 class FlightSoftware:
-    """It starts with no attitude. `law` and `detector` are plug-ins, as for `simulate`."""
+    """The flight step alone, from no attitude. `law` and `detector` are as for `simulate`."""
 
     def __init__(self, scenario: Scenario, *, law: Any = None, detector: Any = None) -> None:
         self._parameters = parameters = flight_parameters(scenario, law, detector)

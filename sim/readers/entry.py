@@ -14,7 +14,7 @@ _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 @dataclass(frozen=True)
 class Entry:
-    """Its elements are parsed on demand, so that one bad object does not spoil a catalogue."""
+    """One object of a catalogue. It is parsed on demand, so a bad one does not spoil the rest."""
 
     name: str
     number: int | None

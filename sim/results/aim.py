@@ -9,7 +9,6 @@ from adcs.compiled import Record, Table, kernel
 from adcs.config import Aim, Config, Target
 from adcs.flight.pointing import direction_of, first_direction
 from adcs.flight.telemetry import FlightRow, Telemetry
-from adcs.maths.matrix import apply_transposed
 from adcs.maths.quaternion import difference, rotate, rotation_angle, vector_part
 from adcs.maths.trigonometry import arctangent
 from adcs.maths.vector import ZERO, angle_between, dot, unit
@@ -66,7 +65,7 @@ def _measure(
             row.pointing_error_deg = math.degrees(rotation_angle(error))
 
         # The latitude is that of the ground on the line to the Earth's centre.
-        x, y, z = apply_transposed(now.earth_axes, now.place.position_m)
+        x, y, z = now.earth_axes.T @ now.place.position_m
         level = (1.0 - EARTH_FLATTENING) ** 2 * math.sqrt(x * x + y * y)
         row.latitude_deg = math.degrees(arctangent(z, level))
         row.longitude_deg = math.degrees(arctangent(y, x))

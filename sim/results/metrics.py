@@ -113,7 +113,7 @@ class Metrics:
 
 
 def _blind_sensors(scenario: Scenario, availability: dict[str, float | None]) -> list[str]:
-    """Those that gave no reading. In a short run, or on one of several faces, that is no sign."""
+    """The sensors that never read. In a short run, or on one of several faces, that is no sign."""
     is_long = scenario.steps / scenario.rate_hz > 0.9 * scenario.orbit.elements.period_s
     kinds = {name: scenario.sensors[name].kind for name in availability}
     seeing = {kinds[name] for name, share in availability.items() if share}
@@ -124,7 +124,7 @@ def _blind_sensors(scenario: Scenario, availability: dict[str, float | None]) ->
 
 
 def detection_scores(counts: NDArray[np.int64]) -> dict[str, Any]:
-    """From the counts of true negatives, false positives, false negatives and true positives."""
+    """A detector's scores, from its counts of true and false negatives and positives."""
     quiet, false_alarms, missed, caught = map(int, counts)
 
     def ratio(part: int, whole: int) -> float | None:

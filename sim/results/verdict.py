@@ -126,7 +126,7 @@ def _on_errors(summary: Summary) -> Iterator[Remark]:
 def _on_an_error(
     detail: str, figures: tuple[Any, Any, float], headlines: dict[str, str], is_required: bool
 ) -> Remark:
-    """Where the user has a requirement, it alone says what is good enough."""
+    """The finding on one error. Where the user has a requirement, that alone judges it."""
     mean_deg, sustained_deg, rough_deg = figures
     tone = tone_of(mean_deg, rough_deg)
     if sustained_deg is not None:

@@ -131,7 +131,7 @@ class RunWriter:
 
 
 def _append_whole(file: io.FileIO, content: bytes) -> None:
-    """Or leave the file as it was."""
+    """Append all of the text, or leave the file as it was."""
     end, rest = file.tell(), memoryview(content)
     try:
         while rest:

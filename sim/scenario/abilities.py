@@ -6,6 +6,7 @@ from typing import Final
 
 import numpy as np
 
+from adcs.maths.matrix import EYE
 from adcs.maths.quaternion import quat, rotate
 from adcs.models.constants import EARTH_RADIUS_M
 from sim.scenario.mission import Pointing
@@ -16,7 +17,7 @@ _MOST_TURN_DEG = 120.0  # between two samples
 
 
 def sun_spin_deg_s(scenario: Outline) -> float:
-    """For torquers alone. A long body needs more spin about its own length to be as stiff."""
+    """The spin about the Sun line for torquers alone. A long body needs more to be as stiff."""
     inertia, axis = np.array(scenario.spacecraft.inertia_kg_m2), _unit(scenario.mission.sun_axis)
     return 3.0 if axis @ inertia @ axis > 0.25 * np.trace(inertia) else 5.0
 
@@ -29,7 +30,7 @@ def pointings_of(scenario: Outline) -> dict[str, Pointing]:
         across = (0.0, -1.0, 0.0) if abs(_unit(mission.sun_axis)[1]) < 0.9 else (-1.0, 0.0, 0.0)
         sun = Pointing(axis=mission.sun_axis, at="sun", second_axis=across, second_at=_NORMAL)
     nadir = Pointing(axis=(0, 0, 1), at="nadir", second_axis=(0, -1, 0), second_at=_NORMAL)
-    attitude, x, z = quat(_unit(mission.inertial_quaternion)), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+    attitude, (x, _, z) = quat(_unit(mission.inertial_quaternion)), EYE
     inertial = Pointing(
         axis=z,
         at="inertial",
@@ -42,7 +43,7 @@ def pointings_of(scenario: Outline) -> dict[str, Pointing]:
 
 
 def flown_targets(scenario: Outline) -> tuple[str, str]:
-    """In sunlight and in eclipse. Under two wheels, changing over would take all of the orbit."""
+    """The targets in sunlight and eclipse. Under two wheels, changing over would take an orbit."""
     mission = scenario.mission
     return mission.sunlit, mission.eclipse if scenario.wheels.rank > 1 else mission.sunlit
 

@@ -76,7 +76,7 @@ def _are_parallel(a: Triple | None, b: Triple | None) -> bool:
 
 
 class Slot(Section):
-    """It holds while all of its conditions do."""
+    """An entry of the schedule. It holds while all of its conditions do."""
 
     pointing: str
     above_elevation_deg: Number | None = key(None, "As seen from the ground", ge=-89, le=89)

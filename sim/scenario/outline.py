@@ -61,7 +61,7 @@ class Outline(Section):
 
     @property
     def sensor_names(self) -> list[str]:
-        """Of the fitted sensors, in the order of flight code's tables."""
+        """The names of the fitted sensors, in the order of flight code's tables."""
         fitted = [name for name, sensor in self.sensors.items() if sensor.enabled]
         return sorted(fitted, key=lambda name: SENSOR_KINDS.index(self.sensors[name].kind))
 
@@ -81,5 +81,5 @@ class Outline(Section):
 
     @property
     def pointing_names(self) -> list[str]:
-        """In the order of flight code's table."""
+        """The names of the pointings, in the order of flight code's table."""
         return list(dict.fromkeys([*BUILT_IN_POINTINGS, *self.pointing]))

@@ -42,7 +42,9 @@ _FAULT_EXAMPLE = """
 def scenario_text(scenario: Scenario) -> str:
     """Loading this text gives the same scenario."""
     lines = _section(scenario, "")
-    examples = _EXAMPLES * (not scenario.pointing) + _FAULT_EXAMPLE * (not scenario.faults)
+    examples = "" if scenario.pointing else _EXAMPLES
+    if not scenario.faults:
+        examples += _FAULT_EXAMPLE
     return _HEADER + "\n" + "\n".join(lines) + "\n" + examples
 
 
@@ -76,7 +78,7 @@ def _table(heading: str, section: BaseModel) -> list[str]:
 
 
 def toml_value(value: Any) -> str:
-    """On one line, where tomli-w would give each element of a list its own."""
+    """A value as TOML on one line, where tomli-w would give each element of a list its own."""
     if isinstance(value, BaseModel):
         return toml_value(value.model_dump(exclude_none=True))
     if isinstance(value, tuple | list):

@@ -49,6 +49,6 @@ class RealAir(NamedTuple):
 
 @functools.cache
 def _layers() -> list[Floats]:
-    """Each is a row of offsets above a matrix of weights."""
+    """The network's layers, each a row of offsets above a matrix of weights."""
     with np.load(FIT, allow_pickle=False) as stored:
         return [stored[name].astype(float) for name in sorted(stored)]

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from adcs.compiled import kernel
-from adcs.maths.matrix import apply_transposed
-from adcs.maths.vector import Vec3, dot, scale
+from adcs.maths.vector import Vec3, dot
 from adcs.models.earthshine import cast_rays
 from adcs.models.window import Window, earth_axes
 from sim.scenario.circumstances import Environment
@@ -31,7 +30,7 @@ def draw_albedo(environment: Environment, rng: np.random.Generator) -> Albedo:
 
 @kernel
 def albedo_at(albedo: Albedo, ground: Vec3) -> float:
-    """At a unit vector in Earth-fixed axes."""
+    """The albedo of the ground at a unit vector in Earth-fixed axes."""
     clouds = 0.0
     for i in range(CLOUD_WAVES):
         clouds += math.sin(dot(albedo.waves[i], ground) + albedo.phases[i])
@@ -49,4 +48,4 @@ def light_the_earth(world: World, truth: Truth, window: Window) -> None:
     axes = earth_axes(window, truth.steps / world.rate_hz)
     for i in range(truth.ray_count):
         ray = truth.rays[i]
-        ray.light = scale(albedo_at(world.albedo, apply_transposed(axes, ray.ground)), ray.light)
+        ray.light = albedo_at(world.albedo, axes.T @ ray.ground) * ray.light

@@ -19,7 +19,7 @@ def draw(scenario: Scenario, name: str, tolerance: float, shape: Any = 3) -> Flo
 
 
 class SensorErrors(NamedTuple):
-    """In the sensor's own axes and SI units, beyond its known calibration."""
+    """A sensor's errors beyond its known calibration, in its own axes and SI units."""
 
     alignment: Floats  # the rotation vector from its designed axes to its true ones
     scale: Floats

@@ -34,7 +34,7 @@ _DEFAULT_FRICTION = 0.2  # of the motor's top torque
 
 
 def true_world(scenario: Scenario, noise: NoiseTable) -> World:
-    """Also adds the world's sources to `noise`."""
+    """Build the true spacecraft, and add its sources of randomness to `noise`."""
     inertia = np.array(scenario.spacecraft.inertia_kg_m2)
     wheels, torquers = design.wheels(scenario), design.torquers(scenario)
     for i, wheel in enumerate(wheels):
@@ -155,7 +155,7 @@ def _fault(scenario: Scenario, spec: circumstances.Fault, noise: NoiseTable) -> 
         stream=noise.add(name) if spec.kind == "noise" else 0,
     )
     if kind in ("photodiode", "tachometer"):
-        fault.direction = (math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
+        fault.direction = Vec3(math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
     if kind == "wheel":
         top_torque = scenario.wheels.each("max_torque_n_m")[index]
         fault.size = spec.friction_n_m or _DEFAULT_FRICTION * top_torque

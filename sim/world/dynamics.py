@@ -7,10 +7,9 @@ import numpy as np
 from adcs.compiled import kernel
 from adcs.config import Wheel
 from adcs.control.wheels import friction
-from adcs.maths.matrix import apply, apply_transposed
 from adcs.maths.quaternion import from_rotation_vector, multiply, normalise
 from adcs.maths.trigonometry import cos_sin
-from adcs.maths.vector import ZERO, Vec3, add, add_scaled, dot, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, dot, norm
 from adcs.signals import Commands
 from sim.world.disturbances import outside_torque
 from sim.world.faults import break_wheels, driven_dipole
@@ -32,20 +31,20 @@ def advance(world: World, truth: Truth, commands: Commands) -> None:
     dipole = _dipole(world, truth, commands)
     imbalance_torque = _imbalance_torque(world, truth, 1.0 / world.rate_hz)
 
-    rate = rate_before = apply_transposed(rotor.axes, truth.rate_rad_s)
+    rate = rate_before = rotor.axes.T @ truth.rate_rad_s
     done = 0
     while done < world.substeps:
         span = min(_span(truth.rate_rad_s, dt), world.substeps - done)
-        half_turn = from_rotation_vector(scale(0.5 * span * dt, truth.rate_rad_s))
+        half_turn = from_rotation_vector(0.5 * span * dt * truth.rate_rad_s)
         midway = multiply(truth.attitude, half_turn)
         torque = outside_torque(world, truth, (done + 0.5 * span) * dt, midway, dipole)
-        torque = apply_transposed(rotor.axes, add(torque, imbalance_torque))
+        torque = rotor.axes.T @ (torque + imbalance_torque)
         for i in range(span):
             wheel_torque, rate_before = _spin_wheels(world, truth, rate, rate_before), rate
             turn, rate, momentum = substep(rotor, rate, momentum, wheel_torque, torque)
             truth.span[i].turn_rad, truth.span[i].rate_rad_s = turn, rate
         _make_turns(world, truth, done, span)
-        truth.rate_rad_s, done = apply(rotor.axes, rate), done + span
+        truth.rate_rad_s, done = rotor.axes @ rate, done + span
 
     for i in range(world.wheel_count):
         truth.wheels[i].speed_rad_s = _speed(world.wheels[i], truth.wheels[i], rate)
@@ -62,14 +61,14 @@ def _span(rate: Vec3, dt: float) -> int:
 
 @kernel
 def _make_turns(world: World, truth: Truth, done: int, span: int) -> None:
-    """In a loop of their own, the turns do not hold up the rates, which do not depend on them."""
+    """Apply a span's turns. In a loop of their own they do not hold up the rates."""
     attitude, axes = truth.attitude, world.rotor.axes
     for i in range(span):
-        attitude = multiply(attitude, from_rotation_vector(apply(axes, truth.span[i].turn_rad)))
+        attitude = multiply(attitude, from_rotation_vector(axes @ truth.span[i].turn_rad))
         count = truth.steps * world.substeps + done + i + 1
         if world.moment_substeps and count % world.moment_substeps == 0:
             moment = truth.past[count // world.moment_substeps % PAST_MOMENTS]
-            moment.attitude, moment.rate_rad_s = attitude, apply(axes, truth.span[i].rate_rad_s)
+            moment.attitude, moment.rate_rad_s = attitude, axes @ truth.span[i].rate_rad_s
             moment.dipole_a_m2 = truth.dipole_a_m2
     truth.attitude = normalise(attitude)
 
@@ -87,14 +86,14 @@ def _dipole(world: World, truth: Truth, commands: Commands) -> Vec3:
         torquer = world.torquers[i]
         strength = _within(commands.dipoles_a_m2[i], torquer.design.max_dipole_a_m2)
         truth.dipoles_a_m2[i] = strength = driven_dipole(world, truth, i, strength)
-        dipole = add_scaled(dipole, strength, torquer.dipole)
-        truth.dipole_a_m2 = add_scaled(truth.dipole_a_m2, strength, torquer.design.axis)
+        dipole += strength * torquer.dipole
+        truth.dipole_a_m2 += strength * torquer.design.axis
     return dipole
 
 
 @kernel
 def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
-    """Returns the wheels' momentum, in principal axes."""
+    """Set the motors' torques for a step. Returns the wheels' momentum, in principal axes."""
     momentum = ZERO
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
@@ -103,7 +102,7 @@ def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
         now.extra_friction_n_m, now.stuck, now.hindered = 0.0, False, False
         now.inertial_speed_rad_s = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
         spin = wheel.inertia_kg_m2 * now.inertial_speed_rad_s
-        momentum = add_scaled(momentum, spin, world.wheels[i].principal_axis)
+        momentum += spin * world.wheels[i].principal_axis
     break_wheels(world, truth)
     return momentum
 
@@ -131,7 +130,7 @@ def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3) -> V
         stops = abs(gain * drag) > abs(speed + gain * now.motor_n_m)
         if now.hindered or stops or abs(speed + gain * net) > wheel.max_speed_rad_s:
             net = _limited_torque(wheel, now, _speed(true, now, rate), world.rotor.dt_s)
-        torque = add_scaled(torque, net, true.principal_axis)
+        torque += net * true.principal_axis
         now.inertial_speed_rad_s += gain * net
     return torque
 
@@ -157,8 +156,8 @@ def _imbalance_torque(world: World, truth: Truth, period_s: float) -> Vec3:
         angle = now.angle_rad + now.speed_rad_s * period_s
         now.angle_rad = angle = angle - math.tau * np.rint(angle * (1 / math.tau))
         cos, sin = cos_sin(angle)
-        momentum = add_scaled(momentum, now.speed_rad_s * cos, true.imbalance_cos_kg_m2)
-        momentum = add_scaled(momentum, now.speed_rad_s * sin, true.imbalance_sin_kg_m2)
-    impulse = subtract(momentum, truth.imbalance_momentum_n_m_s)
+        momentum += now.speed_rad_s * cos * true.imbalance_cos_kg_m2
+        momentum += now.speed_rad_s * sin * true.imbalance_sin_kg_m2
+    impulse = momentum - truth.imbalance_momentum_n_m_s
     truth.imbalance_momentum_n_m_s = momentum
-    return scale(1.0 / period_s, impulse)
+    return impulse / period_s

@@ -6,7 +6,7 @@ from adcs.compiled import kernel
 from adcs.compiled.records import Floats
 from adcs.config import MAX_WHEELS, SensorKind
 from adcs.maths.quaternion import Quat, conjugate, from_rotation_vector, multiply
-from adcs.maths.vector import Vec3, add, cross, scale, unit, vec3
+from adcs.maths.vector import Vec3, cross, unit, vec3
 from adcs.signals import Reading
 from sim.world.truth import Device, Fault, FaultKind, Truth, World
 
@@ -55,7 +55,7 @@ def perturb(kind: int, value: Quat, error: Vec3) -> Quat:
     """A reading with an error: added to a vector, or as a turn of a star tracker's attitude."""
     if kind == SensorKind.STAR_TRACKER:
         return multiply(value, from_rotation_vector(error))
-    vector = add(vec3(value), error)
+    vector = vec3(value) + error
     if kind == SensorKind.NADIR or kind == SensorKind.SUN:
         vector = unit(vector)
     elif kind == SensorKind.PHOTODIODE:
@@ -115,9 +115,9 @@ def _with_part(value: Quat, part: int, new: float) -> Quat:
 @kernel
 def _error(fault: Fault, kind: int, value: Quat, age_s: float, noise: Floats) -> Vec3:
     if fault.kind == FaultKind.NOISE:
-        error = scale(fault.size, vec3(noise[fault.stream]))
-        return scale(error[0], fault.direction) if fault.aimed else error
+        error = fault.size * vec3(noise[fault.stream])
+        return error[0] * fault.direction if fault.aimed else error
     direction = fault.direction
     if not fault.aimed and (kind == SensorKind.NADIR or kind == SensorKind.SUN):
         direction = unit(cross(direction, vec3(value)))  # along the line of sight it would be none
-    return scale(fault.size * age_s if fault.kind == FaultKind.DRIFT else fault.size, direction)
+    return (fault.size * age_s if fault.kind == FaultKind.DRIFT else fault.size) * direction

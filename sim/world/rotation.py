@@ -5,7 +5,7 @@ import numpy as np
 from adcs.compiled import Record, kernel
 from adcs.compiled.records import Floats
 from adcs.maths.matrix import Mat3
-from adcs.maths.vector import Vec3, add, add_scaled, cross, scale, subtract
+from adcs.maths.vector import Vec3, cross
 
 
 class Rotor(Record):
@@ -26,9 +26,9 @@ def principal_rotor(inertia: Floats, dt_s: float) -> Rotor:
 
 @kernel
 def _half_change(rotor: Rotor, rate: Vec3, wheel_momentum: Vec3, torque: Vec3) -> Vec3:
-    """Of the rate in half a substep, at its present slope."""
+    """The change of the rate in half a substep, at its present slope."""
     (p, q, r), (a, b, c), (x, y, z) = rate, wheel_momentum, rotor.gain
-    return (
+    return Vec3(
         x * torque[0] + r * (x * b) + q * (-(x * c) + rotor.coupling[0] * r),
         y * torque[1] + p * (y * c) + r * (-(y * a) + rotor.coupling[1] * p),
         z * torque[2] + q * (z * a) + p * (-(z * b) + rotor.coupling[2] * q),
@@ -44,16 +44,16 @@ def substep(
     The turn is Munthe-Kaas's, of the same order: a rotation vector from the stages' rates, with
     the coning term.
     """
-    dt, torque = rotor.dt_s, subtract(external_torque, wheel_torque)
-    midway = add_scaled(wheel_momentum, 0.5 * dt, wheel_torque)
-    end = add_scaled(wheel_momentum, dt, wheel_torque)
+    dt, torque = rotor.dt_s, external_torque - wheel_torque
+    midway = wheel_momentum + 0.5 * dt * wheel_torque
+    end = wheel_momentum + dt * wheel_torque
 
     first = _half_change(rotor, rate, wheel_momentum, torque)
-    second = _half_change(rotor, add(rate, first), midway, torque)
-    third = _half_change(rotor, add(rate, second), midway, torque)
-    fourth = _half_change(rotor, add_scaled(rate, 2.0, third), end, torque)
+    second = _half_change(rotor, rate + first, midway, torque)
+    third = _half_change(rotor, rate + second, midway, torque)
+    fourth = _half_change(rotor, rate + 2.0 * third, end, torque)
 
-    three = add(add(first, second), third)
-    mean_rate = add_scaled(add_scaled(rate, 1 / 3, three), dt / 6.0, cross(rate, third))
-    changes = add(add(three, add(second, third)), fourth)
-    return scale(dt, mean_rate), add_scaled(rate, 1 / 3, changes), end
+    three = first + second + third
+    mean_rate = rate + three / 3 + dt / 6.0 * cross(rate, third)
+    changes = three + (second + third) + fourth
+    return dt * mean_rate, rate + changes / 3, end

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats, copy_record
 from adcs.config import SensorKind
-from adcs.maths.matrix import apply
 from adcs.maths.quaternion import (
     Quat,
     from_rotation_vector,
@@ -17,7 +16,7 @@ from adcs.maths.quaternion import (
     rotate,
     rotate_back,
 )
-from adcs.maths.vector import add, add_scaled, blend, dot, mirror_image, norm, scale, unit, vec3
+from adcs.maths.vector import Vec3, blend, dot, mirror_image, norm, unit, vec3
 from adcs.models.earthshine import light_on
 from adcs.models.window import Window, illumination, look_up, sunlight_suns
 from adcs.signals import Reading, Readings
@@ -49,8 +48,7 @@ def sense(
         true, reading, memory = world.sensors[i], readings.sensors[i], truth.sensors[i]
         reading.valid, reading.value, faulty[i] = False, (0.0, 0.0, 0.0, 0.0), False
         if true.walk > 0.0:
-            kept = scale(true.wander_kept, memory.bias)
-            memory.bias = add_scaled(kept, true.walk, vec3(noise[true.bias_stream]))
+            memory.bias = true.wander_kept * memory.bias + true.walk * vec3(noise[true.bias_stream])
         if true.every == 1 or truth.steps % true.every == 0:
             if true.sensor.latency_s != latency_s:
                 latency_s = true.sensor.latency_s
@@ -59,7 +57,7 @@ def sense(
         if reading.valid:
             x, y, z = vec3(noise[true.stream])
             sigma, roll_sigma = true.sensor.sigma, true.sensor.roll_sigma
-            error = (sigma * x, sigma * y, math.sqrt(sigma**2 + roll_sigma**2) * z)
+            error = Vec3(sigma * x, sigma * y, math.sqrt(sigma**2 + roll_sigma**2) * z)
             reading.value = _quantise(true, perturb(true.sensor.kind, reading.value, error))
             faulty[i] |= corrupt(world, truth, Device.SENSOR.value, i, noise, reading)
         if reading.valid:
@@ -96,7 +94,7 @@ def _look_back(world: World, truth: Truth, window: Window, latency_s: float) -> 
     after = truth.past[max(index, 0) % PAST_MOMENTS]
     before = truth.past[max(index - 1, 0) % PAST_MOMENTS]
     then.rate_rad_s = blend(after.rate_rad_s, before.rate_rad_s, rest_s / spacing_s)
-    turn = scale(-0.5 * rest_s, add(after.rate_rad_s, then.rate_rad_s))
+    turn = -0.5 * rest_s * (after.rate_rad_s + then.rate_rad_s)
     then.attitude = multiply(after.attitude, from_rotation_vector(turn))
     then.dipole_a_m2 = after.dipole_a_m2
 
@@ -127,7 +125,7 @@ def _read_ideally(world: World, truth: Truth, index: int, reading: Reading) -> b
     elif sensor.kind == SensorKind.MAGNETOMETER:
         body = rotate_back(attitude, place.field_t)
     elif sensor.kind == SensorKind.NADIR:
-        body = rotate_back(attitude, unit(scale(-1.0, place.position_m)))
+        body = rotate_back(attitude, unit(-place.position_m))
     else:
         body = rotate_back(attitude, unit(place.to_sun_m))
         if sunlight > 0.5 and world.mirrors.count > 0:
@@ -135,9 +133,8 @@ def _read_ideally(world: World, truth: Truth, index: int, reading: Reading) -> b
         if panel >= 0:
             reading.valid, body = True, mirror_image(body, world.mirrors.panels[panel].normal)
     if reading.valid:
-        bias = add(true.bias, truth.sensors[index].bias)
-        bias = add(bias, apply(true.torquer_field, then.dipole_a_m2))
-        x, y, z = add(apply(true.response, body), bias)
+        bias = true.bias + truth.sensors[index].bias + true.torquer_field @ then.dipole_a_m2
+        x, y, z = true.response @ body + bias
         reading.value = (x, y, z, 0.0)
     return panel >= 0
 

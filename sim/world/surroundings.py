@@ -33,5 +33,5 @@ def _earth_to_sun() -> Any:
 
 
 def de421_sun(sky: Sky) -> Floats:
-    """From JPL's DE421: geometric, from the Earth's centre, in GCRS."""
+    """The geometric Sun of JPL's DE421, from the Earth's centre, in GCRS."""
     return _earth_to_sun().at(sky.times).position.m.T

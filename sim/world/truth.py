@@ -151,7 +151,7 @@ class Moment(Record):
 
 
 class Substep(Record):
-    """In principal axes."""
+    """The result of one substep, in principal axes."""
 
     turn_rad: Vec3
     rate_rad_s: Vec3  # at its end

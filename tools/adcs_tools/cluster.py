@@ -69,7 +69,7 @@ def release() -> str:
 
 @contextlib.contextmanager
 def _without_dasks_log() -> Iterator[None]:
-    """It would bury the message for a lost scheduler in tracebacks."""
+    """Silence Dask's log, which would bury the message for a lost scheduler in tracebacks."""
     logging.disable(logging.ERROR)
     try:
         yield

@@ -15,7 +15,7 @@ from adcs_tools.jobs import end_with_parent, local_cores
 
 
 class _NotCached(BaseException):
-    """Not an `Exception`, so that nothing on the way up takes it for a failure of its own."""
+    """A kernel is not cached. It is no `Exception`, so that nothing takes it for a failure."""
 
 
 class _Tripwire(event.Listener):

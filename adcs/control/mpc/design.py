@@ -81,7 +81,7 @@ class Craft:
 
 @dataclass(frozen=True)
 class Wishes:
-    """For small errors the law has the response of quaternion feedback with the two gains."""
+    """What an MPC law is asked for. Near the target it responds as quaternion feedback does."""
 
     attitude_gain_per_s: float
     rate_gain_per_s: float

@@ -13,9 +13,9 @@ from adcs.control.mpc.nonlinear import Rollout, predict_nonlinear
 from adcs.control.mpc.planner import Plan, Workspace, improve
 from adcs.control.mpc.records import Situation, Tuning
 from adcs.control.wheels import USABLE_SPEED
-from adcs.maths.matrix import ZEROS, apply, minus, outer
+from adcs.maths.matrix import ZEROS, outer
 from adcs.maths.quaternion import IDENTITY, rotation_angle
-from adcs.maths.vector import ZERO, Vec3, add, cross, is_finite, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, cross, is_finite, norm
 from adcs.ports import command_torque
 from adcs.state import Demand, FlightState
 
@@ -59,7 +59,7 @@ class MpcMemory(Record):
 
 
 class MpcLaw(NamedTuple):
-    """All five laws have this one class, and so share one compilation of the flight step."""
+    """An MPC law. All five have this one class, and so share one compilation of the step."""
 
     tuning: Tuning
     models: Models
@@ -79,8 +79,8 @@ def mpc_torque(
     situation, prediction = scratch.situation, scratch.planner.prediction
     _take_demand(tuning, config, demand, situation)
     _take_wheels(config, state, situation)
-    change = subtract(demand.rate_rad_s, memory.last_rate_rad_s)
-    acceleration = scale(1.0 / (state.time_s - memory.last_time_s), change)
+    change = demand.rate_rad_s - memory.last_rate_rad_s
+    acceleration = change / (state.time_s - memory.last_time_s)
     situation.acceleration_rad_s2 = acceleration if is_finite(acceleration) else ZERO
     memory.last_time_s, memory.last_rate_rad_s = state.time_s, demand.rate_rad_s
 
@@ -98,7 +98,7 @@ def mpc_torque(
 
     if improve(tuning, situation, memory.plan, scratch.planner):
         return memory.plan.moves[0].torque_n_m
-    return (math.nan, math.nan, math.nan)
+    return Vec3(math.nan, math.nan, math.nan)
 
 
 @kernel
@@ -116,14 +116,14 @@ def _take_demand(tuning: Tuning, config: Config, demand: Demand, situation: Situ
     reference_rate = ZERO if tuning.rate_only else demand.reference_rate_rad_s
     situation.error = IDENTITY if tuning.rate_only else demand.error
     situation.rate_rad_s, situation.reference_rate_rad_s = rate, reference_rate
-    situation.rate_error_rad_s = subtract(rate, reference_rate)
+    situation.rate_error_rad_s = rate - reference_rate
     situation.wheel_momentum_n_m_s = demand.wheel_momentum_n_m_s
     situation.disturbance_n_m = demand.external_torque_n_m
     situation.last_torque_n_m = demand.previous_torque_n_m
 
-    gyroscopic = cross(rate, add(apply(inertia, rate), demand.wheel_momentum_n_m_s))
-    following = apply(inertia, cross(reference_rate, rate))
-    situation.holding_torque_n_m = subtract(add(gyroscopic, following), demand.external_torque_n_m)
+    gyroscopic = cross(rate, inertia @ rate + demand.wheel_momentum_n_m_s)
+    following = inertia @ cross(reference_rate, rate)
+    situation.holding_torque_n_m = gyroscopic + following - demand.external_torque_n_m
     limit = config.mission.max_slew_rad_s
     left = max(limit - norm(reference_rate), _LEAST_SLEW_SHARE * limit)
     situation.max_rate_rad_s = min(left, tuning.max_rate_rad_s)
@@ -138,7 +138,7 @@ def _take_wheels(config: Config, state: FlightState, situation: Situation) -> No
             continue
         limit = situation.wheels[situation.wheel_count]
         situation.wheel_count += 1
-        situation.reach = minus(situation.reach, outer(wheel.axis, status.share))
+        situation.reach -= outer(wheel.axis, status.share)
         limit.share, limit.max_torque_n_m = status.share, wheel.max_torque_n_m
         limit.least_now_n_m, limit.most_now_n_m = status.min_torque_n_m, status.max_torque_n_m
         top_speed, inertia = USABLE_SPEED * wheel.max_speed_rad_s, wheel.inertia_kg_m2

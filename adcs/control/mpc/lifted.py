@@ -6,7 +6,7 @@ from adcs.compiled import Record, kernel
 from adcs.compiled.records import Floats
 from adcs.control.mpc.records import MAX_MOVES, OUTPUTS, Prediction, Situation, Tuning
 from adcs.koopman.observables import OBSERVABLES, observe
-from adcs.maths.vector import dot
+from adcs.maths.vector import Vec3, dot
 
 _PAIRS = MAX_MOVES * (MAX_MOVES + 1) // 2
 
@@ -54,13 +54,13 @@ def predict_lifted(
         _combine(column, model.from_input, width, scratch.response[axis])
 
     # The model's input is the net torque: what the wheels give beyond the holding torque.
-    at = 0
+    at, response = 0, scratch.response
     for k in range(count):
         for output in range(OUTPUTS):
             prediction.coasting[k, output] = scratch.coasting[k * OUTPUTS + output]
         for j in range(k + 1):
             for output in range(OUTPUTS):
-                effect = (scratch.response[0, at], scratch.response[1, at], scratch.response[2, at])
+                effect = Vec3(response[0, at], response[1, at], response[2, at])
                 prediction.coasting[k, output] -= dot(effect, situation.holding_torque_n_m)
                 for axis in range(3):
                     prediction.response[k, j, axis, output] = dot(effect, situation.reach[axis])

@@ -70,7 +70,7 @@ def infer(network: Network, activations: Activations) -> Vec3:
     for i in range(WIDTH):
         top, row = activations.layers[LAYERS - 1, i], network.last[i]
         x, y, z = x + top * row[0], y + top * row[1], z + top * row[2]
-    return (x, y, z)
+    return Vec3(x, y, z)
 
 
 @kernel
@@ -79,7 +79,7 @@ def differentiate(network: Network, activations: Activations) -> Slopes:
     x = _back_propagate(network, activations, 0)
     y = _back_propagate(network, activations, 1)
     z = _back_propagate(network, activations, 2)
-    return Slopes((x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2]))
+    return Slopes(Mat3(x[0], y[0], z[0]), Mat3(x[1], y[1], z[1]), Mat3(x[2], y[2], z[2]))
 
 
 @kernel
@@ -93,7 +93,7 @@ def _back_propagate(network: Network, activations: Activations, output: int) -> 
             else:
                 slope = _across(network.hidden[layer, i], slopes[layer + 1])
             slopes[layer, i] = slope * (1.0 - activations.layers[layer, i] ** 2)
-    return (
+    return Mat3(
         _gradient(network, slopes[0], RATE),
         _gradient(network, slopes[0], MOMENTUM),
         _gradient(network, slopes[0], TORQUE),
@@ -103,7 +103,7 @@ def _back_propagate(network: Network, activations: Activations, output: int) -> 
 @kernel
 def _gradient(network: Network, slopes: Floats, start: int) -> Vec3:
     rows = network.first[start:]
-    return (_across(rows[0], slopes), _across(rows[1], slopes), _across(rows[2], slopes))
+    return Vec3(_across(rows[0], slopes), _across(rows[1], slopes), _across(rows[2], slopes))
 
 
 @kernel

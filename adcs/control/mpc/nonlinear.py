@@ -11,7 +11,7 @@ from adcs.control.mpc.linear import store_outputs
 from adcs.control.mpc.network import Activations, Network, Slopes, differentiate, infer, set_input
 from adcs.control.mpc.planner import Plan
 from adcs.control.mpc.records import MAX_MOVES, OUTPUTS, Prediction, Situation, Tuning
-from adcs.maths.matrix import ZEROS, Mat3, apply, minus, product, skew, times, trace
+from adcs.maths.matrix import Mat3, skew, trace
 from adcs.maths.quaternion import (
     Quat,
     from_rotation_vector,
@@ -20,7 +20,7 @@ from adcs.maths.quaternion import (
     rotate_back,
     vector_part,
 )
-from adcs.maths.vector import ZERO, Vec3, add, add_scaled, cross, norm, scale, subtract
+from adcs.maths.vector import ZERO, Vec3, cross, norm
 from adcs.models.rigid_body import Body, angular_acceleration
 
 _MAX_SUBSTEPS = 4
@@ -63,7 +63,7 @@ def predict_nonlinear(
     rollout.momentum = situation.wheel_momentum_n_m_s
     rollout.acceleration = situation.acceleration_rad_s2
     _tell_inertia(body.inertia, rollout.activations)
-    total_momentum = add(apply(body.inertia, rollout.rate), rollout.momentum)
+    total_momentum = body.inertia @ rollout.rate + rollout.momentum
     nutation_rad_s = norm(total_momentum) * trace(body.inverse_inertia) / 3.0
 
     for k in range(tuning.move_count):
@@ -99,35 +99,34 @@ def _step(
     rollout: Rollout,
 ) -> None:
     """A midpoint step of the state and of its sensitivities, within move k."""
-    acting = add(torque, situation.disturbance_n_m)
+    acting = torque + situation.disturbance_n_m
     first = _accelerate(network, body, rollout.rate, rollout.momentum, acting, rollout)
-    rate = add_scaled(rollout.rate, 0.5 * dt, first)
-    momentum = add_scaled(rollout.momentum, -0.5 * dt, torque)
+    rate = rollout.rate + 0.5 * dt * first
+    momentum = rollout.momentum - 0.5 * dt * torque
     rollout.acceleration = _accelerate(network, body, rate, momentum, acting, rollout)
     slopes = _slopes(network, body, rate, momentum, rollout)
 
-    half_turn = from_rotation_vector(scale(0.5 * dt, rate))
-    reference_turn = from_rotation_vector(scale(-dt, rollout.reference_rate))
+    half_turn = from_rotation_vector(0.5 * dt * rate)
+    reference_turn = from_rotation_vector(-dt * rollout.reference_rate)
     turn = multiply(half_turn, half_turn)
     rollout.error = multiply(reference_turn, multiply(rollout.error, turn))
-    rollout.rate = add_scaled(rollout.rate, dt, rollout.acceleration)
-    rollout.momentum = add_scaled(rollout.momentum, -dt, torque)
+    rollout.rate += dt * rollout.acceleration
+    rollout.momentum -= dt * torque
 
     for j in range(k + 1):
         for axis in range(3):
             d = rollout.sensitivities[j, axis]
             push = situation.reach[axis] if j == k else ZERO
-            d_rate = add_scaled(d.rate, 0.5 * dt, _respond(slopes, d.rate, d.momentum, push))
-            d_momentum = add_scaled(d.momentum, -0.5 * dt, push)
-            d.turn = rotate_back(half_turn, add_scaled(rotate_back(half_turn, d.turn), dt, d_rate))
-            d.rate = add_scaled(d.rate, dt, _respond(slopes, d_rate, d_momentum, push))
-            d.momentum = add_scaled(d.momentum, -dt, push)
+            d_rate = d.rate + 0.5 * dt * _respond(slopes, d.rate, d.momentum, push)
+            d_momentum = d.momentum - 0.5 * dt * push
+            d.turn = rotate_back(half_turn, rotate_back(half_turn, d.turn) + dt * d_rate)
+            d.rate += dt * _respond(slopes, d_rate, d_momentum, push)
+            d.momentum -= dt * push
 
 
 @kernel
 def _respond(slopes: Slopes, rate: Vec3, momentum: Vec3, torque: Vec3) -> Vec3:
-    gyroscopic = add(apply(slopes.by_rate, rate), apply(slopes.by_momentum, momentum))
-    return add(gyroscopic, apply(slopes.by_torque, torque))
+    return slopes.by_rate @ rate + slopes.by_momentum @ momentum + slopes.by_torque @ torque
 
 
 @kernel
@@ -141,8 +140,8 @@ def _accelerate(
     set_input(rollout.activations, net.RATE, rate)
     set_input(rollout.activations, net.MOMENTUM, momentum)
     set_input(rollout.activations, net.TORQUE, torque)
-    set_input(rollout.activations, net.ACCELERATION, scale(trusted, rollout.acceleration))
-    return scale(1.0 / network.period_s, infer(network, rollout.activations))
+    set_input(rollout.activations, net.ACCELERATION, trusted * rollout.acceleration)
+    return infer(network, rollout.activations) / network.period_s
 
 
 @kernel
@@ -151,32 +150,32 @@ def _slopes(network: Network, body: Body, rate: Vec3, momentum: Vec3, rollout: R
     if rollout.learned:
         a, b, c = differentiate(network, rollout.activations)
         per_s = 1.0 / network.period_s
-        return Slopes(times(per_s, a), times(per_s, b), times(per_s, c))
-    total = add(apply(body.inertia, rate), momentum)
-    by_rate = minus(skew(total), product(skew(rate), body.inertia))
-    by_momentum = minus(ZEROS, skew(rate))
+        return Slopes(per_s * a, per_s * b, per_s * c)
+    total = body.inertia @ rate + momentum
+    by_rate = skew(total) - skew(rate) @ body.inertia
+    by_momentum = -skew(rate)
     inverse = body.inverse_inertia
-    return Slopes(product(inverse, by_rate), product(inverse, by_momentum), inverse)
+    return Slopes(inverse @ by_rate, inverse @ by_momentum, inverse)
 
 
 @kernel
 def _tell_inertia(inertia: Mat3, activations: Activations) -> None:
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = inertia
-    set_input(activations, net.INERTIA, (xx, yy, zz))
-    set_input(activations, net.INERTIA + 3, (xy, xz, yz))
+    set_input(activations, net.INERTIA, Vec3(xx, yy, zz))
+    set_input(activations, net.INERTIA + 3, Vec3(xy, xz, yz))
 
 
 @kernel
 def _observe(plan: Plan, k: int, rollout: Rollout, prediction: Prediction) -> None:
     q, coasting = rollout.error, prediction.coasting[k]
     reference_rate = rotate_back(q, rollout.reference_rate)
-    rate_error = subtract(rollout.rate, reference_rate)
-    store_outputs(coasting, 2.0 * (q[0] - 1.0), scale(2.0, vector_part(q)), rate_error)
+    rate_error = rollout.rate - reference_rate
+    store_outputs(coasting, 2.0 * (q[0] - 1.0), 2.0 * vector_part(q), rate_error)
     for j in range(k + 1):
         for axis in range(3):
             d, response = rollout.sensitivities[j, axis], prediction.response[k, j, axis]
             moved = multiply(q, (0.0, d.turn[0], d.turn[1], d.turn[2]))
-            faster = add(d.rate, cross(d.turn, reference_rate))
+            faster = d.rate + cross(d.turn, reference_rate)
             store_outputs(response, moved[0], vector_part(moved), faster)
             for output in range(OUTPUTS):
                 coasting[output] -= response[output] * plan.moves[j].torque_n_m[axis]

@@ -14,10 +14,9 @@ from adcs.control.mpc.records import (
     Situation,
     Tuning,
 )
-from adcs.maths.matrix import apply
 from adcs.maths.qp import MAX_VARIABLES, ActiveSet, Outcome, Program, Solver, solve
 from adcs.maths.quaternion import vector_part
-from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, norm, scale, unit, vec3
+from adcs.maths.vector import ZERO, Vec3, dot, norm, unit, vec3
 
 _RATE_TOLERANCE = 1.005
 _EARLIER_FIRST, _RATE_FIRST = 1.7, 3.0
@@ -83,8 +82,8 @@ def improve(tuning: Tuning, situation: Situation, plan: Plan, work: Workspace) -
 @kernel
 def _adopt(tuning: Tuning, situation: Situation, work: Workspace, plan: Plan) -> None:
     for k in range(tuning.move_count):
-        torque = scale(tuning.torque_unit_n_m, vec3(work.solver.solution[3 * k :]))
-        plan.moves[k].torque_n_m, plan.moves[k].bend = apply(situation.reach, torque), 0.0
+        torque = tuning.torque_unit_n_m * vec3(work.solver.solution[3 * k :])
+        plan.moves[k].torque_n_m, plan.moves[k].bend = situation.reach @ torque, 0.0
         plan.moves[k].rate_rad_s = _planned_rate(plan, work.prediction, k)
     for i in range(plan.active.count):
         member = plan.active.members[i]
@@ -99,7 +98,7 @@ def _planned_rate(plan: Plan, prediction: Prediction, k: int) -> Vec3:
     for j in range(k + 1):
         for axis in range(3):
             torque = plan.moves[j].torque_n_m[axis]
-            rate = add_scaled(rate, torque, vec3(prediction.response[k, j, axis, RATE:]))
+            rate += torque * vec3(prediction.response[k, j, axis, RATE:])
     return rate
 
 
@@ -107,8 +106,8 @@ def _planned_rate(plan: Plan, prediction: Prediction, k: int) -> Vec3:
 def _heading(situation: Situation, planned_rate: Vec3) -> Vec3:
     """Where a rate would meet the slew limit, were it to grow toward the target."""
     spare = max(situation.max_rate_rad_s - norm(planned_rate), 0.0)
-    rate = add_scaled(planned_rate, -spare, unit(vector_part(situation.error)))
-    return unit(rate) if norm(rate) > 0.0 else (1.0, 0.0, 0.0)
+    rate = planned_rate - spare * unit(vector_part(situation.error))
+    return unit(rate) if norm(rate) > 0.0 else Vec3(1.0, 0.0, 0.0)
 
 
 @kernel
@@ -172,7 +171,7 @@ def _limit_rate(
     tuning: Tuning, situation: Situation, heading: Vec3, k: int, work: Workspace
 ) -> None:
     """Row k. It is soft, because the body may be turning too fast already."""
-    program, normal = work.program, scale(1.0 / situation.max_rate_rad_s, heading)
+    program, normal = work.program, heading / situation.max_rate_rad_s
     for j in range(tuning.move_count):
         for axis in range(3):
             effect = dot(normal, vec3(work.prediction.response[k, j, axis, RATE:]))
@@ -184,11 +183,11 @@ def _limit_rate(
 
 @kernel
 def _limit_wheels(tuning: Tuning, situation: Situation, program: Program) -> None:
-    """After the rate rows: for each wheel and move, one row of torque and one of momentum."""
+    """Add a row of torque and one of momentum for each wheel and move, after the rate rows."""
     count = tuning.move_count
     for index in range(situation.wheel_count):
         wheel = situation.wheels[index]
-        share = scale(tuning.torque_unit_n_m / wheel.max_torque_n_m, wheel.share)
+        share = tuning.torque_unit_n_m / wheel.max_torque_n_m * wheel.share
         elapsed_s = 0.0
         for k in range(count):
             elapsed_s += tuning.moves[k].duration_s

@@ -17,9 +17,8 @@ from adcs.control.mpc.design import RATE_MARGIN, Craft
 from adcs.errors import InputError
 from adcs.files import cache_folder
 from adcs.koopman import KoopmanModel
-from adcs.maths.matrix import apply
 from adcs.maths.quaternion import quat
-from adcs.maths.vector import ZERO, scale, vec3
+from adcs.maths.vector import ZERO, vec3
 from adcs.models.rigid_body import Body, propagate
 from sim.design import rigid_body
 from sim.randomness import stream
@@ -119,8 +118,8 @@ def _integrate(body: Body, period_s: float, torques: Floats, states: Floats) -> 
     for row in range(len(states)):
         attitude, rate = quat(states[row, 0]), vec3(states[row, 0, 4:])
         for step in range(torques.shape[1]):
-            momentum = scale(-1.0, apply(body.inertia, rate))
-            on_wheels = scale(-1.0, vec3(torques[row, step]))
+            momentum = -(body.inertia @ rate)
+            on_wheels = -vec3(torques[row, step])
             attitude, rate = propagate(body, attitude, rate, momentum, on_wheels, ZERO, period_s)
             for i, value in enumerate(attitude + rate):
                 states[row, step + 1, i] = value

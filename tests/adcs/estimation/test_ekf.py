@@ -91,7 +91,7 @@ def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed
 def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, reference, seed):
     index = EVERYTHING.sensor_names.index("sun_plus_x" if name == "image" else name)
     ekf = started(BUILT, attitude, 1e-3, (0.02, -0.03, 0.01), 1e-3)
-    seen = Observation(kind=BUILT.sensors[index].kind, gyro_index=index, reference=reference)
+    seen = Observation(kind=BUILT.sensors[index].kind, sensor_index=index, reference=reference)
     seen.variance, seen.factor = 1e-6, 3e4 if name == "magnetometer" else 1.0
     seen.stray, seen.mirrored, seen.panel = (0.1, -0.2, 0.15), name == "image", 1
     seen.measured, seen.measured_attitude = rotate_back(attitude, reference), attitude
@@ -113,7 +113,7 @@ def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, refe
 def test_the_covariance_follows_what_a_small_error_really_does(attitude, rate):
     config = copy.copy(BUILT)
     tuning, layout = config.tuning, config.layout
-    tuning.inertia_doubt = tuning.cross_coupling = 0.0
+    tuning.inertia_sigma = tuning.cross_coupling = 0.0
     motion = Motion(dt_s=1.0, wheel_momentum_n_m_s=(1e-3, 0, -1e-3), **ORBIT)
     motion.field_t, motion.dipole_a_m2 = (2e-5, -1e-5, 3e-5), (0.1, 0.2, -0.1)
     nominal, error = started(config, attitude, 1.0, rate), np.zeros(layout.count)
@@ -137,7 +137,7 @@ def test_the_covariance_stays_symmetric_and_positive_whatever_is_fused(sequence,
     ekf = started(BUILT, attitude, 0.05, (0.0, 0.0, 0.0), 0.01)
     for dt_s, (index, measured, reference, variance) in sequence:
         predict(BUILT, ekf, Motion(dt_s=dt_s, **ORBIT))
-        seen = Observation(kind=BUILT.sensors[index].kind, gyro_index=index, variance=variance)
+        seen = Observation(kind=BUILT.sensors[index].kind, sensor_index=index, variance=variance)
         seen.measured, seen.reference, seen.measured_attitude = measured, reference, (0, *measured)
         seen.factor = 3e4 if seen.kind == SensorKind.MAGNETOMETER else 1.0
         fuse(BUILT, ekf, seen)

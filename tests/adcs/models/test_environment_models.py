@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from adcs.errors import InputError
+from adcs.maths.vector import vec3
 from adcs.models import igrf
 from adcs.models.atmosphere import air_density
 from adcs.models.constants import AU_M, EARTH_RADIUS_M, SUN_RADIUS_M
@@ -82,8 +83,8 @@ def test_surface_torques_are_the_sum_over_the_lit_faces_of_the_box(flow):
         light += np.cross(arm, -shown_m2 * push)
     assert_allclose(aerodynamic_torque(shape(scenario), 1.0, tuple(flow)), drag, atol=1e-12)
     shares = 1 - body.reflectivity, 2 * body.reflectivity
-    assert_allclose(stream_torque(shape(scenario), tuple(flow), *shares), light, atol=1e-12)
-    true_drag = stream_torque(shape(scenario), tuple(flow), 0.5 * body.drag_coefficient, 0.0)
+    assert_allclose(stream_torque(shape(scenario), vec3(flow), *shares), light, atol=1e-12)
+    true_drag = stream_torque(shape(scenario), vec3(flow), 0.5 * body.drag_coefficient, 0.0)
     assert_allclose(true_drag, drag, atol=1e-12)
 
 

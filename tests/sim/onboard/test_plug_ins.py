@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,7 @@ from adcs.errors import InputError
 from adcs_tools.campaign import worker
 from adcs_tools.campaign.plan import load_plan
 from adcs_tools.campaign.store import open_journal
+from sim import load_scenario, simulate
 from sim.onboard.parameters import flight_parameters
 from sim.onboard.plug_ins import import_file
 
@@ -111,3 +113,12 @@ def test_a_campaign_does_not_resume_with_other_gains(campaign, tmp_path):
         open_journal(tmp_path / "out", load_plan(campaign)),
     ):
         pass
+
+
+def test_the_released_guides_plug_ins_still_fly():
+    guide = import_file("guide", Path(__file__).parents[2] / "fixtures/plug_ins/guide_69784a7.py")
+    fault = {"target": "magnetometer", "kind": "bias", "start_s": 300, "duration_s": 100}
+    changes = {"duration_s": 500, "initial.error_deg": 20, "faults": [fault]}
+    run = simulate(load_scenario("cubesat", changes), law=guide.PD(), detector=guide.TwiceOver())
+    assert run.summary["detection"]["sensors"]["magnetometer"]["recall"] > 0.95
+    assert run.summary["final_pointing_error_deg"] < 1.0

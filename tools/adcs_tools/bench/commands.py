@@ -27,7 +27,7 @@ def measure_help() -> Cost:
 
 
 def measure_simulate(orbits: int, empty_cache: bool = False) -> Cost:
-    """With its files and its report."""
+    """Time `adcs simulate`, with its files and its report."""
     with tempfile.TemporaryDirectory() as folder:
         cache = {"ADCS_CACHE_DIR": str(Path(folder, "cache"))} if empty_cache else {}
         return _run(["simulate", "--orbits", str(orbits), "--out", str(Path(folder, "run"))], cache)

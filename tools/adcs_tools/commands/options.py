@@ -101,7 +101,7 @@ def results_folder(out: Path | None, name: str) -> Path:
 
 
 def _make_new(folder: Path) -> bool:
-    """Of several processes that try at once, just one succeeds."""
+    """Make a new folder. Of several processes that try at once, just one succeeds."""
     try:
         folder.mkdir()
     except FileExistsError:

@@ -10,7 +10,7 @@ from adcs_tools.commands import options
 
 
 class Study(StrEnum):
-    """Each is a folder of `adcs_tools.studies`, where `study.run(quick, seed)` gives findings."""
+    """The studies. Each is a folder of `adcs_tools.studies` with a `study.run(quick, seed)`."""
 
     SUN_REFLECTION = "sun-reflection"
     KOOPMAN = "koopman"

@@ -27,7 +27,7 @@ _TOOLS = ("adcs-runtime", "numba", "llvmlite", "numpy")
 
 
 def export(scenario: Scenario, target_name: str, folder: Path) -> dict[str, Any]:
-    """Returns the manifest. It is written last, so a folder that has one is whole."""
+    """Write a library's folder, and return its manifest. A folder that has one is whole."""
     target = target_named(target_name)
     _check(scenario)
     parameters = flight_parameters(scenario)

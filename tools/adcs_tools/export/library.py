@@ -125,7 +125,7 @@ def _compile(scenario: Scenario, processor: Processor) -> Library:
 
 
 def _identity(craft: Craft) -> int:
-    """Of the code and the parameters, so that no other library takes up this one's checkpoints."""
+    """A digest of the code and parameters, so that no other library takes up its checkpoints."""
     sources = source_digest(__name__), str(numba.typeof(craft)), list(_numbers(craft))
     digest = hashlib.sha256(repr(sources).encode() + Layout(craft).image)
     return int.from_bytes(digest.digest()[:7])

@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 def with_a_fault(scenario: Scenario, config: Config) -> Scenario:
-    """If it has none, its first sensor other than a gyro is biased for a tenth of the flight."""
+    """The scenario with a fault: its own, or a bias of one sensor for a tenth of the flight."""
     if scenario.faults:
         return scenario
     first = config.gyro_count if config.gyro_count < config.sensor_count else 0
@@ -47,14 +47,14 @@ def heading(config: Config) -> str:
 
 
 def limits(config: Config) -> list[float]:
-    """Of each command, in the order of `heading`."""
+    """The limit of each command, in the order of `heading`."""
     wheels = config.wheels.array["max_torque_n_m"][: config.wheel_count]
     torquers = config.torquers.array["max_dipole_a_m2"][: config.torquer_count]
     return [*wheels.tolist(), *torquers.tolist()]
 
 
 def recorded_steps(scenario: Scenario, parameters: Parameters) -> Iterator[Step]:
-    """As in the library, the flight starts with no attitude and fills its own ephemeris."""
+    """A flight's steps. As in the library, it starts with no attitude and fills its ephemeris."""
     config, simulator, state = parameters.config, Simulator(scenario), new_state(parameters)
     navigator, telemetry = new_navigator(flight_ephemeris(scenario)), new_telemetry(config, 1)
     readings, commands, events = Readings(), Commands(), Table(Event, EVENT_ROOM)

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
+from adcs.maths.vector import vec3
 from adcs.models.earthshine import MEAN_ALBEDO, Earthshine, cast_rays, light_on
 from adcs.models.window import Place
 from adcs_tools.fitting.samples import Samples
@@ -268,5 +269,5 @@ def _earthshine(
     """The sum of the rays in front of a cell on each row, in Suns, from a white Earth."""
     for i in range(len(rows)):
         count = cast_rays(places[rows[i]], fan.rays)
-        normal = (normals[i, 0], normals[i, 1], normals[i, 2])
+        normal = vec3(normals[i])
         light[i, 0], light[i, 1], light[i, 2] = light_on(fan.rays, count, normal, 0.0)

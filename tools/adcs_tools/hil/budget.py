@@ -14,7 +14,7 @@ _BITS_A_BYTE = 10
 
 
 def check_line(url: str, key: bytes | None, scenario: Scenario, period_s: float) -> None:
-    """By the clock, a cycle's commands must come down and the next readings go up in a period."""
+    """Refuse a line too slow to carry a cycle's commands and the next readings in a period."""
     address = parse_url(url, has_key=bool(key))
     if not isinstance(address, SerialAddress) or not period_s:
         return
@@ -30,7 +30,7 @@ def check_line(url: str, key: bytes | None, scenario: Scenario, period_s: float)
 
 
 def cycle_bytes(scenario: Scenario, key: bytes | None) -> int:
-    """Of both frames, with no event."""
+    """The bytes of a cycle's two frames, with no event."""
     config = flight_config(scenario)
     readings = bytes(READINGS_HEAD.size) + ReadingsCodec(config, Readings()).encode()
     codec = CommandsCodec(config, Commands(), new_telemetry(config, 1))

@@ -50,7 +50,7 @@ class Child:
         self._folder.cleanup()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        """In a session of its own, so that Ctrl-C reaches only the harness, which ends the run."""
+        """Start the flight process in its own session, so that Ctrl-C reaches only the harness."""
         with self._log.open("ab") as log:
             return subprocess.Popen(
                 self._command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True

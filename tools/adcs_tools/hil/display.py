@@ -61,7 +61,7 @@ def status(rig: Rig, counts: LinkCounts) -> Table:
 
 
 def _angle_deg(a: Quat, b: Quat) -> float:
-    """In NumPy, since a kernel's first call would compile it in mid-run."""
+    """The angle between attitudes, in NumPy: a kernel's first call would compile it in mid-run."""
     near, far = sorted([math.hypot(*np.subtract(a, b)), math.hypot(*np.add(a, b))])
     return math.degrees(4.0 * math.atan2(near, far))
 

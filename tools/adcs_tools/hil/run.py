@@ -35,7 +35,7 @@ _SILENCE_S = 1.0
 
 
 class Setup(NamedTuple):
-    """With no `url`, the harness starts a flight process of its own under `python`."""
+    """How a run is linked. With no `url`, the harness starts a flight process under `python`."""
 
     url: str | None = None
     key_file: Path | None = None

@@ -13,7 +13,7 @@ RETRY_S = 0.25
 
 
 class Station:
-    """After `silence_s` with no packet it hails again, and after `patience_s` it gives up."""
+    """The ground's end of the link. It hails after `silence_s`, and gives up after `patience_s`."""
 
     def __init__(self, caller: Caller, url: str, silence_s: float, patience_s: float) -> None:
         self.caller = caller
@@ -30,7 +30,7 @@ class Station:
         return bool(self._telecommands)
 
     def queue(self, command: Telecommand, on_verdict: Callable[[Verdict], None]) -> None:
-        """They go one at a time, each until it has its verdict."""
+        """Queue telecommands. They go one at a time, each until it has its verdict."""
         self._telecommands.append((command, on_verdict))
 
     def poll(self, deadline: float, may_command: bool = True) -> Packet | None:

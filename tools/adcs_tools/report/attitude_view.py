@@ -84,7 +84,7 @@ def _faces(scenario: Scenario) -> list[dict[str, Any]]:
 
 
 def _cones(scenario: Scenario) -> Iterator[dict[str, Any]]:
-    """Of the sensors that do not see all round. Only a star tracker's is shown at first."""
+    """The cones of the sensors that do not see all round. Only a tracker's is shown at first."""
     for name, sensor in zip(scenario.sensor_names, design.sensors(scenario), strict=True):
         if sensor.half_angle_rad < math.pi:
             shown = scenario.sensors[name].kind == "star-tracker" or len(scenario.sensors) < 6

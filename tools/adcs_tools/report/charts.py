@@ -80,7 +80,7 @@ class TimeCharts:
         return self._trace(ends, name) | {"line": {"color": "#27303c", "width": 1, "dash": "dot"}}
 
     def band(self, curve: Curve, name: str) -> Trace:
-        """From −y to y."""
+        """A shaded band from −y to y."""
         return self.between(Curve(curve.t_s, -curve.y), curve, name)
 
     def between(self, low: Curve, high: Curve, name: str) -> Trace:

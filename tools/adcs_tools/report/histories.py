@@ -66,7 +66,7 @@ class Histories:
         )
 
     def add_estimate(self, page: Page) -> None:
-        """For a log, which has no truth to measure errors from."""
+        """Chart the estimate of a log, which has no truth to measure errors from."""
         page.heading("Estimate")
         page.paragraph("Drag across a plot to zoom, and all the others follow.")
         panels = [Panel("Filter's 3σ, °", self._by_axis("sigma"), axis=LOG_AXIS | {"dtick": "D2"})]

@@ -45,7 +45,7 @@ class SkyMap(NamedTuple):
 
 
 def sky_map(scenario: Scenario, sensor: str) -> SkyMap:
-    """With the panels as the simulator has them, hinge error included."""
+    """Where the Sun is reflected from, by the simulator's panels, hinge error included."""
     x, y = np.meshgrid(np.radians(_GRID_DEG), np.radians(_GRID_DEG))
     off_axis = np.hypot(x, y)
     shrink = np.sinc(off_axis / math.pi)  # also the solid angle of a cell, relative to the centre's

@@ -11,7 +11,7 @@ from adcs.config import Config
 from adcs.control.feedback import feedback_torque
 from adcs.control.wheels import allocate, survey_wheels
 from adcs.maths.quaternion import Quat, difference, normalise
-from adcs.maths.vector import ZERO, Vec3, add_scaled, is_finite
+from adcs.maths.vector import ZERO, Vec3, is_finite
 from adcs.models.window import illumination, look_up
 from adcs.ports import command_torque, memory_for
 from adcs.signals import Commands
@@ -73,12 +73,12 @@ def observe(plant: Plant, pilot: Pilot, factors: Floats) -> None:
     w, x, y, z = difference(config.mission.inertial_attitude, truth.attitude)
     demand.error = normalise((w * factors[0], x * factors[1], y * factors[2], z * factors[3]))
     x, y, z = truth.rate_rad_s
-    demand.rate_rad_s = (x * factors[4], y * factors[5], z * factors[6])
+    demand.rate_rad_s = Vec3(x * factors[4], y * factors[5], z * factors[6])
     momentum = ZERO
     for i in range(config.wheel_count):
         wheel, speed = config.wheels[i], truth.wheels[i].speed_rad_s * factors[BODY_STATES + i]
         state.wheels[i].speed_rad_s = speed
-        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * speed, wheel.axis)
+        momentum += wheel.inertia_kg_m2 * speed * wheel.axis
     demand.wheel_momentum_n_m_s = momentum
     survey_wheels(config, state)
 

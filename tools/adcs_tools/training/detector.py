@@ -130,7 +130,7 @@ def score_table(record: dict[str, Any]) -> tuple[list[str], list[list[Any]]]:
 
 
 def _fit_innovation_model(scenario: Scenario, seed: int) -> Floats:
-    """On healthy flights. A model of zeros serves to record their readings and commands."""
+    """Fit DMDc to healthy flights. A model of zeros serves to record their signals."""
     count = len(scenario.sensor_names)
     signals, commands = slice(3 * count), slice(paper_width(count), paper_width(count) + INPUTS)
     recorder = Detector(int(Method.ORACLE), np.zeros((3 * count + INPUTS, 3 * count)))

@@ -67,7 +67,7 @@ def varied(base: Scenario, seed: int, index: int) -> Scenario:
 
 
 def _faults(base: Scenario, rng: np.random.Generator) -> list[dict[str, Any]]:
-    """Each strikes a sensor that has something to see, so that seldom-lit ones get their share."""
+    """Faults on sensors that have something to see, so that seldom-lit ones get their share."""
     log, faults = simulate(base).telemetry, []
     for start in range(_FAULT_SPACING_STEPS, STEPS, _FAULT_SPACING_STEPS):
         seeing = [name for name in base.sensor_names if log[f"{name}_valid"][start:][:10].any()]

@@ -40,7 +40,7 @@ class Judged(NamedTuple):
 
 
 def with_build_errors(base: Scenario) -> Scenario:
-    """Those of `as-built`, with its errors of the clock and the orbit."""
+    """The build errors of `as-built`, with its errors of the clock and the orbit."""
     knowledge = {"clock_error_s": 0.5, "along_track_error_m": 5000}
     return base.changed(typical_tolerances(base) | {"knowledge": knowledge})
 

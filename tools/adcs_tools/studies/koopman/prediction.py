@@ -41,7 +41,7 @@ class Errors(NamedTuple):
 
 
 def simulate(rng: np.random.Generator, moments_kg_m2: Floats, count: int) -> Trajectories:
-    """By explicit Euler steps and renormalisation, as the paper does."""
+    """Integrate by explicit Euler steps and renormalisation, as the paper does."""
     torques = rng.uniform(-MAX_TORQUE_N_M, MAX_TORQUE_N_M, (count, STEPS, 3))
     rates = rng.uniform(-MAX_START_RATE_RAD_S, MAX_START_RATE_RAD_S, (count, 3))
 

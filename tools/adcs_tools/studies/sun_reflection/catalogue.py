@@ -101,7 +101,7 @@ def _scenario(case: Case) -> tuple[Scenario, float]:
 
 
 class Tally(NamedTuple):
-    """Of a group of outcomes."""
+    """The totals of a group of outcomes."""
 
     in_time: float
     median_delay_s: float

@@ -12,7 +12,7 @@ from adcs.control.feedback import feedback_torque
 from adcs.control.mpc import network as net
 from adcs.control.mpc.design import Craft
 from adcs.control.wheels import allocate
-from adcs.maths.vector import ZERO, Vec3, add_scaled, dot, scale, subtract, vec3
+from adcs.maths.vector import ZERO, Vec3, dot, vec3
 from adcs.signals import Commands
 from adcs.state import FlightState
 from adcs_tools.studies.direct_flight import BODY_STATES, Pilot, observe
@@ -81,7 +81,7 @@ def random_slew(
     stored_momentum: float,
     angles_deg: tuple[float, float],
 ) -> Scenario:
-    """From rest to an inertial target, anywhere on the orbit and with the wheels turning."""
+    """A slew from rest to an inertial target, anywhere on the orbit, with the wheels turning."""
     wheels = scenario.wheels
     top_speeds = np.divide(wheels.each("max_momentum_n_m_s"), wheels.each("inertia_kg_m2"))
     speeds = top_speeds * rng.uniform(-stored_momentum, stored_momentum, len(top_speeds))
@@ -165,7 +165,7 @@ def _record(
         for step in range(net.STEPS):
             before = branch.rate_rad_s
             advance(plant.world, branch, pilot.commands)
-            for axis, change in enumerate(subtract(branch.rate_rad_s, before)):
+            for axis, change in enumerate(branch.rate_rad_s - before):
                 changes[row, step, axis] = change
         advance(plant.world, plant.truth, pilot.commands)
 
@@ -181,5 +181,5 @@ def _command(pilot: Pilot, dither_n_m: Vec3) -> Vec3:
         wanted = commands.wheel_torques_n_m[i] + dot(status.share, dither_n_m)
         given = max(min(wanted, status.max_torque_n_m), status.min_torque_n_m)
         commands.wheel_torques_n_m[i] = given
-        on_wheels = add_scaled(on_wheels, given, config.wheels[i].axis)
-    return scale(-1.0, on_wheels)
+        on_wheels += given * config.wheels[i].axis
+    return -on_wheels

@@ -31,7 +31,7 @@ class Trained(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """Each has a value for each run. Relative errors are Σ‖error‖ / Σ‖Δω‖."""
+    """A model's scores, each with a value for each run. Relative errors are Σ‖error‖ / Σ‖Δω‖."""
 
     relative_error: Floats
     physics_error: Floats

@@ -101,7 +101,7 @@ def _at(start: int) -> slice:
 
 
 def _times(symmetric: Array, vectors: Array) -> Array:
-    """By elements, which XLA fuses; a batch of 3 × 3 products is several times slower."""
+    """Matrices times vectors by elements, which XLA fuses: 3 × 3 products are far slower."""
     (xx, yy, zz, xy, xz, yz), (x, y, z) = symmetric, jnp.moveaxis(vectors, -1, 0)
     rows = [xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z]
     return jnp.stack(rows, axis=-1)
