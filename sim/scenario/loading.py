@@ -1,6 +1,6 @@
 """Load a scenario by name or from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from sim.scenario.schema import Scenario
 from sim.scenario.section import suggestion
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+_Library = Callable[[str], dict[str, Any]]  # the keys of each built-in scenario, by its name
 _BUILT_PARTS = ("wheels", "torquers", "knowledge")
 _TOLERANCES = (
     "alignment_deg",
@@ -30,13 +31,30 @@ def load_scenario(
     source: str | Path = "reflection", changes: Mapping[str, Any] | None = None
 ) -> Scenario:
     """A built-in scenario or a TOML file, with changes at dotted keys."""
-    table = _read(locate(source, Path()), ())
+    table = scenario_table(source, Path())
     return validate(Scenario, overlay(table, changes or {}), str(source))
 
 
-def locate(source: str | Path, folder: Path) -> Path:
+def built_in_table(name: str) -> dict[str, Any]:
+    return _read(BUILT_IN[name], built_in_table, ())
+
+
+def scenario_table(
+    source: str | Path, folder: Path, built_in: _Library = built_in_table
+) -> dict[str, Any]:
+    """The keys that a scenario gives, laid over those of any that it extends."""
+    return _table(source, folder, built_in, ())
+
+
+def _table(
+    source: str | Path, folder: Path, built_in: _Library, descendants: tuple[Path, ...]
+) -> dict[str, Any]:
     if isinstance(source, str) and source in BUILT_IN:
-        return BUILT_IN[source]
+        return built_in(source)
+    return _read(_locate(source, folder), built_in, descendants)
+
+
+def _locate(source: str | Path, folder: Path) -> Path:
     path = folder / source
     if (path / "scenario.toml").is_file():
         raise InputError(f"{source} is a run's folder. Did you mean {path / 'scenario.toml'}?")
@@ -46,7 +64,7 @@ def locate(source: str | Path, folder: Path) -> Path:
     return path
 
 
-def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
+def _read(path: Path, built_in: _Library, descendants: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in descendants:
         raise InputError(f"{path}: the scenario extends itself")
     table = read_toml(path)
@@ -57,7 +75,7 @@ def _read(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
     base = {}
     if parent is not None:
         try:
-            base = _read(locate(str(parent), path.parent), (*descendants, path.resolve()))
+            base = _table(str(parent), path.parent, built_in, (*descendants, path.resolve()))
         except InputError as error:
             raise InputError(f"{path}: extends: {error}") from None
     try:

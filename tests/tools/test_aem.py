@@ -43,7 +43,8 @@ def test_an_independent_reader_finds_the_runs_attitude(flown, tmp_path, attitude
     about = segment.metadata
     assert (about.start_time, about.stop_time) == (epochs[0], "2026-01-15T00:06:39.000000")
     assert (about.object_name, about.object_id) == ("sat__ _ _1_", "2026-001A")
-    assert (about.ref_frame_a, about.attitude_dir.value) == ("ICRF", "A2B")
+    assert (about.ref_frame_a, about.attitude_dir.value) == ("EME2000", "A2B")
+    assert (about.interpolation_method, about.interpolation_degree) == ("LINEAR", 1)
 
 
 def test_no_segment_spans_a_jump_of_the_commanded_attitude(flown, tmp_path):

@@ -70,7 +70,7 @@ def _metadata(name: str, object_id: str, start: str, stop: str) -> str:
         "OBJECT_NAME": name,
         "OBJECT_ID": object_id,
         "CENTER_NAME": "EARTH",
-        "REF_FRAME_A": "ICRF",  # whose axes are those of GCRS
+        "REF_FRAME_A": "EME2000",  # 0.02″ from GCRS. GMAT refuses ICRF
         "REF_FRAME_B": "SC_BODY_1",
         "ATTITUDE_DIR": "A2B",
         "TIME_SYSTEM": "UTC",
@@ -78,6 +78,8 @@ def _metadata(name: str, object_id: str, start: str, stop: str) -> str:
         "STOP_TIME": stop,
         "ATTITUDE_TYPE": "QUATERNION",
         "QUATERNION_TYPE": "LAST",
+        "INTERPOLATION_METHOD": "LINEAR",
+        "INTERPOLATION_DEGREE": "1",
     }
     plain = {key: re.sub(r"[^\w .:+-]", "_", text, flags=re.ASCII) for key, text in keys.items()}
     lines = "".join(f"{key} = {text.strip()[:200] or 'UNKNOWN'}\n" for key, text in plain.items())

@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from adcs_tools import terminal
-from adcs_tools.campaign.worker import Job, attachments, identity_of
+from adcs_tools.campaign.releases import Release, this_release
+from adcs_tools.campaign.worker import Job, attachments
 from sim.onboard.parameters import flight_parameters
 from sim.randomness import stream
 from sim.readers.text import read_toml
 from sim.readers.times import parse_time
 from sim.scenario.layers import flatten, overlay, validate
-from sim.scenario.loading import load_scenario, locate
 from sim.scenario.requirements import Requirements
 from sim.scenario.schema import Scenario
 from sim.scenario.section import Positive, Section, Whole, refuse
@@ -105,6 +105,7 @@ class Plan(NamedTuple):
     source: Path
     definition: Definition
     base: Scenario
+    release: Release
     warnings: tuple[str, ...] = ()  # of the scenarios that were checked
 
     @property
@@ -117,7 +118,7 @@ class Plan(NamedTuple):
             mode="json", include={"runs", "seed", "sweep", "disperse"}, exclude_none=True
         )
         definition["sweep"] = [list(entry) for entry in definition["sweep"].items()]  # order counts
-        return {**definition, "scenario": identity_of(self.base)}
+        return definition
 
     def job(self, run: int) -> Job:
         table = self.table(self.changes(run))
@@ -144,7 +145,7 @@ class Plan(NamedTuple):
         return validate(Scenario, self.table(changes), str(self.source))
 
 
-def load_plan(path: Path) -> Plan:
+def load_plan(path: Path, release: Release | None = None) -> Plan:
     """Every swept value, and a typical value of each dispersion, is checked here."""
     table = read_toml(path)
     for name, leaf_keys in (("sweep", ()), ("disperse", Dispersion.model_fields)):
@@ -152,11 +153,12 @@ def load_plan(path: Path) -> Plan:
             table[name] = _dotted(table[name], leaf_keys)
     definition = validate(Definition, table, str(path))
 
-    base = load_scenario(locate(definition.scenario, path.parent))
+    release = release or this_release()
+    base = release.load(definition.scenario, {}, path.parent)
     length = definition.model_dump(include={"orbits", "duration_s"}, exclude_none=True)
     definition = definition.model_copy(update={"require": base.require | definition.require})
-    plan = Plan(path, definition, base)
-    plan = plan._replace(base=plan.scenario(definition.set | length))
+    changed = overlay(base.as_table(), definition.set | length, path.parent)
+    plan = Plan(path, definition, release.scenario(changed, str(path)), release)
     typical = {name: each.typical() for name, each in definition.disperse.items()}
     typical |= {name: values[0] for name, values in definition.sweep.items()}
     swept = ({name: value} for name, values in definition.sweep.items() for value in values[:100])

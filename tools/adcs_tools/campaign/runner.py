@@ -3,23 +3,24 @@
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from adcs.errors import InputError
 from adcs.files import replacing
 from adcs_tools import terminal
-from adcs_tools.campaign.store import Journal, Runs, open_journal
+from adcs_tools.campaign import provenance
+from adcs_tools.campaign.store import Journal, P, Runs, open_journal
 from adcs_tools.campaign.worker import Job, fly_run
-from adcs_tools.cluster import finish_on_cluster
+from adcs_tools.cluster import finish_on_cluster, release
 from adcs_tools.jobs import Lost, finish_locally
 from adcs_tools.report.page import Page
 from sim.results.folder import write_summary
 
 MAX_WARNINGS = 5
 
-P = TypeVar("P", bound=Runs)
 Results = dict[int, dict[str, Any]]
 
 
@@ -52,6 +53,10 @@ def run_campaign(
             failure = error
         if journal.results:
             file_name, table, summary, page = findings(plan, journal.results)
+            flown_by = [journal.results[run]["release"] for run in sorted(journal.results)]
+            table = table.append_column("release", pa.array(flown_by))
+            summary["releases"] = provenance.spans_by_release(journal.results)
+            provenance.add_to_page(page, summary["releases"], plan.release.version)
             summary["wall_s"] = time.perf_counter() - started
             write_summary(folder, summary | {"complete": False})  # until its files are there
             with replacing(folder / file_name) as scratch:
@@ -63,6 +68,9 @@ def run_campaign(
             f"{failure}. {len(journal.results):,} of {plan.total:,} runs are kept in "
             f"{folder}: the same command resumes the campaign, with any --scheduler or none"
         ) from failure
+    if {plan.release.version, *summary["releases"]} != {release()}:
+        words = provenance.in_words(summary["releases"], plan.release.version)
+        terminal.warn(f"{folder} holds another release's work. {words}")
     return summary
 
 

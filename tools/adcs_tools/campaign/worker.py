@@ -56,12 +56,11 @@ class Job(NamedTuple):
 
 
 def identity_of(scenario: Scenario) -> dict[str, Any]:
-    """All of it that decides a run's results, but for the seed.
+    """All of a scenario that decides a run's results, but for the seed.
 
-    Defaults are left out, so that a key added by a later release changes nothing. Files count by
-    their content, so that a campaign can be moved.
+    Files count by their content, so that a campaign can be moved.
     """
-    table = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name", "seed"})
+    table = scenario.model_dump(mode="json", exclude_none=True, exclude={"name", "seed"})
     for key, attachment in attachments(scenario.as_table()).items():
         section, name = key.split(".")
         table[section][name] = attachment.digest + attachment.suffix

@@ -28,11 +28,11 @@ def campaign(
     from adcs_tools.campaign.plan import load_plan
     from adcs_tools.campaign.results import findings, headline_figures, pass_rate_text
     from adcs_tools.campaign.runner import MAX_WARNINGS, run_campaign
-    from adcs_tools.campaign.store import check_identity
+    from adcs_tools.campaign.store import check_identity, plan_for
     from adcs_tools.recording import finish_run, record_run
     from sim.closed_loop import ClosedLoop
 
-    plan = load_plan(file)
+    plan = plan_for(out, lambda release, _: load_plan(file, release))
     if repeat is not None:
         if repeat >= plan.definition.total:
             raise InputError(f"--repeat: the runs are numbered 0 to {plan.definition.total - 1}")

@@ -1,5 +1,6 @@
 """`adcs fmea`"""
 
+import functools
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -37,14 +38,15 @@ def fmea(
     """Fail every device in every way at every moment, and find the single points of failure."""
     from adcs_tools import terminal
     from adcs_tools.campaign.runner import run_campaign
-    from adcs_tools.campaign.store import check_identity
-    from adcs_tools.fmea.cases import plan_fmea
+    from adcs_tools.campaign.store import check_identity, plan_for
+    from adcs_tools.fmea.cases import plan_in_folder
     from adcs_tools.fmea.matrix import findings, remarks
     from adcs_tools.recording import finish_run, record_run
     from sim.closed_loop import ClosedLoop
+    from sim.scenario.layers import parse_setting
 
-    base = options.scenario_from_options(scenario, settings, seed=seed)
-    plan = plan_fmea(base, seeds, pairs)
+    changes = dict(map(parse_setting, settings or [])) | ({} if seed is None else {"seed": seed})
+    plan = plan_for(out, functools.partial(plan_in_folder, scenario, changes, seeds, pairs))
     if repeat is not None:
         if repeat >= plan.total:
             more = "" if pairs else ", and the rest need --pairs"
@@ -55,7 +57,7 @@ def fmea(
         finish_run(folder, summary, as_json=as_json, report=True)
         return
 
-    for warning in base.warnings:
+    for warning in plan.base.warnings:
         terminal.warn(warning)
     summary = run_campaign(plan, findings, out, workers, scheduler)
     if as_json:

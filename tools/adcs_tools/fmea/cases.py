@@ -1,15 +1,19 @@
 """The cases of an FMEA, and the moments at which their faults strike."""
 
+import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from adcs.errors import InputError
 from adcs_tools import terminal
-from adcs_tools.campaign.worker import Job, attachments, identity_of
+from adcs_tools.campaign.releases import Release, this_release
+from adcs_tools.campaign.store import Stored
+from adcs_tools.campaign.worker import Job, attachments
 from adcs_tools.fmea.effects import effects, fly
 from sim.randomness import stream
 from sim.scenario.circumstances import fault_kinds
@@ -40,6 +44,7 @@ class Fmea(NamedTuple):
     """Pairs come last, so that they can be added to a folder that holds the single faults."""
 
     base: Scenario
+    release: Release
     moments: list[Moment]
     cases: list[Case]
 
@@ -48,7 +53,7 @@ class Fmea(NamedTuple):
         return len(self.cases)
 
     def identity(self) -> dict[str, Any]:
-        return {"moments": list(map(list, self.moments)), "scenario": identity_of(self.base)}
+        return {"moments": list(map(list, self.moments))}
 
     def scenario(self, number: int) -> Scenario:
         """Each fault lasts, and the flight goes on for an orbit after the last."""
@@ -78,13 +83,39 @@ def off_kind(device_kind: str) -> str:
     return "dropout" if "dropout" in fault_kinds(device_kind) else "dead"
 
 
-def plan_fmea(base: Scenario, seeds: int, pairs: bool) -> Fmea:
-    moments: list[Moment] = []
-    with terminal.progress("Finding the moments", seeds) as advance:
-        for seed in range(base.seed, base.seed + seeds):
-            moments += _moments(base.changed({"seed": seed, "orbits": _SEARCH_ORBITS}))
-            advance(1)
-    kinds = {device: fault_kinds(kind) for device, kind in base.devices.items()}
+def plan_in_folder(
+    source: str,
+    changes: Mapping[str, Any],
+    seeds: int,
+    pairs: bool,
+    release: Release,
+    stored: Stored,
+) -> Fmea:
+    """An FMEA that keeps its folder's moments, which today's flight code might not repeat."""
+    base = release.load(source, changes, Path())
+    try:
+        moments = [Moment(*each) for each in stored.get("moments", ())]
+    except TypeError as error:
+        raise InputError(f"the folder's moments cannot be read ({error})") from error
+    if {each.seed for each in moments} != set(range(base.seed, base.seed + seeds)):
+        moments = []
+    return plan_fmea(base, seeds, pairs, release, moments)
+
+
+def plan_fmea(
+    base: Scenario,
+    seeds: int,
+    pairs: bool,
+    release: Release | None = None,
+    moments: Sequence[Moment] = (),
+) -> Fmea:
+    """All the cases. With no `moments`, they are found by flying."""
+    release, moments = release or this_release(), list(moments or _all_moments(base, seeds))
+    if not release.fault_kinds:
+        of_kind = {kind: list(fault_kinds(kind)) for kind in base.devices.values()}
+        release = dataclasses.replace(release, fault_kinds=of_kind)
+    known = release.fault_kinds
+    kinds = {device: known[kind] for device, kind in base.devices.items() if kind in known}
     singles = [((device, kind),) for device in kinds for kind in kinds[device]]
     cases = [Case(moment, faults) for moment in moments for faults in [(), *singles]]
     for moment in moments if pairs else ():
@@ -94,7 +125,14 @@ def plan_fmea(base: Scenario, seeds: int, pairs: bool) -> Fmea:
                 (name, str(rng.choice(kinds[name]))) for name in rng.permutation(both).tolist()
             )
             cases.append(Case(moment, tuple(drawn)))
-    return Fmea(base, moments, cases)
+    return Fmea(base, release, moments, cases)
+
+
+def _all_moments(base: Scenario, seeds: int) -> Iterator[Moment]:
+    with terminal.progress("Finding the moments", seeds) as advance:
+        for seed in range(base.seed, base.seed + seeds):
+            yield from _moments(base.changed({"seed": seed, "orbits": _SEARCH_ORBITS}))
+            advance(1)
 
 
 def _moments(healthy: Scenario) -> Iterator[Moment]:
