@@ -8,9 +8,7 @@ import numpy as np
 from adcs.compiled.records import Floats
 from adcs.config import (
     Config,
-    Gains,
     Hinge,
-    ModeLimits,
     Sensor,
     SensorKind,
     Tuning,
@@ -22,8 +20,8 @@ from adcs.models.ephemeris import Ephemeris
 from adcs.models.igrf import truncation_error_t
 from adcs.models.torques import Shape
 from sim import design
+from sim.onboard import limits
 from sim.onboard.mission import flight_mission
-from sim.scenario.abilities import used_pointings, usual_error_deg
 from sim.scenario.schema import Scenario
 
 _TYPICAL_FIELD_T = 4e-5
@@ -32,9 +30,6 @@ _REAL_DRAG_MISFIT = 0.1  # the same in real air, which lifts as well
 _STEADY_AIR_S, _REAL_AIR_S = 100_000.0, 3000.0
 _DIPOLE_MISFIT = 0.02
 _CROSS_COUPLING = 0.05
-# Times the orbit's rate. A higher gain is quicker from a gentle tumble, but from a fast one it
-# lines the spin up with the field, where the torquers cannot reach it.
-_DETUMBLE_GAIN, _DETUMBLE_GAIN_WITH_WHEELS = 2.5, 5.0
 _GATE_CAUTION = 4.0  # hardware twice as far out as its tolerances is not yet faulty
 _STALE_BY_CHANCE = 1e-7
 
@@ -64,8 +59,8 @@ def flight_config(scenario: Scenario) -> Config:
         residual_dipole_a_m2=scenario.estimator.residual_dipole_a_m2,
         tuning=_tuning(scenario, shape),
         mission=flight_mission(scenario),
-        gains=_gains(scenario),
-        modes=_mode_limits(scenario),
+        gains=limits.gains(scenario),
+        modes=limits.mode_limits(scenario),
         sensor_count=len(sensors),
         gyro_count=sum(sensor.kind == SensorKind.GYRO for sensor in sensors),
         wheel_count=len(wheels),
@@ -183,48 +178,3 @@ def _disturbance_n_m(scenario: Scenario, shape: Shape) -> float:
     misfit = _REAL_DRAG_MISFIT if scenario.environment.solar_flux_sfu else _DRAG_MISFIT
     least = 2e-8 * np.trace(scenario.spacecraft.inertia_kg_m2)
     return math.hypot(misfit * drag_pa * moment_m3, light_pa * moment_m3, magnetic, least)
-
-
-def _gains(scenario: Scenario) -> Gains:
-    control = scenario.control
-    orbit_rad_s = math.tau / scenario.orbit.elements.period_s
-    detumble_gain = _DETUMBLE_GAIN_WITH_WHEELS if scenario.wheels.axes else _DETUMBLE_GAIN
-    dipole_a_m2 = min(scenario.torquers.each("max_dipole_a_m2"), default=0.0)
-    return Gains(
-        orbit_rad_s=orbit_rad_s,
-        dipole_a_m2=dipole_a_m2,
-        magnetic_torque_n_m=dipole_a_m2
-        * 3e-5
-        * (6.9e6 / scenario.orbit.elements.semi_major_axis_m) ** 3,
-        detumble_per_s=detumble_gain * orbit_rad_s,
-        attitude_per_s=control.attitude_gain_per_s or min(scenario.rate_hz / 4, 1.0),
-        rate_per_s=control.rate_gain_per_s or min(scenario.rate_hz / 2, 3.0),
-        braking_fraction=control.braking_fraction,
-    )
-
-
-def _slew_s(scenario: Scenario) -> float:
-    """Ample for half a turn on the weakest wheel, or twice that round a keep-out cone."""
-    wheels, heaviest = scenario.wheels, np.linalg.eigvalsh(scenario.spacecraft.inertia_kg_m2)[-1]
-    acceleration = min(wheels.each("max_torque_n_m"), default=1.0) / heaviest
-    rate_rad_s = 0.7 * min(wheels.each("max_momentum_n_m_s"), default=1.0) / heaviest
-    rate_rad_s = min(rate_rad_s, math.radians(scenario.mission.max_slew_deg_s))
-    half_turn_s = math.pi / rate_rad_s + 2.0 * math.sqrt(math.pi / acceleration)
-    return 30.0 + half_turn_s * (2.5 if scenario.mission.keep_out else 1.25)
-
-
-def _mode_limits(scenario: Scenario) -> ModeLimits:
-    modes = scenario.modes
-    above_deg_s = modes.detumble_above_deg_s or max(5.0, 1.5 * scenario.mission.max_slew_deg_s)
-    spins_deg_s = [abs(each.spin_deg_s) for each in used_pointings(scenario).values()]
-    return ModeLimits(
-        spin_rad_s=math.radians(max(spins_deg_s)),
-        on_target_rad=math.radians(modes.on_target_deg or max(5.0, usual_error_deg(scenario))),
-        slew_s=_slew_s(scenario),
-        detumble_above_rad_s=math.radians(above_deg_s),
-        detumble_below_rad_s=math.radians(modes.detumble_below_deg_s),
-        coast_s=modes.coast_s,
-        acquisition_timeout_s=modes.acquisition_timeout_s,
-        retry_after_s=modes.retry_after_s,
-        max_retries=modes.max_retries,
-    )
