@@ -64,6 +64,8 @@ class Tolerances(Record):
 
     bias: float
     bias_walk: float  # per √s
+    bias_instability: float  # the floor of a gyro's Allan deviation
+    thermal_bias: float  # the bias's whole swing from eclipse to sunlight
     scale: float  # relative
     alignment_rad: float
     torquer_field_t_a_m2: float
@@ -88,7 +90,7 @@ class Sensor(Record):
     half_angle_rad: float  # of the field of view; a star tracker's from the Sun
     earth_keep_out_rad: float  # a star tracker's, from the limb
     max_rate_rad_s: float  # beyond which a star tracker is blind
-    period_s: float
+    period_s: float  # the mean, and at least a step
     latency_s: float
     sigma: float  # each axis: noise, quantisation and doubt about the model
     roll_sigma: float  # a star tracker's further noise about its boresight
@@ -108,6 +110,8 @@ class Wheel(Record):
     coulomb_friction_n_m: float
     viscous_friction_n_m_s: float
     speed_sigma_rad_s: float
+    speed_quantum_rad_s: float  # the tachometer's readings are multiples of this
+    lag_s: float  # the time constant with which the motor's torque follows its command
     torque_tolerance: float  # relative
     idle_momentum_n_m_s: float  # what it holds against the other wheels, to stay clear of zero
 

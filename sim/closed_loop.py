@@ -21,7 +21,6 @@ from adcs.state import FlightState
 from fdir.detectors import Detector
 from fdir.settings import Settings
 from fdir.supervisor import Supervisor, supervise_with_evidence
-from sim.onboard.config import flight_ephemeris
 from sim.onboard.parameters import flight_parameters
 from sim.results.aim import aim_columns
 from sim.results.calibration import TrueCalibration
@@ -33,6 +32,7 @@ from sim.world.dynamics import advance
 from sim.world.loop import fly
 from sim.world.plant import Plant
 from sim.world.truth import Truth, World
+from sim.wrong_uploads import believed_ephemeris
 
 
 class ClosedLoop:
@@ -43,7 +43,6 @@ class ClosedLoop:
         self.parameters = flight_parameters(scenario, law, detector)
         self.simulator = Simulator(scenario)
         self.state = new_state(self.parameters, self.simulator.guess)
-        self._ephemeris = flight_ephemeris(scenario)
         self._signals = (Readings(), Commands())
         self._events = Table(Event, EVENT_ROOM)
 
@@ -60,7 +59,8 @@ class ClosedLoop:
         true_values = TrueCalibration(self.scenario, self.simulator.world, config)
         no_rows, started = new_telemetry(config, 0), time.perf_counter()
         for plant in self.simulator.stretches(longest):
-            self._ephemeris.cover(self.state.window, self.simulator.time_s)
+            time_s = self.simulator.time_s
+            believed_ephemeris(self.scenario, time_s).cover(self.state.window, time_s)
             telemetry = Telemetry._make(each.unfilled(len(plant.rows)) for each in no_rows)
             events = self._fly(plant, telemetry)
             columns = flight_columns(config, names, telemetry)

@@ -14,7 +14,7 @@ from adcs.maths.vector import Vec3
 from adcs.models.rigid_body import Body
 from adcs.models.torques import Plate, Shape
 from fdir.mirrors import Mirrors, Rectangle
-from sim.scenario.hardware import SENSOR_KINDS, AnySensor, SunSensor
+from sim.scenario.hardware import RAD_S_PER_RPM, SENSOR_KINDS, AnySensor, Gyro, SunSensor
 from sim.scenario.schema import Scenario
 
 _X = Vec3(1.0, 0.0, 0.0)
@@ -35,8 +35,17 @@ def mounting(spec: AnySensor) -> Quat:
     return triad(_Z, _X, Vec3(spec.boresight), Vec3(spec.x_axis))
 
 
-def steps_between_samples(scenario: Scenario, spec: AnySensor) -> int:
-    return max(round((spec.period_s or 0.0) * scenario.rate_hz), 1)
+def steps_between_samples(scenario: Scenario, spec: AnySensor) -> float:
+    """The mean number of flight steps from one sample to the next."""
+    return max(round((spec.period_s or 0.0) * scenario.rate_hz, 9), 1.0)
+
+
+def noise_sigma(scenario: Scenario, spec: AnySensor) -> float:
+    """The white noise of one sample, 1σ an axis, in SI units."""
+    if isinstance(spec, Gyro) and spec.random_walk_deg_sqrt_h is not None:
+        period_h = steps_between_samples(scenario, spec) / scenario.rate_hz / 3600.0
+        return math.radians(spec.random_walk_deg_sqrt_h / math.sqrt(period_h)) / 3600.0
+    return spec.si("noise")
 
 
 def sensors(scenario: Scenario) -> list[Sensor]:
@@ -62,7 +71,7 @@ def _sensor(scenario: Scenario, spec: AnySensor) -> Sensor:
         max_rate_rad_s=math.radians(given("max_rate_deg_s", math.inf)),
         period_s=steps_between_samples(scenario, spec) / scenario.rate_hz,
         latency_s=spec.latency_s,
-        sigma=spec.si("noise"),
+        sigma=noise_sigma(scenario, spec),
         roll_sigma=math.sqrt(max(spec.si("roll_noise") ** 2 - spec.si("noise") ** 2, 0.0)),
         max_reading=spec.si("range"),
         offset=spec.unit[1] * offset,
@@ -70,6 +79,8 @@ def _sensor(scenario: Scenario, spec: AnySensor) -> Sensor:
         tolerances=Tolerances(
             bias=math.hypot(spec.si("bias"), spec.si("bias_drift")),
             bias_walk=spec.si("bias_walk") + drift_walk,
+            bias_instability=math.radians(given("bias_instability_deg_h", 0.0)) / 3600.0,
+            thermal_bias=spec.si("thermal_bias"),
             scale=given("scale_error", 0.0),
             alignment_rad=math.radians(spec.alignment_deg),
             torquer_field_t_a_m2=1e-9 * given("torquer_field_nt_per_a_m2", 0.0),
@@ -150,6 +161,8 @@ def wheels(scenario: Scenario, friction_factor: float = 1.0) -> list[Wheel]:
             coulomb_friction_n_m=friction_factor * each("coulomb_friction_n_m")[i],
             viscous_friction_n_m_s=friction_factor * each("viscous_friction_n_m_s")[i],
             speed_sigma_rad_s=each("speed_noise_rad_s")[i],
+            speed_quantum_rad_s=RAD_S_PER_RPM * each("speed_quantum_rpm")[i],
+            lag_s=each("lag_s")[i],
             idle_momentum_n_m_s=idle_rad_s[i] * each("inertia_kg_m2")[i],
             torque_tolerance=scenario.wheels.torque_error,
         )

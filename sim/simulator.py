@@ -18,7 +18,8 @@ from sim.scenario.schema import Scenario
 from sim.world.building import true_world
 from sim.world.plant import Plant, TruthRow
 from sim.world.surroundings import true_ephemeris
-from sim.world.truth import Moment, Truth
+from sim.world.truth import FLICKERS, Moment, Truth
+from sim.wrong_uploads import upload_times_s
 
 MAX_STRETCH = 8192
 _LEAST_DOUBT_DEG, _LEAST_DOUBT_DEG_S = 1.0, 0.01
@@ -48,11 +49,13 @@ class Simulator:
     def stretches(self, longest: int = MAX_STRETCH) -> Iterator[Plant]:
         """Plants to fly through, row by row, until the scenario ends. One window serves each."""
         rate_hz, steps = self.scenario.rate_hz, self.scenario.steps
+        uploads_s = upload_times_s(self.scenario)
         while self.truth.steps < steps:
             self.ephemeris.cover(self.window, self.time_s)
             ahead = np.arange(self.truth.steps, min(self.truth.steps + longest, steps))
             window_end_s = self.window.start_s + WINDOW_S
-            rows = int(np.searchsorted(ahead / rate_hz, window_end_s))
+            end_s = min([window_end_s, *(each for each in uploads_s if each > self.time_s)])
+            rows = int(np.searchsorted(ahead / rate_hz, end_s))
             if ahead[rows - 1] / rate_hz > self.window.end_s:
                 self.ephemeris.check(window_end_s, spacing_s=KNOT_SPACING_S)
             yield self.stretch(rows)
@@ -78,9 +81,13 @@ class Simulator:
         for i, speed in enumerate(scenario.wheels.each("initial_speed_rad_s")):
             truth.wheels[i].speed_rad_s = speed
         for i, name in enumerate(scenario.sensor_names):
-            spec = scenario.sensors[name]
-            sigma = spec.si("bias") if spec.kind == "gyro" else self.world.sensors[i].wander_sigma
-            truth.sensors[i].bias = vec3(stream(scenario.seed, f"bias {name}").normal(0, sigma, 3))
+            spec, true, now = scenario.sensors[name], self.world.sensors[i], truth.sensors[i]
+            dice = stream(scenario.seed, f"bias {name}")
+            sigma = spec.si("bias") if spec.kind == "gyro" else true.wander_sigma
+            now.bias = now.walked = vec3(dice.normal(0, sigma, 3))
+            for k in range(FLICKERS):
+                now.flickers[k] = vec3(dice.normal(0, true.flickers[k].sigma, 3))
+        truth.warmth = state.sunlight
         truth.past[0] = Moment(attitude=truth.attitude, rate_rad_s=truth.rate_rad_s)
         return truth
 

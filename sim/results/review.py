@@ -142,5 +142,5 @@ class Review:
             ],
         }
 
-    def _steps_a_sample(self, name: str) -> int:
+    def _steps_a_sample(self, name: str) -> float:
         return steps_between_samples(self._scenario, self._scenario.sensors[name])

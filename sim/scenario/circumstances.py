@@ -1,6 +1,7 @@
 """The scenario's circumstances: orbit, starting state, disturbances and faults."""
 
 import math
+import re
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -21,9 +22,18 @@ from sim.scenario.section import (
     suggestion,
 )
 
-SENSOR_FAULTS = ("stuck", "bias", "drift", "noise", "spike", "dropout", "sign-flip", "nan")
-WHEEL_FAULTS = ("dead", "stuck", "high-friction")
-TORQUER_FAULTS = ("dead", "stuck", "sign-flip")
+_MISREADINGS = ("stuck", "bias", "drift", "noise", "spike", "dropout", "sign-flip", "nan", "scale")
+SENSOR_FAULTS = (*_MISREADINGS, "swapped")
+WHEEL_FAULTS = ("dead", "stuck", "high-friction", "sign-flip")
+UPLOADS = ("orbit", "clock")  # what flight code is told from the ground, and may be told wrong
+_FAULTS_OF = {
+    "photodiode": _MISREADINGS,
+    "tachometer": _MISREADINGS,
+    "wheel": WHEEL_FAULTS,
+    "torquer": ("dead", "stuck", "sign-flip"),
+    **dict.fromkeys(UPLOADS, ("bias",)),
+}
+SINGLE_AXIS = ("wheel", "torquer", "tachometer", "photodiode", *UPLOADS)
 _SIZED_FAULTS = ("bias", "drift", "noise", "spike")
 # Each key for a size, with its unit in SI and the devices that it suits.
 SIZE_KEYS = {
@@ -32,6 +42,8 @@ SIZE_KEYS = {
     "size_deg": (math.radians(1.0), ("nadir", "sun", "star-tracker")),
     "size_suns": (1.0, ("photodiode",)),
     "size_rad_s": (1.0, ("tachometer",)),
+    "size_m": (1.0, ("orbit",)),
+    "size_s": (1.0, ("clock",)),
 }
 _FIRST_YEAR, _LAST_YEAR = 1900, 2052  # DE421's span
 
@@ -103,12 +115,17 @@ class Disturbances(Section):
 
 
 class Environment(Section):
-    """The true air and the true Earth. Flight code is told only whether the air varies."""
+    """The true air and the true Earth. Flight code is told how much they vary, and never how."""
 
     solar_flux_sfu: Positive | None = key(
         None, "F10.7, about 70 to 250. Without it, density depends on height alone", ge=60, le=300
     )
-    geomagnetic_ap: NotNegative = key(15.0, "The daily Ap index, if there is a flux", le=100)
+    geomagnetic_ap: NotNegative = key(
+        15.0, "The daily Ap index. It acts through the flux and the field's error", le=400
+    )
+    field_error_nt: NotNegative = key(
+        0.0, "True field less IGRF, 1σ an axis, at middle latitudes on a quiet day", le=10_000
+    )
     albedo: NotNegative = key(0.3, "The Earth's mean", le=1)
     albedo_varies: Switch = key(True, "By latitude, and with clouds drawn from the seed")
 
@@ -123,13 +140,15 @@ class Reflection(Section):
 
 
 def fault_kinds(device: str) -> tuple[str, ...]:
-    return {"wheel": WHEEL_FAULTS, "torquer": TORQUER_FAULTS}.get(device, SENSOR_FAULTS)
+    return _FAULTS_OF.get(device, SENSOR_FAULTS)
 
 
 class Fault(Section):
     """A fault to inject."""
 
-    target: str = key(..., "A sensor's name, or wheel0, tachometer0, torquer0 and so on")
+    target: str = key(
+        ..., "A sensor's name, wheel0, tachometer0, torquer0 and so on, orbit or clock"
+    )
     kind: str = key(..., f"{', '.join(SENSOR_FAULTS)}; for an actuator dead or high-friction too")
     start_s: NotNegative = key(0.0, "From the start of the run")
     duration_s: Positive | None = key(None, "By default to the end")
@@ -141,6 +160,11 @@ class Fault(Section):
     size_deg: Positive | None = key(None, "In a sun sensor's, a nadir sensor's or a star tracker's")
     size_suns: Positive | None = key(None, "In a photodiode's")
     size_rad_s: Positive | None = key(None, "In a tachometer's")
+    size_m: Number | None = key(None, "How far ahead along its track the orbit is believed to be")
+    size_s: Number | None = key(None, "How far ahead the clock is")
+    factor: Number | None = key(None, "Of a scale fault: the reading is multiplied by this")
+    ramp_s: Positive | None = key(None, "It grows to its size over this time")
+    axes: tuple[str, ...] | None = key(None, 'Of swapped: the outputs, as ["y", "x", "-z"]')
     axis: Literal["x", "y", "z"] | None = key(None, "Strike only this axis of the sensor")
     direction: Axis | None = key(None, "Of the error, in the sensor's axes; by default drawn")
     dipole_a_m2: Number | None = key(None, "Of a stuck torquer; by default its last")
@@ -151,6 +175,10 @@ class Fault(Section):
         """The size that was given in a physical unit, or zero."""
         return sum((getattr(self, name) or 0.0) * unit for name, (unit, _) in SIZE_KEYS.items())
 
+    @property
+    def end_s(self) -> float:
+        return self.start_s + (self.duration_s or math.inf)
+
     def misfit(self, device: str) -> tuple[str, str] | None:
         """The key that a kind of device cannot have, and why."""
         kinds = fault_kinds(device)
@@ -158,9 +186,14 @@ class Fault(Section):
             return "kind", f"{self.target} can have: {', '.join(kinds)}"
         for name, (_, suited) in SIZE_KEYS.items():
             if getattr(self, name) and device not in suited:
-                return name, f"is for a {' or '.join(suited)}, which {self.target} is not"
-        if self.axis and device in ("wheel", "torquer", "tachometer", "photodiode"):
-            return "axis", f"a {device} has only one"
+                return name, f"is for a fault of the {' or '.join(suited)}, not of {self.target}"
+        if device in UPLOADS and not self.size_si:
+            needed = next(name for name, (_, suited) in SIZE_KEYS.items() if device in suited)
+            return needed, f"is missing. A bias of the {device} needs it"
+        if device in UPLOADS and self.direction:
+            return "direction", f"the {device} has only one: give the size a sign"
+        if self.axis and device in SINGLE_AXIS:
+            return "axis", f"the {device} has only one"
         if self.dipole_a_m2 is not None and (device, self.kind) != ("torquer", "stuck"):
             return "dipole_a_m2", "is for a stuck torquer only"
         return None
@@ -172,6 +205,27 @@ class Fault(Section):
         if value not in kinds:
             raise ValueError(f"there is no {value!r}. {suggestion(value, kinds)}")
         return value
+
+    @field_validator("axes")
+    @classmethod
+    def _name_each_axis_once(cls, value: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if value is not None and sorted(re.sub("^[+-]", "", each) for each in value) != [*"xyz"]:
+            raise ValueError('must name x, y and z once each, with any signs: ["y", "x", "-z"]')
+        return value
+
+    @model_validator(mode="after")
+    def _have_what_its_kind_needs(self) -> Self:
+        for name, kind in (("axes", "swapped"), ("factor", "scale")):
+            if self.kind == kind and getattr(self, name) is None:
+                raise refuse(name, f"is missing. A {kind} fault needs it")
+            if self.kind != kind and getattr(self, name) is not None:
+                raise refuse(name, f"is for {kind} faults only")
+        if self.axes and self.axis:
+            raise refuse("axis", "a swapped fault takes axes, for all three")
+        has_size = self.kind in (*_SIZED_FAULTS, "scale", "high-friction")
+        if self.ramp_s and not has_size and self.dipole_a_m2 is None:
+            raise refuse("ramp_s", f"a {self.kind} fault has no size to grow to")
+        return self
 
     @model_validator(mode="after")
     def _size_only_what_has_one(self) -> Self:

@@ -19,6 +19,10 @@ from sim.scenario.section import (
     refuse,
 )
 
+RAD_S_PER_RPM = math.tau / 60.0
+WHEEL_SIZES = ("max_momentum_n_m_s", "inertia_kg_m2", "max_speed_rpm")  # any two give the third
+GYRO_NOISES = ("noise_deg_s", "random_walk_deg_sqrt_h")  # either one
+
 
 class Spacecraft(Section):
     """The body. Lengths are from the middle of its box."""
@@ -103,9 +107,14 @@ class Wheels(_Actuators):
     max_torque_n_m: Positive | tuple[Positive, ...] | None = key(None, "Of the motor")
     max_momentum_n_m_s: Positive | tuple[Positive, ...] | None = key(None, "At top speed")
     inertia_kg_m2: Positive | tuple[Positive, ...] | None = key(None, "About the spin axis")
+    max_speed_rpm: Positive | tuple[Positive, ...] | None = key(
+        None, "In place of the momentum or the inertia"
+    )
+    lag_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "Time constant of the motor's torque")
     coulomb_friction_n_m: NotNegative | tuple[NotNegative, ...] = key(0.0, "At any speed")
     viscous_friction_n_m_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "For each rad/s")
     speed_noise_rad_s: NotNegative | tuple[NotNegative, ...] = key(0.0, "Of the tachometer, 1σ")
+    speed_quantum_rpm: NotNegative | tuple[NotNegative, ...] = key(0.0, "The tachometer's step")
     static_imbalance_kg_m: NotNegative | tuple[NotNegative, ...] = key(0.0, "Mass times offset")
     dynamic_imbalance_kg_m2: NotNegative | tuple[NotNegative, ...] = key(0.0, "Product of inertia")
     offset_m: Number | tuple[Number, ...] = key(0.05, "From the centre of mass, along the axis")
@@ -114,11 +123,25 @@ class Wheels(_Actuators):
     alignment_deg: NotNegative = key(0.0, "Tolerance of each axis", le=20)
     torque_error: NotNegative = key(0.0, "Tolerance of each motor's torque, relative", le=0.3)
 
+    def each(self, name: str) -> list[float]:
+        """One value a wheel. The momentum or the inertia, if not given, follows from the speed."""
+        if getattr(self, name) is not None or not self.axes:
+            return super().each(name)
+        top_rad_s = RAD_S_PER_RPM * np.array(super().each("max_speed_rpm"))
+        if name == "inertia_kg_m2":
+            return (super().each("max_momentum_n_m_s") / top_rad_s).tolist()
+        return (super().each("inertia_kg_m2") * top_rad_s).tolist()
+
     @model_validator(mode="after")
     def _be_usable(self) -> Self:
-        for name in ("max_torque_n_m", "max_momentum_n_m_s", "inertia_kg_m2"):
-            if self.axes and getattr(self, name) is None:
-                raise refuse(name, "is missing. Wheels need it")
+        missing = [name for name in WHEEL_SIZES if getattr(self, name) is None]
+        choice = f"two of {', '.join(WHEEL_SIZES)}"
+        if self.axes and self.max_torque_n_m is None:
+            raise refuse("max_torque_n_m", "is missing. Wheels need it")
+        if self.axes and len(missing) > 1:
+            raise refuse(missing[0], f"is missing. Wheels need {choice}")
+        if not missing:
+            raise refuse("max_speed_rpm", f"give only {choice}: those replace the third")
         if self.idle_speed_rad_s and (self.rank < 3 or len(self.axes) < 4):
             raise refuse("idle_speed_rad_s", "needs four wheels or more, spanning three axes")
         idle = np.multiply(self.idle_speed_rad_s, self.each("inertia_kg_m2"))
@@ -157,7 +180,10 @@ class _Sensor(Section):
         return self
 
     def si(self, stem: str) -> float:
-        """The value of the key `stem`_unit in SI units, or zero if this kind has none."""
+        """The value of the key `stem`_unit in SI units, or zero if this kind has none.
+
+        A gyro's noise may depend on the flight rate: `sim.design.noise_sigma` has it.
+        """
         return (getattr(self, f"{stem}_{self.unit[0]}", None) or 0.0) * self.unit[1]
 
 
@@ -180,12 +206,23 @@ class Gyro(_VectorSensor):
     unit = ("deg_s", math.radians(1.0))
 
     kind: Literal["gyro"]
-    noise_deg_s: NotNegative = key(..., "Of one sample, 1σ an axis")
+    noise_deg_s: NotNegative | None = key(None, "Of one sample, 1σ an axis")
+    random_walk_deg_sqrt_h: NotNegative | None = key(None, "Or the angle random walk")
     quantum_deg_s: NotNegative = key(0.0, "Readings are multiples of this")
     range_deg_s: Positive = key(250.0, "A greater reading is flagged")
     bias_deg_s: NotNegative = key(0.05, "At switch-on, 1σ an axis, drawn from the seed")
     bias_walk_deg_s: NotNegative = key(1e-5, "The bias's 1σ change in one second")
+    bias_instability_deg_h: NotNegative = key(0.0, "The floor of the Allan deviation")
+    thermal_bias_deg_s: NotNegative = key(0.0, "Swing from eclipse to sunlight, 1σ an axis")
     offset_deg_s: Triple = key((0.0, 0.0, 0.0), "A known bias, in the sensor's axes")
+
+    @model_validator(mode="after")
+    def _have_one_noise(self) -> Self:
+        if self.noise_deg_s is None and self.random_walk_deg_sqrt_h is None:
+            raise refuse("noise_deg_s", "is missing. Give it, or random_walk_deg_sqrt_h")
+        if self.noise_deg_s is not None and self.random_walk_deg_sqrt_h is not None:
+            raise refuse("random_walk_deg_sqrt_h", "give either it or noise_deg_s, not both")
+        return self
 
 
 class Magnetometer(_VectorSensor):
@@ -197,6 +234,7 @@ class Magnetometer(_VectorSensor):
     range_nt: Positive = key(200e3, "A greater reading is flagged")
     bias_nt: NotNegative = key(0.0, "Tolerance of the bias on each axis")
     bias_drift_nt: NotNegative = key(0.0, "1σ of a further bias that wanders over an orbit")
+    thermal_bias_nt: NotNegative = key(0.0, "Swing from eclipse to sunlight, 1σ an axis")
     torquer_field_nt_per_a_m2: NotNegative = key(
         0.0, "Tolerance of each torquer's field, on each axis"
     )

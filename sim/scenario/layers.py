@@ -3,7 +3,7 @@
 import copy
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from adcs.models.constants import EARTH_MU, EARTH_RADIUS_M
 from adcs.models.elements import Elements
 from sim.readers.orbits import read_orbit
 from sim.readers.text import excerpt
+from sim.scenario.hardware import GYRO_NOISES, WHEEL_SIZES
 from sim.scenario.section import suggestion
 from sim.scenario.software import PLUG_IN_MARK
 
@@ -86,7 +87,16 @@ def _expand(flat: dict[str, Any], folder: Path) -> dict[str, Any]:
         is_model = name in ("fdir.model", "control.model") and isinstance(value, str | Path)
         if is_model or (name in ("fdir.detector", "control.law") and PLUG_IN_MARK in str(value)):
             flat[name] = str((folder / Path(value).expanduser()).absolute())
-    return implied | flat
+    return implied | flat | dict.fromkeys(_displaced(flat))
+
+
+def _displaced(flat: dict[str, Any]) -> Iterator[str]:
+    """The keys that others among these stand in place of."""
+    sensors = {name.rpartition(".")[0] for name in flat if name.startswith("sensors.")}
+    for section, keys in {"wheels": WHEEL_SIZES, **dict.fromkeys(sensors, GYRO_NOISES)}.items():
+        absent = [f"{section}.{key}" for key in keys if flat.get(f"{section}.{key}") is None]
+        if len(absent) == 1:
+            yield absent[0]
 
 
 def element_keys(elements: Elements) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from adcs.flight.narration import BUILT_IN_POINTINGS, wheel_name
 from adcs.models.torques import MAX_PANELS
 from sim.limits import MAX_FAULTS
 from sim.scenario.circumstances import (
+    UPLOADS,
     Disturbances,
     Environment,
     Fault,
@@ -71,13 +72,18 @@ class Outline(Section):
 
     @property
     def devices(self) -> dict[str, str]:
-        """The kind of everything that can fail, by its name."""
+        """The kind of each device that can fail, by its name."""
         counts = {"wheel": self.wheels, "tachometer": self.wheels, "torquer": self.torquers}
         numbered = {
             f"{kind}{i}": kind for kind, each in counts.items() for i in range(len(each.axes))
         }
         sensors = {name: self.sensors[name].kind for name in self.sensor_names}
         return sensors | {name: kind for name, kind in numbered.items() if name not in self.sensors}
+
+    @property
+    def fault_targets(self) -> dict[str, str]:
+        """The devices, and the orbit and the clock."""
+        return self.devices | {name: name for name in UPLOADS if name not in self.sensors}
 
     @property
     def pointing_names(self) -> list[str]:

@@ -98,9 +98,9 @@ class Scenario(Outline):
     @model_validator(mode="after")
     def _aim_faults_at_something(self) -> Self:
         for i, fault in enumerate(self.faults):
-            if fault.target not in self.devices:
-                cure = suggestion(fault.target, self.devices)
+            if fault.target not in self.fault_targets:
+                cure = suggestion(fault.target, self.fault_targets)
                 raise refuse(f"faults.{i}.target", f"there is no {fault.target!r}. {cure}")
-            if misfit := fault.misfit(self.devices[fault.target]):
+            if misfit := fault.misfit(self.fault_targets[fault.target]):
                 raise refuse(f"faults.{i}.{misfit[0]}", misfit[1])
         return self

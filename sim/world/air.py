@@ -14,7 +14,8 @@ import numpy as np
 from adcs.compiled.records import Floats
 from adcs.models.atmosphere import air_density, altitudes_km
 
-FIT = Path(__file__).parent / "data" / "air.npz"
+FIT, STORM_FIT = (Path(__file__).parent / "data" / name for name in ("air.npz", "storm_air.npz"))
+STORM_AP, GREATEST_AP = 100.0, 400.0  # the span of the second fit
 LOWEST_KM, HIGHEST_KM = 140.0, 1000.0  # beyond these, density has the slope of the plain table
 
 
@@ -29,7 +30,7 @@ class RealAir(NamedTuple):
     def density(self, positions_m: Floats, to_sun: Floats, day: Floats | int) -> Floats:
         """A network of two tanh layers gives the logarithm of density over that of the table."""
         values = self.inputs(positions_m, to_sun, day)
-        *hidden, last = _layers()
+        *hidden, last = _layers(STORM_FIT if np.all(self.geomagnetic_ap > STORM_AP) else FIT)
         for layer in hidden:
             values = np.tanh(values @ layer[1:] + layer[0])
         return air_density(positions_m) * np.exp(values @ last[1:] + last[0])[:, 0]
@@ -48,7 +49,7 @@ class RealAir(NamedTuple):
 
 
 @functools.cache
-def _layers() -> list[Floats]:
+def _layers(fit: Path) -> list[Floats]:
     """The network's layers, each a row of offsets above a matrix of weights."""
-    with np.load(FIT, allow_pickle=False) as stored:
+    with np.load(fit, allow_pickle=False) as stored:
         return [stored[name].astype(float) for name in sorted(stored)]

@@ -11,17 +11,16 @@ from adcs.maths.quaternion import from_rotation_vector, multiply, quat, rotate, 
 from adcs.maths.vector import Vec3, perpendicular, vec3
 from adcs.models.constants import SOLAR_PRESSURE_PA
 from sim import design
-from sim.randomness import NoiseTable, random_axis, stream
-from sim.scenario import circumstances
+from sim.randomness import NoiseTable, stream
 from sim.scenario.schema import Scenario
 from sim.world.albedo import draw_albedo
+from sim.world.biases import FLICKER_PER_ALLAN_FLOOR, FLICKER_TIMES_S, THERMAL_LAG_S
 from sim.world.build_errors import draw, sensor_errors
+from sim.world.fault_building import true_fault
 from sim.world.rotation import Rotor, principal_rotor
 from sim.world.truth import (
     PAST_MOMENTS,
-    Device,
-    Fault,
-    FaultKind,
+    Flicker,
     TrueSensor,
     TrueTorquer,
     TrueWheel,
@@ -29,8 +28,6 @@ from sim.world.truth import (
 )
 
 _LIFT = 0.1  # from molecules that leave a surface at its own temperature
-_DEFAULT_SIZES_SIGMA = {"bias": 20.0, "drift": 0.2, "noise": 20.0, "spike": 50.0}
-_DEFAULT_FRICTION = 0.2  # of the motor's top torque
 
 
 def true_world(scenario: Scenario, noise: NoiseTable) -> World:
@@ -43,6 +40,7 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
     specs = [scenario.sensors[name] for name in scenario.sensor_names]
     latest = max(spec.latency_s for spec in specs) * scenario.rate_hz * substeps
     spin_inertia = sum(wheel.inertia_kg_m2 * np.outer(wheel.axis, wheel.axis) for wheel in wheels)
+    faults = [each for each in scenario.faults if each.target in scenario.devices]
     accuracy = scenario.fdir.oracle_accuracy
     world = World(
         rate_hz=scenario.rate_hz,
@@ -53,6 +51,7 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
         lift=_LIFT if scenario.environment.solar_flux_sfu else 0.0,
         albedo=draw_albedo(scenario.environment, stream(scenario.seed, "clouds")),
         has_photodiodes=any(spec.kind == "photodiode" for spec in specs),
+        warming=-math.expm1(-1.0 / (scenario.rate_hz * THERMAL_LAG_S)),
         moment_substeps=latest and _spacing(substeps, latest / (PAST_MOMENTS - 2)),
         solar_pressure_pa=SOLAR_PRESSURE_PA * scenario.disturbances.solar_pressure,
         residual_dipole_a_m2=scenario.spacecraft.residual_dipole_a_m2,
@@ -61,7 +60,7 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
         sensor_count=len(scenario.sensor_names),
         wheel_count=len(wheels),
         torquer_count=len(torquers),
-        fault_count=len(scenario.faults),
+        fault_count=len(faults),
     )
     if scenario.reflection.enabled:
         world.mirrors = design.mirrors(scenario, scenario.reflection.hinge_error_deg)
@@ -74,8 +73,8 @@ def true_world(scenario: Scenario, noise: NoiseTable) -> World:
         strength = 1.0 + draw(scenario, f"strength of {name}", spec.dipole_error, ())
         axis = _misaligned(scenario, name, torquer.axis, spec.alignment_deg)
         world.torquers[i] = TrueTorquer(design=torquer, dipole=np.multiply(strength.clip(0), axis))
-    for i, fault in enumerate(scenario.faults):
-        world.faults[i] = _fault(scenario, fault, noise)
+    for i, fault in enumerate(faults):
+        world.faults[i] = true_fault(scenario, fault, noise)
     return world
 
 
@@ -97,7 +96,7 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
     wander = scenario.knowledge.tolerance_factor * spec.si("bias_drift")
     moves = spec.kind == "gyro" or wander > 0.0
     kept = math.exp(-1.0 / (scenario.rate_hz * scenario.orbit.elements.period_s)) if wander else 1.0
-    return TrueSensor(
+    true = TrueSensor(
         sensor=sensor,
         response=known @ np.diag(1.0 + errors.scale) @ axes.T,
         torquer_field=known @ errors.torquer_field,
@@ -105,6 +104,7 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
         wander_sigma=wander,
         wander_kept=kept,
         walk=spec.si("bias_walk") / math.sqrt(scenario.rate_hz) + wander * math.sqrt(1 - kept**2),
+        thermal_swing=known @ draw(scenario, f"thermal bias of {name}", spec.si("thermal_bias")),
         aperture=design.aperture(scenario, name),
         edge_cosine=math.cos(sensor.half_angle_rad),
         quantum=spec.si("quantum"),
@@ -113,6 +113,14 @@ def _true_sensor(scenario: Scenario, name: str, sensor: Sensor, noise: NoiseTabl
         bias_stream=noise.add(f"bias walk {name}") if moves else 0,
         oracle_stream=noise.add(f"oracle {name}", 1) if scenario.fdir.detector == "oracle" else 0,
     )
+    if floor := sensor.tolerances.bias_instability:
+        for i, time_s in enumerate(FLICKER_TIMES_S):
+            true.flickers[i] = Flicker(
+                sigma=FLICKER_PER_ALLAN_FLOOR * floor,
+                kept=math.exp(-1.0 / (scenario.rate_hz * time_s)),
+                stream=noise.add(f"flicker {i} of {name}"),
+            )
+    return true
 
 
 def _true_wheel(
@@ -125,49 +133,15 @@ def _true_wheel(
     u = np.array(perpendicular(vec3(wheel.axis)))
     v = np.cross(wheel.axis, u)
     error = draw(scenario, f"torque of wheel {index}", scenario.wheels.torque_error, ())
+    lags = rotor.dt_s / wheel.lag_s if wheel.lag_s else math.inf  # in a substep
     return TrueWheel(
         wheel=wheel,
         principal_axis=np.dot(wheel.axis, rotor.axes),
         gain_rad_s_per_n_m=rotor.dt_s / wheel.inertia_kg_m2,
         torque_factor=max(1.0 + error, 0.0),
+        lag_kept=math.exp(-lags),
+        lag_mean=-math.expm1(-lags) / lags,
         imbalance_cos_kg_m2=static * u + dynamic * v,
         imbalance_sin_kg_m2=static * v - dynamic * u,
         stream=noise.add(f"tachometer {index}", 1),
     )
-
-
-def _fault(scenario: Scenario, spec: circumstances.Fault, noise: NoiseTable) -> Fault:
-    name, kind = f"fault {spec.target} {spec.kind} {spec.start_s}", scenario.devices[spec.target]
-    is_sensor, axis = spec.target in scenario.sensors, "xyz".find(spec.axis or "all")
-    index = scenario.sensor_names.index(spec.target) if is_sensor else int(spec.target[len(kind) :])
-    direction = spec.direction or (np.eye(3)[axis] if spec.axis else None)
-    fault = Fault(
-        kind=FaultKind[spec.kind.upper().replace("-", "_")],
-        device=Device.SENSOR if is_sensor else Device[kind.upper()],
-        target=index,
-        axis=axis,
-        start_s=spec.start_s,
-        end_s=spec.start_s + (spec.duration_s or math.inf),
-        aimed=direction is not None,
-        direction=random_axis(scenario.seed, f"direction of {name}")
-        if direction is None
-        else design.normalised(direction),
-        stream=noise.add(name) if spec.kind == "noise" else 0,
-    )
-    if kind in ("photodiode", "tachometer"):
-        fault.direction = Vec3(math.copysign(1.0, fault.direction[0]), 0.0, 0.0)
-    if kind == "wheel":
-        top_torque = scenario.wheels.each("max_torque_n_m")[index]
-        fault.size = spec.friction_n_m or _DEFAULT_FRICTION * top_torque
-    elif kind == "torquer":
-        fault.size = math.nan if spec.dipole_a_m2 is None else spec.dipole_a_m2
-    else:
-        sigma = (
-            scenario.sensors[spec.target].si("noise")
-            if is_sensor
-            else scenario.wheels.each("speed_noise_rad_s")[index]
-        )
-        fault.size = (
-            spec.size_si or (spec.size_sigma or _DEFAULT_SIZES_SIGMA.get(spec.kind, 0.0)) * sigma
-        )
-    return fault

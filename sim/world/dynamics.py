@@ -97,8 +97,8 @@ def _set_motors(world: World, truth: Truth, commands: Commands) -> Vec3:
     momentum = ZERO
     for i in range(world.wheel_count):
         wheel, now = world.wheels[i].wheel, truth.wheels[i]
-        now.motor_n_m = _within(commands.wheel_torques_n_m[i], wheel.max_torque_n_m)
-        now.motor_n_m *= world.wheels[i].torque_factor
+        now.driven_n_m = _within(commands.wheel_torques_n_m[i], wheel.max_torque_n_m)
+        now.driven_n_m *= world.wheels[i].torque_factor
         now.extra_friction_n_m, now.stuck, now.hindered = 0.0, False, False
         now.inertial_speed_rad_s = now.speed_rad_s + dot(wheel.axis, truth.rate_rad_s)
         spin = wheel.inertia_kg_m2 * now.inertial_speed_rad_s
@@ -123,6 +123,11 @@ def _spin_wheels(world: World, truth: Truth, rate: Vec3, rate_before: Vec3) -> V
     torque = ZERO
     for i in range(world.wheel_count):
         true, wheel, now = world.wheels[i], world.wheels[i].wheel, truth.wheels[i]
+        now.motor_n_m = now.driven_n_m
+        if true.lag_mean > 0.0:
+            shortfall = now.driven_n_m - now.lagging_n_m
+            now.motor_n_m -= true.lag_mean * shortfall
+            now.lagging_n_m = now.driven_n_m - true.lag_kept * shortfall
         speed, gain = _speed(true, now, rate_before), true.gain_rad_s_per_n_m
         drag = friction(wheel, speed)
         net = now.motor_n_m - drag

@@ -23,7 +23,8 @@ from adcs.signals import Reading, Readings
 from adcs.visibility import in_view
 from fdir.mirrors import reflecting_panel
 from sim.world.albedo import light_the_earth
-from sim.world.faults import corrupt, perturb
+from sim.world.biases import move_bias
+from sim.world.faults import corrupt, perturb, wheel_sense
 from sim.world.truth import PAST_MOMENTS, Device, TrueSensor, Truth, World
 
 
@@ -40,6 +41,7 @@ def sense(
     readings.time_s = truth.steps / world.rate_hz
     look_up(window, readings.time_s, truth.place)
     truth.sunlight = illumination(truth.place)
+    truth.warmth += world.warming * (truth.sunlight - truth.warmth)
     if world.has_photodiodes:
         light_the_earth(world, truth, window)
 
@@ -47,9 +49,9 @@ def sense(
     for i in range(world.sensor_count):
         true, reading, memory = world.sensors[i], readings.sensors[i], truth.sensors[i]
         reading.valid, reading.value, faulty[i] = False, (0.0, 0.0, 0.0, 0.0), False
-        if true.walk > 0.0:
-            memory.bias = true.wander_kept * memory.bias + true.walk * vec3(noise[true.bias_stream])
-        if true.every == 1 or truth.steps % true.every == 0:
+        if true.sensor.kind == SensorKind.GYRO or true.sensor.kind == SensorKind.MAGNETOMETER:
+            move_bias(true, memory, truth.warmth, noise)
+        if _is_due(true.every, truth.steps):
             if true.sensor.latency_s != latency_s:
                 latency_s = true.sensor.latency_s
                 _look_back(world, truth, window, latency_s)
@@ -70,11 +72,22 @@ def sense(
         wheel = world.wheels[i]
         speed_error = wheel.wheel.speed_sigma_rad_s * noise[wheel.stream, 0]
         speed, reading = truth.wheels[i].speed_rad_s + speed_error, truth.tachometer
+        quantum = wheel.wheel.speed_quantum_rad_s
+        if quantum > 0.0:
+            speed = quantum * np.rint(speed / quantum)
         if world.fault_count > 0:
+            speed *= wheel_sense(world, truth, i)
             reading.valid, reading.value = True, (speed, 0.0, 0.0, 0.0)
             corrupt(world, truth, Device.TACHOMETER.value, i, noise, reading)
             speed = reading.value[0] if reading.valid else math.nan
         readings.wheel_speeds_rad_s[i] = truth.wheels[i].last_reading_rad_s = speed
+
+
+@kernel
+def _is_due(every: float, step: int) -> bool:
+    """Whether a sample has fallen due since the last step."""
+    nudged = step + 1e-6  # so that one due on a step is not put off by rounding
+    return every == 1.0 or math.floor(nudged / every) > math.floor((nudged - 1.0) / every)
 
 
 @kernel

@@ -19,6 +19,7 @@ from sim.world.rotation import Rotor
 
 CLOUD_WAVES = 8
 PAST_MOMENTS = 1024
+FLICKERS = 3  # the Gauss-Markov processes that add up to a gyro's bias instability
 MAX_SPAN = 128  # substeps over which the outside torques are held
 
 
@@ -33,6 +34,8 @@ class FaultKind(IntEnum):
     NAN = 7
     DEAD = 8
     HIGH_FRICTION = 9
+    SCALE = 10
+    SWAPPED = 11
 
 
 class Device(IntEnum):
@@ -48,11 +51,21 @@ class Fault(Record):
     target: int
     start_s: float
     end_s: float
-    size: float  # in the reading's unit (a second, for a drift), N m or A m²
+    size: float  # in the reading's unit (a second, for a drift), N m or A m²; a scale's factor − 1
+    ramp_s: float
+    wiring: Mat3  # takes a healthy reading to a swapped one, or to the part that is scaled
     axis: int  # the one that it strikes, or −1 for all
     direction: Vec3
     aimed: bool  # the direction was given, and not drawn
     stream: int  # its row of the noise table
+
+
+class Flicker(Record):
+    """A first-order Gauss-Markov process."""
+
+    sigma: float
+    kept: float  # the part of itself that it keeps in a step
+    stream: int
 
 
 class TrueSensor(Record):
@@ -63,10 +76,12 @@ class TrueSensor(Record):
     wander_sigma: float  # a magnetometer's further bias wanders within this,
     wander_kept: float  # keeping so much of itself in a step;
     walk: float  # a gyro's walks by so much
+    flickers: Annotated[Table[Flicker], FLICKERS]
+    thermal_swing: Vec3  # the bias when warmed through, less that when cold
     aperture: Rectangle
     edge_cosine: float  # of the field of view
     quantum: float
-    every: int  # flight steps from one sample to the next
+    every: float  # flight steps from one sample to the next, on average
     stream: int
     bias_stream: int
     oracle_stream: int
@@ -77,6 +92,8 @@ class TrueWheel(Record):
     principal_axis: Vec3
     gain_rad_s_per_n_m: float  # in a substep
     torque_factor: float
+    lag_kept: float  # the part of the motor's shortfall in torque that is left after a substep,
+    lag_mean: float  # and that is left on average during it
     # A unit of speed at angle θ gives the body momentum of cos θ times the first plus sin θ times
     # the second: static imbalance through its lever arm, and dynamic imbalance.
     imbalance_cos_kg_m2: Vec3
@@ -108,6 +125,7 @@ class World(Record):
     solar_pressure_pa: float
     albedo: Albedo
     has_photodiodes: bool
+    warming: float  # the part of the way to its steady temperature that it goes in a step
     moment_substeps: int  # between the moments kept for late sensors; 0 if there are none
     residual_dipole_a_m2: Vec3
     mirrors: Mirrors
@@ -124,7 +142,9 @@ class World(Record):
 
 
 class SensorTruth(Record):
-    bias: Vec3  # the part that moves
+    bias: Vec3  # the part that moves: the sum of the next two, and of the thermal part
+    walked: Vec3
+    flickers: Annotated[Table[Vec3], FLICKERS]
     last_value: Quat
     has_read: bool
 
@@ -132,7 +152,9 @@ class SensorTruth(Record):
 class WheelTruth(Record):
     speed_rad_s: float  # relative to the body
     angle_rad: float
+    lagging_n_m: float  # the torque of a motor that lags
     inertial_speed_rad_s: float  # this and the rest are worked out each step
+    driven_n_m: float  # the torque that the motor tends to
     motor_n_m: float
     extra_friction_n_m: float
     stuck: bool
@@ -163,6 +185,7 @@ class Truth(Record):
     rate_rad_s: Vec3
     place: Place
     sunlight: float
+    warmth: float  # from 0 after a long eclipse to 1 after long in the Sun
     imbalance_momentum_n_m_s: Vec3
     dipole_a_m2: Vec3  # their sum along the designed axes
     tachometer: Reading

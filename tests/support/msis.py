@@ -9,7 +9,7 @@ from sim.world.air import RealAir
 from sim.world.surroundings import _earth_to_sun
 
 
-def sample(seed, count, lowest_km, highest_km):
+def sample(seed, count, lowest_km, highest_km, ap_span=(0, 100)):
     """Our air, the arguments of its `density`, and the model's own density."""
     rng = np.random.default_rng(seed)
     seconds = rng.integers(0, 365 * 86400, 1 + count // 50)
@@ -18,7 +18,8 @@ def sample(seed, count, lowest_km, highest_km):
     to_sun = _earth_to_sun().at(times).frame_xyz(itrs).m.T[which]
     latitude, longitude = rng.uniform(-90, 90, count), rng.uniform(-180, 180, count)
     height_km = rng.uniform(lowest_km, highest_km, count)
-    flux, ap = np.exp(rng.uniform(*np.log([60, 300]), count)), rng.uniform(0, 10, count) ** 2
+    flux = np.exp(rng.uniform(*np.log([60, 300]), count))
+    ap = rng.uniform(*np.sqrt(ap_span), count) ** 2
     when = np.datetime64("2026-01-01") + seconds[which].astype("timedelta64[s]")
     indices = flux, flux, np.repeat(ap[:, None], 7, axis=1)
     density = pymsis.calculate(when, longitude, latitude, height_km, *indices, version=0)[:, 0]

@@ -195,7 +195,7 @@ class BasiliskPlant:
         imu = self._add("sensors", imuSensor.ImuSensor(), scStateInMsg=self._state)
         imu.dcm_PB, imu.gyroScale = to_sensor.tolist(), 1.0 + self._draw(spec.scale_error)
         imu.senRotBias = self._draw(spec.si("bias"))
-        imu.PMatrixGyro = (spec.si("noise") * np.eye(3)).tolist()
+        imu.PMatrixGyro = (design.noise_sigma(self._scenario, spec) * np.eye(3)).tolist()
         imu.setAMatrixGyro(np.zeros((3, 3)))  # white noise
         imu.setLSBs(0.0, spec.si("quantum"))
         return lambda: imu.sensorOutMsg.read().AngVelPlatform

@@ -1,13 +1,15 @@
 import numpy as np
+import pytest
 
 from msis import sample
 from sim import load_scenario
 from sim.simulator import Simulator
 
 
-def test_density_is_within_30_percent_of_nrlmsise_00_from_300_to_600_km():
-    air, given, density = sample(77, 5000, 300, 600)
-    assert np.abs(air.density(*given) / density - 1).max() < 0.3
+@pytest.mark.parametrize(("ap_span", "bound"), [((0, 100), 0.3), ((100, 400), 0.5)])
+def test_density_is_near_nrlmsise_00_from_300_to_600_km(ap_span, bound):
+    air, given, density = sample(77, 5000, 300, 600, ap_span)
+    assert np.abs(air.density(*given) / density - 1).max() < bound
 
 
 def test_the_true_air_follows_the_sun_only_when_it_is_given_a_flux():

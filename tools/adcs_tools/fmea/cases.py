@@ -16,7 +16,7 @@ from adcs_tools.campaign.store import Stored
 from adcs_tools.campaign.worker import Job, attachments
 from adcs_tools.fmea.effects import effects, fly
 from sim.randomness import stream
-from sim.scenario.circumstances import fault_kinds
+from sim.scenario import circumstances
 from sim.scenario.schema import Scenario
 
 MOMENTS = ("sunlit", "eclipse", "slew", "start")
@@ -76,6 +76,11 @@ class Fmea(NamedTuple):
         devices = [device for device, _ in faults]
         measure = functools.partial(effects, devices, moment.start_s, moment.judged_from_s)
         return Job(table, attachments(table), measure)
+
+
+def fault_kinds(device_kind: str) -> tuple[str, ...]:
+    """The faults that are tried on a kind of device: those that need no further key."""
+    return tuple(k for k in circumstances.fault_kinds(device_kind) if k not in ("scale", "swapped"))
 
 
 def off_kind(device_kind: str) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from adcs.compiled.entry import entry_point
 from adcs.compiled.records import memory_of
+from adcs.errors import InputError
 from adcs.executive.journal import narrate
 from adcs.executive.load import Uploads
 from adcs.flight.telemetry import Telemetry, new_telemetry
@@ -29,6 +30,7 @@ from sim.results.columns import Chunk, flight_columns, truth_columns
 from sim.scenario.schema import Scenario
 from sim.simulator import Simulator
 from sim.world.plant import Plant, drive_plant, read_plant
+from sim.wrong_uploads import wrong_uploads
 
 _STRETCH_STEPS = 1000
 _LINK_ROW = np.dtype(
@@ -63,6 +65,11 @@ class Rig:
         self.latest_cycle: Cycle | None = None
         self.latest_event: WireEvent | None = None
         self._script = deque(sorted(script, key=lambda timed: timed.time_s))
+        for fault in wrong_uploads(scenario):
+            raise InputError(
+                f"faults: the flight process keeps its own {fault.target}, out of the simulator's "
+                "reach. Upload wrong elements by telecommand, or use adcs simulate"
+            )
         self._simulator = Simulator(scenario)
         self._load = flight_load(scenario, Uploads())
         self._config = self._load.parameters.config

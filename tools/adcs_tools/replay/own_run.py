@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from adcs.flight.step import new_state
 from adcs_tools.logs.reading.channels import angles_between
 from adcs_tools.replay.loop import Recording, new_recording
 from adcs_tools.replay.player import Player
-from sim.onboard.config import flight_ephemeris
 from sim.onboard.parameters import flight_parameters
 from sim.results import folder as stored
 from sim.results.columns import Chunk, Columns, error_columns, flight_columns, reading_columns
@@ -21,6 +21,7 @@ from sim.results.metrics import Metrics, strict
 from sim.scenario.loading import load_scenario
 from sim.simulator import Simulator
 from sim.world.plant import TruthRow
+from sim.wrong_uploads import believed_ephemeris, upload_times_s
 
 # The rest of a scenario shaped the readings, which are now fixed.
 _CHANGEABLE = ("name", "fdir", "estimator", "knowledge", "control", "modes")
@@ -46,9 +47,14 @@ class RunReplay:
             raise InputError(f"{folder} holds no steps: its run was stopped before the first")
         self._folder = folder
         self._labels = "label" if flown.fdir.detector == "oracle" else "faulty"
-        parameters, ephemeris = flight_parameters(scenario), flight_ephemeris(scenario)
+        parameters, ephemeris_at = (
+            flight_parameters(scenario),
+            partial(believed_ephemeris, scenario),
+        )
         state = new_state(parameters, Simulator(scenario).guess)
-        self._player = Player(parameters, state, scenario.sensor_names, lambda _: ephemeris)
+        self._player = Player(
+            parameters, state, scenario.sensor_names, ephemeris_at, upload_times_s(scenario)
+        )
         self._metrics = Metrics(scenario)
         self._first_difference_s: float | None = None
         self._largest_difference_deg = 0.0

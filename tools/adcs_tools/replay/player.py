@@ -24,7 +24,10 @@ class Player:
         state: State,
         sensor_names: Sequence[str],
         ephemeris_at: Callable[[float], Ephemeris],
+        changes_s: Sequence[float] = (),
     ) -> None:
+        """`changes_s` are the times within a window at which the ephemeris becomes another."""
+        self._changes_s = changes_s
         self.config = parameters.config
         self._parameters, self._state = parameters, state
         self._names, self._ephemeris_at = sensor_names, ephemeris_at
@@ -45,7 +48,8 @@ class Player:
         telemetry = new_telemetry(self.config, len(times_s))
         new_windows = 1 + np.flatnonzero(np.diff(np.floor(times_s / WINDOW_S)))
         restarts, events = restarts or {}, []
-        starts = sorted({0, *restarts, *new_windows.tolist()})
+        changes = [row for row in np.searchsorted(times_s, self._changes_s) if row < len(times_s)]
+        starts = sorted({0, *restarts, *new_windows.tolist(), *map(int, changes)})
         for row, end in zip(starts, [*starts[1:], len(times_s)], strict=True):
             if fresh := restarts.get(row):
                 restore(self._memory, snapshot((fresh.flight, fresh.law, fresh.supervisor)))

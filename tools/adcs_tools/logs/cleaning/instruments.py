@@ -81,9 +81,8 @@ def _instrument(name: str, scenario: Scenario, log: Log) -> Instrument:
     keys, (ending, unit), parts = spec.model_dump(exclude_none=True), spec.unit, readings.shape[1]
     walked = spec.si("bias_walk") * math.sqrt(DRIFT_TIME_S)
     gain = keys.get("gain", 1.0)  # a photodiode's noise is given in Suns
-    noise = max(
-        math.hypot(spec.si("noise"), spec.si("quantum") / math.sqrt(12.0)), _finest(spec.kind)
-    )
+    noise = math.hypot(design.noise_sigma(scenario, spec), spec.si("quantum") / math.sqrt(12.0))
+    noise = max(noise, _finest(spec.kind))
     return Instrument(
         name,
         spec.kind,

@@ -161,9 +161,9 @@ class Designer:
         if self._base and name in self._base.sensors:
             return keys | given
         noise_key, noise = _ASSUMED_NOISE[kind]
-        if noise_key not in given:
+        if not given.keys() & {noise_key, "random_walk_deg_sqrt_h"}:
             self.assumptions.append(f"the map gives no sensors.{name}.{noise_key}: took {noise:g}")
-        keys[noise_key] = noise
+            keys[noise_key] = noise
         if kind in ("sun", "nadir") and "boresight" not in given:
             keys["field_of_view_deg"] = 360.0  # the vector is in body axes, from anywhere
         if kind == "magnetometer":
