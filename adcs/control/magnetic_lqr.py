@@ -1,13 +1,14 @@
 """Point the axes that have no wheel: a time-varying LQR over the field of the coming orbit.
 
 Torquers give nothing about the field. A law that only projects the torque it wants fails, so this
-one plans to use each axis while the field allows. It serves no wheels, and two. Its states are the
-attitude error e, the error h of the whole momentum, and a steady disturbance d:
+one plans to use each axis while the field allows. Its states are the attitude error e, a momentum h
+and a steady disturbance d:
 
-    e′ = A e + M h        h′ = −ω₀ × h + m × B + d
+    e′ = M h        h′ = K e + C h + m × B + d
 
-They are in the reference's axes, where the field is known and the model holds far from the target.
-M is the inverse inertia, or with two wheels its part about the third axis.
+With no wheels, h is that of the body's rate against the reference, M is the inverse inertia, and K
+has the stiffness of the gravity gradient. With two, h is the error of the whole momentum, and M is
+the part of the inverse inertia about the third axis.
 """
 
 import math
@@ -32,13 +33,17 @@ from adcs.maths.quaternion import (
     multiply,
     rotate,
     rotate_back,
+    to_matrix,
     to_rotation_vector,
 )
-from adcs.maths.vector import ZERO, Vec3, blend, cross, dot, norm
+from adcs.maths.vector import ZERO, Vec3, blend, cross, dot, norm, unit
+from adcs.models.torques import gravity_gradient_torque
 from adcs.models.window import Window, look_up
 from adcs.state import FlightState, MagneticPlan
 
 _INTERVALS = 96  # in an orbit
+_VERTICALS = 4  # in an orbit, which is exact for what repeats twice in one
+_SERIES_TERMS = 6
 _LINEAR_RAD = 1.0
 _STEADY_S = 200.0  # over which the disturbance is averaged
 # Each of these costs as much as a radian of error. The acceleration is that in the usual field.
@@ -57,7 +62,7 @@ def plan_ahead(config: Config, state: FlightState, window: Window) -> None:
     plan.made_s, plan.dt_s = state.time_s, dt
     frame = multiply(state.filter.attitude, conjugate(_error(state)))
     turning = rotate_back(frame, state.reference.rate_rad_s)
-    momentum_cost = _linearise(config, state, turning)
+    momentum_cost = _linearise(config, state, frame, turning)
     a, p = plan.transition, plan.cost
     for i in range(3):
         for j in range(3):
@@ -66,7 +71,7 @@ def plan_ahead(config: Config, state: FlightState, window: Window) -> None:
         time_s = state.time_s + (k + 0.5) * dt  # past the window's end, the orbit before stands in
         look_up(window, time_s - period_s if time_s > window.end_s else time_s, plan.place)
         turned = multiply(frame, from_rotation_vector((k + 0.5) * dt * turning))
-        inverse_weight = _riccati_terms(plan, rotate_back(turned, plan.place.field_t))
+        inverse_weight = _riccati_terms(plan, skew(rotate_back(turned, plan.place.field_t)))
         for i in range(3):
             for j in range(i, 3):
                 total = -plan.bpa[i].T @ inverse_weight @ plan.bpa[j]
@@ -82,21 +87,41 @@ def plan_ahead(config: Config, state: FlightState, window: Window) -> None:
 def planned_dipole(config: Config, state: FlightState, outside_n_m: Vec3) -> Vec3:
     """`outside_n_m` is the torque that no dipole causes."""
     plan, demand, inertia, error = state.plan, state.demand, config.body.inertia, _error(state)
-    turning = rotate(error, demand.reference_rate_rad_s)
+    turning, axes = rotate(error, demand.reference_rate_rad_s), to_matrix(error)
     steady = inertia @ turning
-    pushed = rotate(error, outside_n_m) - cross(turning, steady)
+    if state.wheel_rank == 0:
+        axes = _model_axes(config, axes)
+        momentum = axes @ (inertia @ (demand.rate_rad_s - demand.reference_rate_rad_s))
+        # The model has the gradient's change with the error, so only its value on target is left.
+        position = rotate_back(state.filter.attitude, state.place.position_m)
+        pushed = axes @ (outside_n_m - gravity_gradient_torque(config.gradient_inertia, position))
+        pushed += gravity_gradient_torque(config.gradient_inertia, rotate(error, position))
+    else:
+        momentum = axes @ (inertia @ demand.rate_rad_s + demand.wheel_momentum_n_m_s) - steady
+        pushed = axes @ outside_n_m
     weight = min(state.motion.dt_s / _STEADY_S, 1.0)
-    plan.disturbance_n_m = blend(plan.disturbance_n_m, pushed, weight)
+    plan.disturbance_n_m = blend(plan.disturbance_n_m, pushed - cross(turning, steady), weight)
 
-    momentum = rotate(error, inertia @ demand.rate_rad_s + demand.wheel_momentum_n_m_s)
     angles = to_rotation_vector(error)
-    angles = min(_LINEAR_RAD / norm(angles), 1.0) * angles
-    states = (angles, momentum - steady, plan.disturbance_n_m)
-    field = rotate(error, rotate_back(state.filter.attitude, state.place.field_t))
-    inverse_weight, gradient = _riccati_terms(plan, field), ZERO
+    states = (min(_LINEAR_RAD / norm(angles), 1.0) * angles, momentum, plan.disturbance_n_m)
+    field = rotate_back(state.filter.attitude, state.place.field_t)
+    inverse_weight, gradient = _riccati_terms(plan, skew(field) @ axes.T), ZERO
     for i in range(3):
         gradient -= plan.bpa[i] @ states[i]
-    return rotate_back(error, inverse_weight @ gradient)
+    return inverse_weight @ gradient
+
+
+@kernel
+def _model_axes(config: Config, to_reference: Mat3) -> Mat3:
+    """The matrix that takes a torque or a momentum from body axes into the model's.
+
+    The part of the inverse inertia that all axes share holds in any axes, and so in the
+    reference's, where the coming field is known. The rest turns with the body: taken in the
+    reference's axes, a torque across a tilted boom would seem to spin it.
+    """
+    inertia = config.body.inertia
+    greatest = max(inertia[0][0], inertia[1][1], inertia[2][2])
+    return EYE + inertia / greatest @ (to_reference - EYE)
 
 
 @kernel
@@ -109,20 +134,20 @@ def _error(state: FlightState) -> Quat:
 
 
 @kernel
-def _linearise(config: Config, state: FlightState, turning: Vec3) -> Mat3:
+def _linearise(config: Config, state: FlightState, frame: Quat, turning: Vec3) -> Mat3:
     """Fill in the transition over one interval and the dipole's cost. Returns the momentum's."""
-    plan, body, gains, lame = state.plan, config.body, config.gains, state.lame_axis
-    dt, a, mean_inertia = plan.dt_s, plan.transition, trace(body.inertia) / 3.0
-    mobility, stored_cost, which = body.inverse_inertia, 0.0, 0
-    drift = mobility @ skew(body.inertia @ turning) - skew(turning)
+    plan, inertia, gains, lame = state.plan, config.body.inertia, config.gains, state.lame_axis
+    mean_inertia, spin = trace(inertia) / 3.0, skew(turning)
     if state.wheel_rank == 2:
-        mobility = outer(lame, lame) / dot(lame, body.inertia @ lame)
-        drift, stored_cost, which = ZEROS, 1.0 / (mean_inertia * _STORED_RAD_S) ** 2, 1
-    swing = -dt * skew(turning)
-    a[0, 0], a[1, 1], a[2, 2] = _exponential(dt * drift), _exponential(swing), EYE
-    coupling = dt * (drift @ mobility) + mobility @ swing
-    a[0, 1] = dt * (mobility + 0.5 * coupling)
-    a[0, 2], a[1, 2] = 0.5 * dt * dt * mobility, dt * (EYE + 0.5 * swing)
+        mobility = outer(lame, lame) / dot(lame, inertia @ lame)
+        stiffness, coupling = ZEROS, -spin
+        stored_cost, which = 1.0 / (mean_inertia * _STORED_RAD_S) ** 2, 1
+    else:
+        mobility, gyroscopic = config.body.inverse_inertia, skew(inertia @ turning) - spin @ inertia
+        stiffness = gyroscopic @ spin + _gradient_stiffness(config, state, frame, turning)
+        coupling = (gyroscopic - inertia @ spin) @ mobility
+        stored_cost, which = 0.0, 0
+    _discretise(plan, mobility, stiffness, coupling)
     usual_field_t = gains.magnetic_torque_n_m / gains.dipole_a_m2
     costly_n_m = min(mean_inertia * _ACCELERATION_RAD_S2[which], 3.0 * gains.magnetic_torque_n_m)
     plan.dipole_cost = (usual_field_t / costly_n_m) ** 2
@@ -130,10 +155,10 @@ def _linearise(config: Config, state: FlightState, turning: Vec3) -> Mat3:
 
 
 @kernel
-def _riccati_terms(plan: MagneticPlan, field_t: Vec3) -> Mat3:
-    """Fill in P A and Bᵀ P A for one field, and return (R + Bᵀ P B)⁻¹."""
+def _riccati_terms(plan: MagneticPlan, torques: Mat3) -> Mat3:
+    """Fill in P A and Bᵀ P A, and return (R + Bᵀ P B)⁻¹. `torques` has a row for each dipole."""
     a, p = plan.transition, plan.cost
-    inputs = skew(field_t) @ a[0, 2].T, skew(field_t) @ a[1, 2].T
+    inputs = torques @ a[0, 2].T, torques @ a[1, 2].T
     for j in range(3):
         for i in range(3):
             plan.pa[i, j] = ZEROS
@@ -149,5 +174,30 @@ def _riccati_terms(plan: MagneticPlan, field_t: Vec3) -> Mat3:
 
 
 @kernel
-def _exponential(m: Mat3) -> Mat3:
-    return EYE + m @ (EYE + 0.5 * m)
+def _gradient_stiffness(config: Config, state: FlightState, frame: Quat, turning: Vec3) -> Mat3:
+    """The gravity gradient's torque for each radian of error, as a mean over the coming orbit."""
+    place, inertia, total = state.place, config.gradient_inertia, ZEROS
+    up, normal = unit(place.position_m), unit(cross(place.position_m, place.velocity_m_s))
+    orbit_rad_s = config.gains.orbit_rad_s
+    for k in range(_VERTICALS):
+        angle = math.tau * k / _VERTICALS
+        turned = multiply(frame, from_rotation_vector(angle / orbit_rad_s * turning))
+        vertical = rotate_back(turned, rotate(from_rotation_vector(angle * normal), up))
+        total += (skew(vertical) @ inertia - skew(inertia @ vertical)) @ skew(vertical)
+    return 3.0 * orbit_rad_s**2 / _VERTICALS * total
+
+
+@kernel
+def _discretise(plan: MagneticPlan, mobility: Mat3, stiffness: Mat3, coupling: Mat3) -> None:
+    """The exponential of the model over an interval, by Horner's rule on each column of blocks."""
+    for j in range(3):
+        first, second, third = (
+            EYE if j == 0 else ZEROS,
+            EYE if j == 1 else ZEROS,
+            EYE if j == 2 else ZEROS,
+        )
+        e, h = first, second
+        for k in range(_SERIES_TERMS, 0, -1):
+            dt = plan.dt_s / k
+            e, h = first + dt * (mobility @ h), second + dt * (stiffness @ e + coupling @ h + third)
+        plan.transition[0, j], plan.transition[1, j], plan.transition[2, j] = e, h, third
