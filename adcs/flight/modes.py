@@ -134,6 +134,9 @@ def _next_mode(config: Config, state: FlightState) -> tuple[Mode, Reason]:
             exhausted = modes.retries > 0 and _is_exhausted(config, state)
             return Mode.SAFE if exhausted else Mode.ACQUISITION, Reason.RATE_LOW
         return mode, Reason.NONE
+    if may_steer(config, state):  # the wheels would take this rate up before it is confirmed
+        sure_rad_s = norm(state.filter.rate_rad_s) - total_sigma(state.filter, RATE)
+        rate_rad_s = max(rate_rad_s, sure_rad_s)
     meant_rad_s = max(norm(state.reference.rate_rad_s), limits.spin_rad_s)
     if state.wheel_rank == 0 and mode == Mode.SAFE:
         meant_rad_s = max(meant_rad_s, config.mission.safe_spin_rad_s)

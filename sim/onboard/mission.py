@@ -11,6 +11,7 @@ from adcs.maths.quaternion import from_rotation_vector, rotate_back
 from adcs.maths.vector import ZERO, vec3
 from sim.design import normalised
 from sim.scenario.abilities import flown_targets, pointings_of, sun_spin_deg_s
+from sim.scenario.agility import slew_deg_s
 from sim.scenario.mission import Pointing
 from sim.scenario.schema import Scenario
 
@@ -22,7 +23,7 @@ def flight_mission(scenario: Scenario) -> onboard.Mission:
         sunlit=names.index(sunlit),
         eclipse=names.index(eclipse),
         inertial_attitude=normalised(spec.inertial_quaternion),
-        max_slew_rad_s=math.radians(spec.max_slew_deg_s),
+        max_slew_rad_s=math.radians(slew_deg_s(scenario)),
         safe_spin_rad_s=math.radians(sun_spin_deg_s(scenario)),
         dumping=Dumping[spec.dumping.upper()],
         dumping_gain_per_s=1.0 / spec.dumping_time_s,

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from sim.design import steps_between_samples
 from sim.results.columns import Columns
 from sim.results.statistics import Distribution, Statistic, Sustained
+from sim.scenario.agility import settling_s
 from sim.scenario.schema import Scenario
 
-SETTLING_S = 300.0
 SUSTAINED_S = 60.0
 _ARRIVED_DEG, _AFTER_ARRIVAL_S = 1.0, 10.0
 _MAX_PASSES = 1000
@@ -21,8 +21,8 @@ _MAX_PASSES = 1000
 class Review:
     """Nothing counts until the first acquisition has ended, well or badly, nor while detumbling.
 
-    A step is *settled* 300 s into its target. It is *held* then too, or from 10 s after the slew
-    first comes within 1°, so that a short pass has its figures.
+    A step is *settled* once any slew to its target has had time to end. It is *held* then too, or
+    from 10 s after the slew first comes within 1°, so that a short pass has its figures.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -37,7 +37,7 @@ class Review:
         self._passes: list[dict[str, Any]] = []
         self._leg: dict[str, Any] = {"target": None}
         self._acquired_s, self._tumbled_s, self._tumbling = math.inf, 0.0, False
-        self._late_detumble_steps = 0
+        self._late_detumble_steps, self._settling_s = 0, settling_s(scenario)
 
     def add(self, columns: Columns) -> None:
         times_s, mode, error = columns["t_s"], columns["mode"], columns["pointing_error_deg"]
@@ -57,7 +57,7 @@ class Review:
         edges = [0, *(1 + np.flatnonzero(target[1:] != target[:-1])), len(target)]
         for rows in map(slice, edges, edges[1:]):
             leg = self._leg_of(str(target[rows.start]), times_s[rows], error[rows])
-            settled[rows] = counted[rows] & (times_s[rows] >= leg["start_s"] + SETTLING_S)
+            settled[rows] = counted[rows] & (times_s[rows] >= leg["start_s"] + self._settling_s)
             held[rows] = settled[rows] | (counted[rows] & (times_s[rows] >= leg["held_from_s"]))
             self._steps_on[leg["target"]] += rows.stop - rows.start
             self._by_target[leg["target"]].add(boresight[rows][held[rows]])

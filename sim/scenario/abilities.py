@@ -9,6 +9,7 @@ import numpy as np
 from adcs.maths.matrix import EYE
 from adcs.maths.quaternion import quat, rotate
 from adcs.models.constants import EARTH_RADIUS_M
+from sim.scenario.agility import slew_deg_s
 from sim.scenario.mission import Pointing
 from sim.scenario.outline import Outline
 
@@ -114,10 +115,10 @@ def _beyond_the_wheels(scenario: Outline, name: str, pointing: Pointing) -> Iter
         overhead_deg_s = (
             360.0 * elements.semi_major_axis_m / (elements.period_s * max(lowest_m, 1e5))
         )
-        if overhead_deg_s > scenario.mission.max_slew_deg_s:
+        if overhead_deg_s > slew_deg_s(scenario):
             yield (
                 f"{name} turns at up to {overhead_deg_s:.2f}°/s overhead, which is more than "
-                "mission.max_slew_deg_s"
+                f"mission.max_slew_deg_s ({slew_deg_s(scenario):.2g})"
             )
     if wheels.rank == 3 and rate_deg_s:
         momentum = math.radians(rate_deg_s) * (

@@ -107,7 +107,9 @@ class Mission(Section):
     )
     sun_axis: Axis = key((0.0, 0.0, -1.0), "The body axis that faces the Sun, in safe mode too")
     inertial_quaternion: Quaternion = key((1.0, 0.0, 0.0, 0.0), "Body to GCRS, scalar first")
-    max_slew_deg_s: Positive = key(2.0, "The fastest commanded turn", le=90)
+    max_slew_deg_s: Positive | None = key(
+        None, "The fastest commanded turn; by default 2, or 40% of what the wheels hold", le=90
+    )
     dumping: Literal["never", "eclipse", "always"] = key(
         "eclipse", "never, always, or eclipse (and whenever a wheel passes 60% of its top speed)"
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from adcs.models import igrf
 from sim.scenario.abilities import shortfalls
+from sim.scenario.margins import thin_margins
 from sim.scenario.outline import Outline
 
 STALE_AFTER = timedelta(days=14)
@@ -18,8 +19,10 @@ _FAR_DIAGONALS = 3.0
 
 
 def doubts(scenario: Outline) -> Iterator[str]:
-    for check in (_dates, _bulk, _positions, _faults, shortfalls):
-        yield from check(scenario)
+    wrong_units = [*_bulk(scenario), *_positions(scenario)]
+    yield from (*_dates(scenario), *wrong_units, *_faults(scenario), *shortfalls(scenario))
+    if not wrong_units:  # which would be the cause of any margin that is thin
+        yield from thin_margins(scenario)
 
 
 def _dates(scenario: Outline) -> Iterator[str]:

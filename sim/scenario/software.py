@@ -89,10 +89,10 @@ class Control(Section):
     model: Path | None = key(None, "The file of a learned law")
     options: dict[str, Any] = key({}, "The fields of your own class")
     attitude_gain_per_s: Positive | None = key(
-        None, "Closing speed for each radian of error; by default rate_hz / 4, at most 1"
+        None, "Closing speed for each radian of error; by default from rate_hz and the lag"
     )
     rate_gain_per_s: Positive | None = key(
-        None, "Acceleration for each rad/s of error; by default rate_hz / 2, at most 3"
+        None, "Acceleration for each rad/s of error; by default from rate_hz and the lag"
     )
     braking_fraction: Positive = key(
         0.7, "The part of the torque that slews plan to brake on", le=1
@@ -170,15 +170,17 @@ class Modes(Section):
     """When the mode changes."""
 
     detumble_above_deg_s: Positive | None = key(
-        None, "By default 5, or 1.5 times mission.max_slew_deg_s if that is more"
+        None, "By default 5, or less if the wheels hold less; and 1.5 times the slew or more"
     )
-    detumble_below_deg_s: Positive = key(1.5, "Detumbling ends here")
+    detumble_below_deg_s: Positive | None = key(
+        None, "Detumbling ends here; by default 1.5, or less if the wheels hold less"
+    )
     on_target_deg: Positive | None = key(
         None, "Within this it becomes nominal; by default 5, and on torquers alone 8 or 20", le=90
     )
     coast_s: Positive = key(30.0, "Without readings for so long, safe mode begins")
-    acquisition_timeout_s: Positive = key(
-        1800.0, "In sunlight, before safe mode; four times this on fewer than three wheels"
+    acquisition_timeout_s: Positive | None = key(
+        None, "Of sunlight before safe mode, fourfold under three wheels; by default 1800 or more"
     )
     retry_after_s: Positive = key(
         300.0, "Calm in safe mode for so long, acquisition is tried again"
@@ -187,6 +189,6 @@ class Modes(Section):
 
     @model_validator(mode="after")
     def _have_hysteresis(self) -> Self:
-        if self.detumble_below_deg_s >= (self.detumble_above_deg_s or 5.0):
+        if (self.detumble_below_deg_s or 0.0) >= (self.detumble_above_deg_s or 5.0):
             raise refuse("detumble_below_deg_s", "must be less than detumble_above_deg_s")
         return self

@@ -40,7 +40,7 @@ def add_review(page: Page, run: StoredRun) -> None:
             for name, each in summary["targets"].items()
         ],
         "Boresight error while each target was held: from 10 s after its slew came within 1°, or "
-        "from 300 s.",
+        "from when any slew has had time to end.",
     )
     _add_passes(page, run)
     absent = {"keep_out": not run.scenario.mission.keep_out, "wheel": not run.scenario.wheels.axes}

@@ -14,6 +14,7 @@ from adcs_tools.training.pinn import data
 from sim.onboard.parameters import flight_parameters
 from sim.randomness import stream
 from sim.results.metrics import SETTLED_DEG
+from sim.scenario.agility import slew_deg_s
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 from sim.scenario.software import LAWS
@@ -87,7 +88,7 @@ def optimal_settling_s(run: Scenario, error: Floats) -> float:
     acceleration = 1.0 / np.max(np.abs(per_rate) / wheels.each("max_torque_n_m"))
     top = min(
         1.0 / np.max(np.abs(per_rate) / room),
-        math.radians(run.mission.max_slew_deg_s),
+        math.radians(slew_deg_s(run)),
         math.sqrt(acceleration * angle),
     )
     last_degree_s = math.sqrt(2.0 * math.radians(SETTLED_DEG) / acceleration)
