@@ -11,6 +11,7 @@ from adcs.errors import InputError
 from sim.closed_loop import ClosedLoop
 from sim.results.columns import Chunk, Columns
 from sim.results.metrics import Metrics
+from sim.results.thinning import steps_a_row, thinned
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 
@@ -19,7 +20,7 @@ MAX_STEPS_IN_MEMORY = 3_000_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run:
-    """`telemetry` maps each column's name to an array with one value a flight step."""
+    """`telemetry` maps each column's name to an array with one value a stored step."""
 
     scenario: Scenario
     telemetry: Columns
@@ -39,18 +40,29 @@ class Run:
             writer.write(Chunk(self.telemetry, self.events, 0.0))
 
 
-def simulate(scenario: Scenario, *, law: Any = None, detector: Any = None) -> Run:
-    """Fly a scenario. `law` and `detector` are plug-ins to use in place of those that it names."""
-    if scenario.steps > MAX_STEPS_IN_MEMORY:
+def simulate(
+    scenario: Scenario,
+    *,
+    law: Any = None,
+    detector: Any = None,
+    telemetry_period_s: float | None = None,
+) -> Run:
+    """Fly a scenario. `law` and `detector` are plug-ins to use in place of those that it names.
+
+    With `telemetry_period_s`, a row is kept only that often. The summary still has every step.
+    """
+    every = steps_a_row(scenario, telemetry_period_s)
+    if (rows := scenario.steps // every) > MAX_STEPS_IN_MEMORY:
         raise InputError(
-            f"{scenario.steps:,} steps are over the {MAX_STEPS_IN_MEMORY:,} kept in memory: "
-            "use `adcs simulate`, which streams to disk"
+            f"{rows:,} steps are over the {MAX_STEPS_IN_MEMORY:,} kept in memory: raise "
+            "telemetry_period_s, or use `adcs simulate`, which streams to disk"
         )
-    chunks, metrics = list(ClosedLoop(scenario, law, detector).chunks()), Metrics(scenario)
-    for chunk in chunks:
+    metrics, pieces, events = Metrics(scenario, every), [], []
+    for chunk in ClosedLoop(scenario, law, detector).chunks():
         metrics.add(chunk)
-    events = [event for chunk in chunks for event in chunk.events]
-    return Run(scenario, _joined(chunk.columns for chunk in chunks), events, metrics.summary())
+        pieces.append(thinned(chunk.columns, scenario, every))
+        events += chunk.events
+    return Run(scenario, _joined(pieces), events, metrics.summary())
 
 
 def summarise(scenario: Scenario) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from adcs.state import Mode
 from sim.results.columns import Chunk, Columns
+from sim.results.ending import Ending
 from sim.results.review import Review
 from sim.results.statistics import Statistic
 from sim.results.verdict import colour, remarks_on
@@ -22,9 +23,10 @@ OUTCOMES = ("true_negatives", "false_positives", "false_negatives", "true_positi
 
 
 class Metrics:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, telemetry_every: int = 1) -> None:
+        self._scenario, self._telemetry_every = scenario, telemetry_every
         self._estimation, self._pointing, self._review = Statistic(), Statistic(), Review(scenario)
+        self._ending = Ending(scenario)
         self._outcomes = {name: np.zeros(4, int) for name in scenario.sensor_names}
         self._within_3_sigma = np.zeros(3)
         self._modes: Counter[str] = Counter()
@@ -43,6 +45,7 @@ class Metrics:
         self._estimation.add(columns["estimation_error_deg"])
         self._add_pointing(columns)
         self._review.add(columns)
+        self._ending.add(columns)
         self._eclipsed += int(np.count_nonzero(~columns["sunlit"]))
         for mode in (mode.name.lower() for mode in Mode):
             self._modes[mode] += int(np.count_nonzero(columns["mode"] == mode))
@@ -50,7 +53,9 @@ class Metrics:
             error, sigma = columns[f"est_error_{axis}_rad"], columns[f"est_sigma_{axis}_rad"]
             self._within_3_sigma[i] += np.count_nonzero(np.abs(error) <= 3.0 * sigma)
         for name, counts in self._outcomes.items():
-            outcome = 2 * columns[f"{name}_faulty"] + columns[f"{name}_flagged"]
+            faulty = columns[f"{name}_faulty"]
+            caught = columns[f"{name}_flagged"] | (faulty & columns[f"{name}_isolated"])
+            outcome = 2 * faulty + caught
             counts += np.bincount(outcome[columns[f"{name}_valid"]], minlength=4)
 
     def _add_pointing(self, columns: Columns) -> None:
@@ -84,6 +89,7 @@ class Metrics:
                 "seed": scenario.seed,
                 "complete": steps == scenario.steps,
                 "steps": steps,
+                "telemetry_every": self._telemetry_every,
                 "simulated_s": steps / scenario.rate_hz,
                 "wall_s": self._wall_s,
                 "estimation_error_deg": self._estimation.mean,
@@ -91,6 +97,7 @@ class Metrics:
                 "within_3_sigma": dict(zip("xyz", share * self._within_3_sigma, strict=True)),
                 "pointing_error_deg": self._pointing.mean,
                 **review,
+                **self._ending.figures(),
                 "usual_error_deg": usual_error_deg(scenario),
                 "final_pointing_error_deg": self._final_error_deg,
                 "settling_time_s": self._settling_time_s if self._has_settled else None,

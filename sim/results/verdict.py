@@ -9,6 +9,7 @@ Tone = Literal["bad", "warning", "good", "neutral"]
 
 TONES: tuple[Tone, ...] = ("bad", "warning", "good", "neutral")  # gravest first
 ROUGH_DEG, LOST_DEG = 2.0, 10.0
+_ENDED_LOST_DEG = 20.0  # flight code itself does not steer by an attitude so unsure
 _SUSTAINED_FACTOR = 3.0  # the worst minute may be so many times what the mean may be
 _LEAST_RECALL = 0.95
 _MOST_FALSE_ALARMS = 0.01
@@ -68,17 +69,19 @@ def pointing_figure(summary: Summary) -> tuple[float | None, str]:
     return summary["settled_pointing_error_deg"], "mean, once settled"
 
 
-def knowledge_figure(summary: Summary) -> float | None:
+def knowledge_figure(summary: Summary) -> tuple[float | None, str]:
     """The mean from the first acquisition on, or over the whole run if there was none."""
     whole, acquired = summary["estimation_error_deg"], summary.get("acquired_estimation_error_deg")
-    return whole if whole is None or acquired is None else acquired
+    if whole is None or acquired is None:
+        return whole, "mean"
+    return acquired, "mean, once acquired"
 
 
 def remarks_on(summary: Summary) -> list[Remark]:
     """Summaries of the first release lack the later figures, and are judged on the rest."""
     if not summary["steps"]:
         return [Remark("bad", "Nothing was flown")]
-    checks = (_on_requirements, _on_errors, _on_the_mission, _on_the_filter)
+    checks = (_on_requirements, _on_the_ending, _on_errors, _on_the_mission, _on_the_filter)
     remarks = [remark for check in checks for remark in check(summary)]
     if not summary["complete"]:
         detail = "The run was stopped early: this is the part that was flown."
@@ -100,8 +103,20 @@ def _on_requirements(summary: Summary) -> Iterator[Remark]:
             yield Remark("bad", "A requirement was not met", detail)
 
 
+def _on_the_ending(summary: Summary) -> Iterator[Remark]:
+    if summary.get("ended_tumbling"):
+        detail = f"It ended tumbling, at {_degrees(summary['final_rate_deg_s'])}/s."
+        yield Remark("bad", "The spacecraft ended tumbling", detail)
+    error_deg = summary.get("final_estimation_error_deg", 0.0)
+    if error_deg is None or error_deg > _ENDED_LOST_DEG:
+        detail = f"Estimation error was {_degrees(error_deg)} in the last minute."
+        yield Remark("bad", "The attitude was lost", detail)
+    for name in summary.get("lost_sensors", ()):
+        yield Remark("warning", "A sensor was lost", f"{name} was out of use at the end.")
+
+
 def _on_errors(summary: Summary) -> Iterator[Remark]:
-    known, (held, when) = knowledge_figure(summary), pointing_figure(summary)
+    (known, since), (held, when) = knowledge_figure(summary), pointing_figure(summary)
     if summary.get("detumble_time_s", 0.0) is None and held is not None and known is not None:
         yield Remark(
             "warning", "The spacecraft was still detumbling", "It had no target to hold yet."
@@ -110,7 +125,7 @@ def _on_errors(summary: Summary) -> Iterator[Remark]:
     good_deg = summary.get("usual_error_deg", ROUGH_DEG)
     mine = " ".join(summary.get("requirements", ()))
     yield _on_an_error(
-        f"Estimation error was {_degrees(known)} on average",
+        f"Estimation error was {_degrees(known)} ({since})",
         (known, summary.get("sustained_estimation_error_deg"), max(ROUGH_DEG, good_deg / 2)),
         {"bad": "The attitude was lost", "warning": "The attitude was only roughly known"},
         "estimation_error" in mine,
@@ -178,7 +193,7 @@ def _on_the_filter(summary: Summary) -> Iterator[Remark]:
         faulty = counted(scores["true_positives"] + scores["false_negatives"], "corrupt reading")
         tone: Tone = "warning" if recall < _LEAST_RECALL else "neutral"
         yield Remark(
-            tone, "Corrupt readings went unnoticed", f"FDIR flagged {percent(recall)} of {faulty}."
+            tone, "Corrupt readings went unnoticed", f"FDIR caught {percent(recall)} of {faulty}."
         )
     if (scores["false_alarm_rate"] or 0.0) > _MOST_FALSE_ALARMS:
         detail = f"FDIR flagged {percent(scores['false_alarm_rate'])} of the healthy readings."

@@ -17,6 +17,7 @@ from adcs.files import naming, replacing, write_atomically
 from sim.results.columns import Chunk, Columns
 from sim.results.folder import EVENTS, SCENARIO, TELEMETRY, write_summary
 from sim.results.metrics import FORMAT_VERSION
+from sim.results.thinning import thinned
 from sim.scenario.schema import Scenario
 from sim.scenario.writing import scenario_text
 
@@ -26,7 +27,7 @@ _SUMMARY_BYTES = 32_000
 
 
 class RunWriter:
-    """Writes all but the report to a folder that is `claimed`.
+    """Writes all but the report to a folder that is `claimed`. Telemetry keeps one step in `every`.
 
     A Parquet file cannot be read without the index at its end, so room for the rows and the index
     is taken before rows are accepted. On a full disk the run then ends with those that fit.
@@ -38,8 +39,10 @@ class RunWriter:
         scenario: Scenario,
         summary: Callable[[], dict[str, Any]],
         on_stored: Callable[[Chunk], None] = lambda _: None,
+        every: int = 1,
     ) -> None:
         self._folder, self._summary, self._on_stored = folder, summary, on_stored
+        self._scenario, self._every = scenario, every
         write_atomically(folder / SCENARIO, scenario_text(scenario))
         with contextlib.ExitStack() as files:
             events = files.enter_context(replacing(folder / EVENTS))
@@ -83,7 +86,7 @@ class RunWriter:
             write_summary(self._folder, summary)
 
     def _store(self, chunk: Chunk) -> None:
-        table = _as_table(chunk.columns)
+        table = _as_table(thinned(chunk.columns, self._scenario, self._every))
         # Data that does not compress grows a little.
         data_bytes = 1.02 * sum(each.nbytes for each in (*self._waiting, table))
         index_bytes = _INDEX_BYTES * table.num_columns * (self._groups + 2)
@@ -91,7 +94,8 @@ class RunWriter:
         lines = "".join(json.dumps(event) + "\n" for event in chunk.events)
         with naming(self._folder / EVENTS):
             _append_whole(self._events, lines.encode())
-        self._waiting.append(table)
+        if len(table):
+            self._waiting.append(table)
         self._on_stored(chunk)
 
     def _take_room(self, size: int) -> None:
@@ -160,5 +164,5 @@ def _as_array(values: NDArray[Any]) -> Any:
     if values.dtype.kind != "U":
         return pa.array(np.ascontiguousarray(values))
     # Text is slow to convert, and seldom changes from one row to the next.
-    fresh = np.append(True, values[1:] != values[:-1])
+    fresh = np.append(True, values[1:] != values[:-1])[: len(values)]
     return pa.array(values[fresh]).take(np.cumsum(fresh) - 1)

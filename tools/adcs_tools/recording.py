@@ -13,7 +13,7 @@ from adcs_tools import terminal
 from sim.results.claim import claimed
 from sim.results.columns import Chunk
 from sim.results.metrics import Metrics
-from sim.results.verdict import remarks_on
+from sim.results.verdict import knowledge_figure, pointing_figure, remarks_on
 from sim.results.writer import RunWriter
 from sim.scenario.schema import Scenario
 
@@ -30,14 +30,21 @@ class Task(NamedTuple):
     warnings: list[str]
 
 
-def record_run(scenario: Scenario, chunks: Iterator[Chunk], folder: Path) -> dict[str, Any]:
+def record_run(
+    scenario: Scenario, chunks: Iterator[Chunk], folder: Path, every: int = 1
+) -> dict[str, Any]:
     """Write all but the report. After Ctrl-C or a failure, the folder holds the run so far."""
     task = Task(f"Flying {scenario.name}", scenario.steps, scenario.warnings)
-    return record_chunks(scenario, chunks, folder, Metrics(scenario), task)
+    return record_chunks(scenario, chunks, folder, Metrics(scenario, every), task, every)
 
 
 def record_chunks(
-    scenario: Scenario, chunks: Iterator[Chunk], folder: Path, metrics: Scorer, task: Task
+    scenario: Scenario,
+    chunks: Iterator[Chunk],
+    folder: Path,
+    metrics: Scorer,
+    task: Task,
+    every: int = 1,
 ) -> dict[str, Any]:
     """`record_run`, for a run that is scored or announced in its own way."""
     for warning in task.warnings:
@@ -46,7 +53,7 @@ def record_chunks(
         first = next(chunks)  # until there is something to save, Ctrl-C acts at once
         with (
             terminal.deferred_interrupt() as interrupted,
-            RunWriter(folder, scenario, metrics.summary, metrics.add) as writer,
+            RunWriter(folder, scenario, metrics.summary, metrics.add, every) as writer,
         ):
             for chunk in itertools.chain([first], chunks):
                 writer.write(chunk)
@@ -80,30 +87,26 @@ def finish_run(
 
 
 def summary_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    def degrees(name: str) -> str:
-        return "unknown" if summary[name] is None else f"{summary[name]:.3g}°"
+    def degrees(value: float | None, note: str) -> str:
+        return "not finite" if value is None else f"{value:.3g}° {note}"
 
     flown = f"{summary['simulated_s']:,.0f} s in {summary['wall_s']:.3g} s"
     yield summary["scenario"], f"{flown}, {summary['eclipse_fraction']:.0%} in eclipse"
-    mean, worst = degrees("estimation_error_deg"), degrees("max_estimation_error_deg")
-    yield "Estimation error", f"{mean} mean, {worst} at worst"
-    pointing = f"{degrees('pointing_error_deg')} mean"
-    if summary["settled_pointing_error_deg"] is not None:
-        pointing += f", {degrees('settled_pointing_error_deg')} once settled"
-    yield "Pointing error", pointing
+    yield "Estimation error", degrees(*knowledge_figure(summary))
+    yield "Pointing error", degrees(*pointing_figure(summary))
     if (boresight := summary["boresight_error_deg"])["p95"] is not None:
         yield "Boresight error", f"{boresight['p95']:.3g}° for 95% of the time on target"
     if summary["detumble_time_s"]:
         yield "Detumbled in", f"{summary['detumble_time_s']:,.0f} s"
     if summary["settling_time_s"]:
-        yield "Within 1° from", f"{summary['settling_time_s']:g} s"
+        yield "Settling time", f"{summary['settling_time_s']:g} s, to 1°"
     for name, scores in summary["detection"]["sensors"].items():
         caught, false_alarms = scores["true_positives"], scores["false_positives"]
         faulty = caught + scores["false_negatives"]
         if faulty or false_alarms:
             yield (
                 name,
-                f"{caught:,} of {faulty:,} bad readings flagged, {false_alarms:,} false alarms",
+                f"{caught:,} of {faulty:,} bad readings caught, {false_alarms:,} false alarms",
             )
     if failures := summary["events"].get("wheel_failed"):
         yield "Wheel failures", f"{failures:,} detected"

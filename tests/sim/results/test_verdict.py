@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from bench_top import happened
 from sim import load_scenario, simulate
+from sim.closed_loop import ClosedLoop
+from sim.results.metrics import Metrics
 from sim.results.statistics import Distribution, Sustained
 from unseen import flown_case
 
@@ -90,3 +92,58 @@ def test_an_error_in_flight_codes_orbit_counts_against_the_boresight():
     summary = simulate(load_scenario("cubesat", changes | {"duration_s": 900})).summary
     assert summary["settled_pointing_error_deg"] < 0.1
     assert summary["boresight_error_deg"]["mean"] == pytest.approx(1.0, abs=0.05)
+
+
+def test_a_flight_that_ends_tumbling_is_red_whether_or_not_flight_code_knows():
+    tumble = {"initial.rate_deg_s": [20, 0, 5], "duration_s": 100}
+    detumbling = simulate(load_scenario("cubesat", tumble))
+    adrift = simulate(load_scenario("cubesat", tumble | {"torquers.axes": [], "wheels.axes": []}))
+    assert [run.telemetry["mode"][-1] == "detumble" for run in (detumbling, adrift)] == [
+        True,
+        False,
+    ]
+    for run in (detumbling, adrift):
+        assert (run.summary["verdict"], run.summary["ended_tumbling"]) == ("red", True)
+
+
+def test_a_commanded_spin_is_no_tumble():
+    summary = simulate(load_scenario("coils", {"orbits": 1.5})).summary
+    assert summary["final_rate_deg_s"] > 2
+    assert not summary["ended_tumbling"]
+
+
+def test_a_flight_that_ends_lost_is_red_though_its_means_are_good():
+    scenario = load_scenario("slew", {"require.estimation_error_deg.max": 5})
+    [chunk], metrics = ClosedLoop(scenario).chunks(), Metrics(scenario)
+    chunk.columns["estimation_error_deg"][-40:] = 25.0
+    metrics.add(chunk)
+    assert metrics.summary()["requirements"]["estimation_error_deg"]["met"]
+    assert metrics.summary()["verdict"] == "red"
+
+
+@pytest.mark.parametrize(("duration_s", "lost"), [(None, ["magnetometer"]), (200, [])])
+def test_a_sensor_that_is_lost_for_good_is_amber(duration_s, lost):
+    fault = {"target": "magnetometer", "kind": "dropout", "start_s": 400, "duration_s": duration_s}
+    summary = simulate(load_scenario("cubesat", {"faults": [fault], "duration_s": 1200})).summary
+    assert (summary["lost_sensors"], summary["verdict"]) == (lost, "amber" if lost else "green")
+
+
+def test_the_corrupt_readings_of_an_isolated_sensor_are_caught():
+    scenario = load_scenario("slew")
+    [chunk], metrics = ClosedLoop(scenario).chunks(), Metrics(scenario)
+    chunk.columns["gyro_flagged"][:] = False
+    chunk.columns["gyro_faulty"][100:200] = chunk.columns["gyro_isolated"][120:230] = True
+    metrics.add(chunk)
+    scores = metrics.summary()["detection"]["sensors"]["gyro"]
+    assert (scores["recall"], scores["false_positives"]) == (0.8, 0)
+
+
+@pytest.mark.parametrize(("reflected", "lost"), [(False, ["gyro"]), (True, [])])
+def test_a_healthy_sensor_is_lost_only_if_its_good_readings_are_refused(reflected, lost):
+    scenario = load_scenario("slew", {"duration_s": 800})
+    metrics = Metrics(scenario)
+    for chunk in ClosedLoop(scenario).chunks(150):
+        late = chunk.columns["t_s"] > 100
+        chunk.columns["gyro_isolated"], chunk.columns["gyro_faulty"] = late, late & reflected
+        metrics.add(chunk)
+    assert metrics.summary()["lost_sensors"] == lost

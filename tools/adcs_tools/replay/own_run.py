@@ -18,6 +18,7 @@ from sim.onboard.parameters import flight_parameters
 from sim.results import folder as stored
 from sim.results.columns import Chunk, Columns, error_columns, flight_columns, reading_columns
 from sim.results.metrics import Metrics, strict
+from sim.results.thinning import refuse_thinned
 from sim.scenario.loading import load_scenario
 from sim.simulator import Simulator
 from sim.world.plant import TruthRow
@@ -39,6 +40,7 @@ class RunReplay:
                     f"--set {key}: a replay can change only flight software "
                     f"({', '.join(_CHANGEABLE[1:])}). For the rest, use adcs simulate"
                 )
+        refuse_thinned(folder, stored.read_summary(folder), "a replay")
         flown = load_scenario(folder / stored.SCENARIO)
         self.scenario = scenario = flown.changed(changes) if changes else flown
         self.warnings = scenario.warnings

@@ -22,7 +22,7 @@ def add_ground_track(page: Page, run: StoredRun) -> None:
     if not run.columns.issuperset(_COLUMNS):
         return
     scenario = run.scenario
-    most_rows = round(_MOST_ORBITS * scenario.orbit.elements.period_s * scenario.rate_hz)
+    most_rows = max(round(_MOST_ORBITS * scenario.orbit.elements.period_s / run.row_period_s), 1)
     log = sample(run, _COLUMNS, _POINTS, min(run.rows, most_rows))
     track = np.array([log["longitude_deg"], log["latitude_deg"], log["t_s"]])
 

@@ -82,6 +82,8 @@ def _subtitle(run: StoredRun) -> str:
         f"detector {_last_part(scenario.fdir.detector)}",
         f"recovery {scenario.fdir.recovery}",
     ]
+    if run.summary.get("telemetry_every", 1) > 1:
+        parts.append(f"plotted every {run.row_period_s:g} s")
     if run.is_log:
         return " · ".join(["Replay of a flight log", *parts])
     return " · ".join([*parts, _last_part(scenario.control.law), f"seed {scenario.seed}"])

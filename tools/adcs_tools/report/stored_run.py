@@ -12,6 +12,7 @@ from adcs.errors import InputError
 from adcs_tools.report.thinning import Floats, extremes, join_spans, stretch_length, thin
 from sim.results import folder as stored
 from sim.results.columns import Columns
+from sim.results.thinning import row_period_s
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 
@@ -49,6 +50,10 @@ class StoredRun:
     @property
     def duration_s(self) -> float:
         return self.summary["simulated_s"]
+
+    @property
+    def row_period_s(self) -> float:
+        return row_period_s(self.summary, self.scenario)
 
     def has(self, series: Series) -> bool:
         return self.columns.issuperset(series.columns)
@@ -98,7 +103,7 @@ def digest(
     points = min(_POINTS_A_CURVE, points_in_all // max(len(curves), 1))
     length = stretch_length(run.rows, points)
     resolution_s = run.duration_s / min(_SPANS_A_LANE, _SPANS_IN_ALL // max(len(lanes), 1))
-    step_s = 1.0 / run.scenario.rate_hz
+    step_s = run.row_period_s
     names = {name for series in (*curves.values(), *lanes.values()) for name in series.columns}
     kept: dict[str, list[Floats]] = {key: [np.zeros((2, 0))] for key in curves}
     spans = {key: np.zeros((0, 2)) for key in lanes}

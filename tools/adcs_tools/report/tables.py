@@ -28,10 +28,14 @@ def add_detection(page: Page, scores: Summary) -> None:
     page.table(
         ("Sensor", *_OUTCOMES.values(), "Accuracy"),
         [
-            (name, *(each[key] for key in _OUTCOMES), percent(each["accuracy"]))
+            (name, *(each[key] for key in _OUTCOMES), _share(each["accuracy"]))
             for name, each in scores["sensors"].items()
         ],
     )
+
+
+def _share(fraction: float | None) -> str | None:
+    return None if fraction is None else percent(fraction)
 
 
 def _confusion_matrix(scores: Summary) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
 def _flight_figures(summary: Summary) -> list[KeyFigure]:
     if not summary["steps"]:
         return []
-    scores, known = summary["detection"], knowledge_figure(summary)
+    scores, (known, since) = summary["detection"], knowledge_figure(summary)
     held, when = pointing_figure(summary)
     good_deg = summary.get("usual_error_deg", ROUGH_DEG)
     faulty = scores["true_positives"] + scores["false_negatives"]
@@ -52,14 +52,16 @@ def _flight_figures(summary: Summary) -> list[KeyFigure]:
     within = min(summary["within_3_sigma"].values())
     figures = [
         KeyFigure(
-            "Estimation error", known, "°", "mean", tone_of(known, max(ROUGH_DEG, good_deg / 2))
+            "Estimation error", known, "°", since, tone_of(known, max(ROUGH_DEG, good_deg / 2))
         ),
         KeyFigure("Pointing error", held, "°", when, tone_of(held, good_deg)),
         KeyFigure("Within 3σ", percent(within), note="of steps, worst axis"),
-        KeyFigure("Faults flagged", percent(scores["recall"]), note=f"of {faulty:,} corrupt"),
         KeyFigure("False alarms", scores["false_positives"], note=f"of {healthy:,} healthy"),
         KeyFigure("Filter resets", summary["filter_resets"]),
     ]
+    if faulty:
+        caught = percent(scores["recall"])
+        figures.insert(3, KeyFigure("Faults caught", caught, note=f"of {faulty:,} corrupt"))
     if summary["settling_time_s"] and "target_changed" not in summary["events"]:  # one slew
         figures.insert(2, KeyFigure("Settling time", summary["settling_time_s"], "s", "to 1°"))
     return figures

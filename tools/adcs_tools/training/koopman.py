@@ -21,6 +21,7 @@ from adcs_tools import terminal
 from sim.onboard.config import flight_config
 from sim.onboard.mpc import koopman
 from sim.results import folder as stored
+from sim.results.thinning import refuse_thinned
 from sim.scenario.loading import load_scenario
 from sim.scenario.schema import Scenario
 
@@ -56,7 +57,7 @@ def error_table(model: KoopmanModel) -> tuple[list[str], list[list[Any]]]:
 
 def train_from_run(folder: Path, estimated: bool, seed: int) -> KoopmanModel:
     """The run's scenario gives the wheels, the period and the slew limit, and nothing else."""
-    stored.read_summary(folder)
+    refuse_thinned(folder, stored.read_summary(folder), "identification")
     scenario = load_scenario(folder / stored.SCENARIO)
     config = flight_config(scenario)
     craft = Craft.of(config)
