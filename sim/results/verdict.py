@@ -13,7 +13,7 @@ _ENDED_LOST_DEG = 20.0  # flight code itself does not steer by an attitude so un
 _SUSTAINED_FACTOR = 3.0  # the worst minute may be so many times what the mean may be
 _LEAST_RECALL = 0.95
 _MOST_FALSE_ALARMS = 0.01
-_LEAST_WITHIN_3_SIGMA = 0.95
+LEAST_WITHIN_3_SIGMA = 0.95
 _WELL = "The spacecraft knew its attitude and held its target"
 _EVENTS: dict[str, tuple[Tone, str]] = {
     "wheels_saturated": ("bad", "The wheels were saturated"),
@@ -81,7 +81,7 @@ def remarks_on(summary: Summary) -> list[Remark]:
     """Summaries of the first release lack the later figures, and are judged on the rest."""
     if not summary["steps"]:
         return [Remark("bad", "Nothing was flown")]
-    checks = (_on_requirements, _on_the_ending, _on_errors, _on_the_mission, _on_the_filter)
+    checks = (_on_requirements, _on_errors, _on_the_ending, _on_the_mission, _on_the_filter)
     remarks = [remark for check in checks for remark in check(summary)]
     if not summary["complete"]:
         detail = "The run was stopped early: this is the part that was flown."
@@ -104,13 +104,13 @@ def _on_requirements(summary: Summary) -> Iterator[Remark]:
 
 
 def _on_the_ending(summary: Summary) -> Iterator[Remark]:
-    if summary.get("ended_tumbling"):
-        detail = f"It ended tumbling, at {_degrees(summary['final_rate_deg_s'])}/s."
-        yield Remark("bad", "The spacecraft ended tumbling", detail)
     error_deg = summary.get("final_estimation_error_deg", 0.0)
     if error_deg is None or error_deg > _ENDED_LOST_DEG:
         detail = f"Estimation error was {_degrees(error_deg)} in the last minute."
         yield Remark("bad", "The attitude was lost", detail)
+    if summary.get("ended_tumbling"):
+        detail = f"It ended tumbling, at {_degrees(summary['final_rate_deg_s'])}/s."
+        yield Remark("bad", "The spacecraft ended tumbling", detail)
     for name in summary.get("lost_sensors", ()):
         yield Remark("warning", "A sensor was lost", f"{name} was out of use at the end.")
 
@@ -186,7 +186,7 @@ def _on_the_filter(summary: Summary) -> Iterator[Remark]:
     if resets := summary["filter_resets"]:
         detail = f"The filter was reset {counted(resets, 'time')}."
         yield Remark("warning", "The filter had to be reset", detail)
-    if (within := min(summary["within_3_sigma"].values())) < _LEAST_WITHIN_3_SIGMA:
+    if (within := min(summary["within_3_sigma"].values())) < LEAST_WITHIN_3_SIGMA:
         detail = f"On its worst axis the error was within 3σ on only {percent(within)} of steps."
         yield Remark("warning", "The filter was surer than it should be", detail)
     if (recall := scores["recall"]) is not None:
