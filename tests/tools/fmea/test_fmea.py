@@ -7,9 +7,12 @@ import pytest
 from distributed import LocalCluster
 
 from adcs_tools.fmea import cases
+from adcs_tools.fmea.effects import effects
 from adcs_tools.fmea.matrix import findings
+from adcs_tools.fmea.trials import trial_fault
 from command_line import adcs
 from sim import load_run, load_scenario
+from sim.scenario.circumstances import fault_kinds
 from sim.scenario.schema import Scenario
 
 # With no torquers and no spare, a dead wheel ends the mission.
@@ -37,7 +40,7 @@ def fmea(folder, *options):
     """Of two devices and three faults, to be quick."""
     kinds = {"nadir": ("sign-flip", "dropout"), "wheel": ("dead",)}
     with (
-        mock.patch.object(Scenario, "devices", {"nadir": "nadir", "wheel0": "wheel"}),
+        mock.patch.object(Scenario, "fault_targets", {"nadir": "nadir", "wheel0": "wheel"}),
         mock.patch.object(cases, "fault_kinds", kinds.get),
     ):
         return adcs("fmea", folder / "craft.toml", "--out", folder / "out", "--json", *options)
@@ -108,7 +111,6 @@ def test_a_cluster_resumes_it_and_adds_the_pairs(copied):
     [
         (("--seed", 5), "holds a different campaign"),
         (("--repeat", 16), "numbered 0 to 15"),
-        (("--set", "modes.on_target_deg=1e-6"), "does not reach nominal mode"),
     ],
 )
 def test_bad_input_is_refused(flown, options, message):
@@ -116,9 +118,15 @@ def test_bad_input_is_refused(flown, options, message):
     assert (outcome.status, message in outcome.err) == (2, True)
 
 
+def test_a_craft_that_never_reaches_its_target_is_refused(tmp_path):
+    outcome = adcs("fmea", "cubesat", "--set", "modes.on_target_deg=1e-6", "--out", tmp_path)
+    assert (outcome.status, "does not reach nominal mode" in outcome.err) == (2, True)
+
+
 def test_every_device_has_every_fault_at_every_moment(plan):
     counts = [sum(len(case.faults) == n for case in plan.cases) for n in range(3)]
-    assert counts == [4, 4 * (9 * 8 + 4 * 3 + 4 * 8 + 3 * 3), 4 * 20 * 19 // 2]
+    sensors, actuators = 9 * 15 + 2 * 18 + 7 * 6, 4 * 5 + 4 * 13 + 3 * 3
+    assert counts == [4, 4 * (sensors + actuators + 2 * 2), 4 * 22 * 21 // 2]
     assert len(set(plan.cases)) == plan.total
     first, second = plan.scenario(plan.total - 1).faults
     assert first.target != second.target
@@ -150,7 +158,51 @@ def test_faults_that_were_never_felt_do_not_hide_one_that_was(plan):
     results = dict.fromkeys(range(9), HELD | {"felt": False}) | {1: HELD | {"worst_error_deg": 50}}
     summary = findings(plan, results).summary
     assert (summary["unfelt"], summary["felt_sensor_faults_within_bound"]) == (7, 0)
-    assert summary["sensor_faults_within_bound"] == 6 / 7
+    assert summary["sensor_faults_within_bound"] == 0
+    assert summary["single_faults"] == {
+        "cases": 8,
+        "held": 0,
+        "upset": 1,
+        "lost": 0,
+        "unfelt": 7,
+        "survived": 1,
+    }
+
+
+def test_a_fault_that_leaves_the_healthy_flight_as_it_was_is_unfelt(plan):
+    results = {number: HELD | {"trace": trace} for number, trace in enumerate("aab")}
+    results[3] = results[0] | {"blamed": ["gyro"]}
+    assert findings(plan, results).table["felt"].to_pylist()[1:] == [False, True, True]
+
+
+def test_a_case_is_not_blamed_for_what_the_healthy_flight_does_too(plan):
+    rough = HELD | {"worst_error_deg": 12, "wrongly_condemned": ["nadir"], "peak_rate_deg_s": 8}
+    worse = [
+        {"worst_error_deg": 20},
+        {"wrongly_condemned": ["nadir", "wheel0"]},
+        {"peak_rate_deg_s": 12},
+    ]
+    results = dict(enumerate([rough, rough, *(rough | each for each in worse)]))
+    _, table, summary, _ = findings(plan._replace(cases=plan.cases[:5]), results)
+    assert table["outcome"].to_pylist() == ["held", "held", "upset", "upset", "upset"]
+    assert table["wrongly_condemned"][3].as_py() == ["wheel0"]
+    assert "condemns nadir" in summary["healthy_troubles"]
+    assert findings(plan._replace(cases=plan.cases[:1]), {0: rough}).summary["verdict"] == "amber"
+
+
+def test_the_healthy_flight_of_a_craft_with_reflections_condemns_nothing_wrongly():
+    result = effects([], 0.0, 300.0, load_scenario("reflection", {"orbits": 1.5}))
+    assert result["blamed"]
+    assert not result["wrongly_condemned"]
+
+
+@pytest.mark.parametrize("name", ["imager", "photodiodes", "reflection"])
+def test_every_trial_is_a_valid_fault_and_no_two_are_alike(name):
+    base = load_scenario(name)
+    for target, device in base.fault_targets.items():
+        faults = [trial_fault(base, target, each) for each in cases.fault_kinds(device)]
+        assert len(set(base.changed({"faults": faults}).faults)) == len(faults)
+        assert {each["kind"] for each in faults} == set(fault_kinds(device))
 
 
 def test_an_unfinished_one_is_not_green(plan):

@@ -25,7 +25,7 @@ _PAST = Path(__file__).parent / "past"
 class Release:
     """`built_in` gains today's table of any scenario that it is asked for and lacks.
 
-    `fault_kinds` has those that an FMEA tries on each kind of device, which number its cases.
+    `fault_kinds` names the trials of an FMEA on each kind of device, which number its cases.
     """
 
     version: str

@@ -15,8 +15,8 @@ from adcs_tools.campaign.releases import Release, this_release
 from adcs_tools.campaign.store import Stored
 from adcs_tools.campaign.worker import Job, attachments
 from adcs_tools.fmea.effects import effects, fly
+from adcs_tools.fmea.trials import fault_kinds, trial_fault
 from sim.randomness import stream
-from sim.scenario import circumstances
 from sim.scenario.schema import Scenario
 
 MOMENTS = ("sunlit", "eclipse", "slew", "start")
@@ -37,7 +37,7 @@ class Moment(NamedTuple):
 
 class Case(NamedTuple):
     moment: Moment
-    faults: tuple[tuple[str, str], ...]  # each a device and a kind; none in a healthy flight
+    faults: tuple[tuple[str, str], ...]  # each a device and a trial; none in a healthy flight
 
 
 class Fmea(NamedTuple):
@@ -59,7 +59,7 @@ class Fmea(NamedTuple):
         """Each fault lasts, and the flight goes on for an orbit after the last."""
         moment, faults = self.cases[number]
         added = [
-            {"target": device, "kind": kind, "start_s": moment.start_s + i * _SECOND_FAULT_S}
+            trial_fault(self.base, device, kind) | {"start_s": moment.start_s + i * _SECOND_FAULT_S}
             for i, (device, kind) in enumerate(faults)
         ]
         end_s = moment.judged_from_s + _SECOND_FAULT_S + self.base.orbit.elements.period_s
@@ -76,16 +76,6 @@ class Fmea(NamedTuple):
         devices = [device for device, _ in faults]
         measure = functools.partial(effects, devices, moment.start_s, moment.judged_from_s)
         return Job(table, attachments(table), measure)
-
-
-def fault_kinds(device_kind: str) -> tuple[str, ...]:
-    """The faults that are tried on a kind of device: those that need no further key."""
-    return tuple(k for k in circumstances.fault_kinds(device_kind) if k not in ("scale", "swapped"))
-
-
-def off_kind(device_kind: str) -> str:
-    """The fault that is the same as switching a device off."""
-    return "dropout" if "dropout" in fault_kinds(device_kind) else "dead"
 
 
 def plan_in_folder(
@@ -117,10 +107,10 @@ def plan_fmea(
     """All the cases. With no `moments`, they are found by flying."""
     release, moments = release or this_release(), list(moments or _all_moments(base, seeds))
     if not release.fault_kinds:
-        of_kind = {kind: list(fault_kinds(kind)) for kind in base.devices.values()}
+        of_kind = {kind: list(fault_kinds(kind)) for kind in base.fault_targets.values()}
         release = dataclasses.replace(release, fault_kinds=of_kind)
     known = release.fault_kinds
-    kinds = {device: known[kind] for device, kind in base.devices.items() if kind in known}
+    kinds = {device: known[kind] for device, kind in base.fault_targets.items() if kind in known}
     singles = [((device, kind),) for device in kinds for kind in kinds[device]]
     cases = [Case(moment, faults) for moment in moments for faults in [(), *singles]]
     for moment in moments if pairs else ():

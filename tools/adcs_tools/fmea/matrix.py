@@ -6,25 +6,32 @@ from typing import Any
 import pyarrow as pa
 
 from adcs_tools.campaign.runner import Outcome, Results
+from adcs_tools.fmea.bounds import FAST_DEG_S, size
 from adcs_tools.fmea.cases import MOMENTS, Fmea
 from adcs_tools.fmea.judging import (
-    FAST_DEG_S,
     OUTCOMES,
     SCHEMA,
     Row,
     graded,
     single_faults,
-    size,
     summarise_fmea,
 )
+from adcs_tools.fmea.trials import split_axis
 from adcs_tools.report.page import KeyFigure, Page, Tone, format_value
 from sim.results.verdict import counted, percent
+from sim.scenario.circumstances import SENSOR_FAULTS, WHEEL_FAULTS
 
 _TITLES = {"sunlit": "In sunlight", "eclipse": "In eclipse", "slew": "In a slew"}
 _TITLES |= {"start": "From the start"}
 _TONES: dict[str, Tone] = {"held": "neutral", "upset": "warning", "lost": "bad"}
 _COLOURS: dict[str, Tone] = {"green": "good", "amber": "warning", "red": "bad"}
 _MOST_LISTED = 500
+_GROUPS = (
+    "Faults of a whole device",
+    "Large and subtle faults, and miswiring",
+    "Faults of one axis, with the worst axis in each cell",
+)
+_PLAIN = {*SENSOR_FAULTS, *WHEEL_FAULTS} - {"scale", "swapped"}
 
 
 def findings(plan: Fmea, results: Results) -> Outcome:
@@ -35,17 +42,17 @@ def findings(plan: Fmea, results: Results) -> Outcome:
 
 def remarks(summary: dict[str, Any]) -> Iterator[str]:
     """The first is the headline."""
-    points, healthy = summary["single_points_of_failure"], summary["healthy"]
+    points = summary["single_points_of_failure"]
     if not summary["complete"]:
         yield f"Unfinished: {summary['cases']:,} of {summary['planned']:,} cases were flown"
-    if healthy["held"] < healthy["cases"]:
-        yield "The spacecraft does not hold its mission even with no fault added"
+    if troubles := summary["healthy_troubles"]:
+        yield f"Even with no fault added, the spacecraft {', and '.join(troubles)}"
     yield f"Single points of failure: {', '.join(points) or 'none found'}"
     for label, tally in (("single fault", summary["single_faults"]), ("pair", summary["pairs"])):
-        if tally["cases"]:
+        if felt := tally["cases"] - tally["unfelt"]:
             counts = ", ".join(f"{tally[name]:,} {name}" for name in OUTCOMES)
             survived = percent(tally["survived"])
-            yield f"{counted(tally['cases'], label)}: {counts}; {survived} survived"
+            yield f"{counted(felt, label)} felt: {counts}; {survived} survived"
     if summary["sensor_faults"]:
         yield (
             f"In {percent(summary['sensor_faults_within_bound'])} of {summary['sensor_faults']:,} "
@@ -53,11 +60,10 @@ def remarks(summary: dict[str, Any]) -> Iterator[str]:
             "the sensor off"
         )
     if summary["unfelt"]:
-        share = percent(summary["felt_sensor_faults_within_bound"])
-        yield (
-            f"{counted(summary['unfelt'], 'fault')} went unfelt, since the sensor gave no reading "
-            f"to spoil. Without them, that share is {share}"
-        )
+        unfelt = counted(summary["unfelt"], "single fault")
+        yield f"These shares leave out {unfelt} that changed nothing in the flight"
+    if lost := summary["lost_unless_off"]:
+        yield f"{counted(len(lost), 'single fault')} lost the mission where the device off did not"
     yield f"{counted(len(summary['spun_up']), 'single fault')} took it past {FAST_DEG_S:g}°/s"
     if summary["failed"]:
         yield f"{counted(summary['failed'], 'case')} stopped on an error, which counts as lost"
@@ -89,8 +95,9 @@ def _page(plan: Fmea, rows: list[Row], summary: dict[str, Any]) -> Page:
         )
     if singles := single_faults(rows):
         page.heading("Worst of all moments")
-        page.plot(
-            _matrix(singles),
+        _add_matrices(
+            page,
+            singles,
             "Green is held, amber upset, red lost and grey unfelt. A cell gives how soon the "
             "device was named, then the worst estimation error, and in brackets that with the "
             "device off. Hover for the rest, and for the number of the case.",
@@ -98,7 +105,7 @@ def _page(plan: Fmea, rows: list[Row], summary: dict[str, Any]) -> Page:
     for moment in MOMENTS:
         if chosen := [row for row in singles if row["moment"] == moment]:
             page.heading(_TITLES[moment])
-            page.plot(_matrix(chosen))
+            _add_matrices(page, chosen)
     _list(page, "Cases that were not held", [row for row in rows if not row["second_device"]])
     _list(page, "Pairs that were not held", [row for row in rows if row["second_device"]])
     page.paragraph(
@@ -114,10 +121,24 @@ def _badness(row: Row) -> tuple[int, float]:
     return OUTCOMES.index(row["outcome"]) - untried, size(row["worst_error_deg"])
 
 
+def _add_matrices(page: Page, rows: list[Row], caption: str = "") -> None:
+    """One for each group of faults, since all of them would not fit across a page."""
+    groups: dict[str, list[Row]] = {title: [] for title in _GROUPS}
+    for row in rows:
+        stem, axis = split_axis(row["fault"])
+        groups[_GROUPS[2 if axis else int(stem not in _PLAIN)]].append(row | {"column": stem})
+    for title, group in groups.items():
+        if group:
+            page.plot(_matrix(group), f"{title}. {caption}".strip())
+            caption = ""
+
+
 def _matrix(rows: list[Row]) -> dict[str, Any]:
     """Each cell shows the worst of its cases."""
-    worst = {(row["device"], row["fault"]): row for row in sorted(rows, key=_badness)}
-    devices, faults = (list(dict.fromkeys(row[key] for row in rows)) for key in ("device", "fault"))
+    worst = {(row["device"], row["column"]): row for row in sorted(rows, key=_badness)}
+    devices, faults = (
+        list(dict.fromkeys(row[key] for row in rows)) for key in ("device", "column")
+    )
     grid = [[worst.get((device, fault)) for fault in faults] for device in devices]
     cells = {
         "type": "heatmap",
@@ -150,8 +171,8 @@ def _brief(row: Row) -> str:
     named = "not named" if row["felt"] else "unfelt"
     if row["named_after_s"] is not None:
         named = f"{format_value(row['named_after_s'])} s"
-    errors = (format_value(row[key]) for key in ("worst_error_deg", "off_worst_error_deg"))
-    return "{}\n{}° ({}°)".format(named, *errors)
+    off = f" ({format_value(row['off_worst_error_deg'])}°)" if row["off_outcome"] else ""
+    return f"{named}\n{format_value(row['worst_error_deg'])}°{off}"
 
 
 def _in_full(row: Row) -> str:
