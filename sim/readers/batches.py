@@ -6,7 +6,7 @@ import itertools
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from adcs.errors import InputError
 from sim.readers import table as tables
+from sim.readers.headers import MadeHeader, made_header
 from sim.readers.json_lines import is_json, read_records
 from sim.readers.text import MEGABYTE, as_text, read_bytes
 from sim.readers.workbook import is_workbook, read_sheets
@@ -30,6 +31,7 @@ INSTANT, DURATION = "Unix s", "s"  # the units of Parquet's own dates and times
 Cells = list[str] | NDArray[np.float64]
 
 _BATCH_ROWS = 20_000
+_HEAD_LINES = 200  # in which a table with no header, or one of two rows, must begin
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _BLANK_LINE = re.compile(r"\n(?=[ \t]*\n)")
 _WORD = re.compile(r"\W*[^\W\d]")
@@ -61,7 +63,7 @@ def is_parquet(path: Path) -> bool:
 
 
 def read_batches(
-    path: Path, names: Collection[str] = (), sheet: str | None = None
+    path: Path, names: Sequence[str] = (), sheet: str | None = None
 ) -> Iterator[Batch]:
     """The table whose header has some of `names`. With none given, the likeliest table.
 
@@ -77,10 +79,40 @@ def read_batches(
         check_length(path, text.count("\n") - 1 - sum(1 for _ in _BLANK_LINE.finditer(text)))
     if is_json(text):
         return _from_json(read_records(str(path), text))
+    return _from_text(path, text, names)
+
+
+def _from_text(path: Path, text: str, names: Sequence[str]) -> Iterator[Batch]:
+    head = list(
+        itertools.islice(tables.lines(text), _HEAD_LINES if names else tables.HEADER_WITHIN_LINES)
+    )
+    wanted = names or _likeliest_header(head, _likeliest_separator(head))
+    table, head = tables.find_table(str(path), text, wanted), head[:_HEAD_LINES]
+    separator = _separator_of_numbers(head)
+    made = made_header([tables.split(line[:100_000], separator) for line in head])
+    if made and _is_better(made, table, names):
+        table = tables.table_below(str(path), text, made.line, separator, made.names)
+    return _from_table(path, table, wanted, "line")
+
+
+def _separator_of_numbers(head: list[str]) -> str:
+    """The first that parts most lines, and so leaves some cell a number."""
+    for separator in "\t;|,":
+        rows = [tables.split(line[:100_000], separator) for line in head]
+        if 2 * sum(len(row) > 1 and tables.has_number(row) for row in rows) >= len(rows) - 2:
+            return separator
+    return " "
+
+
+def _is_better(made: MadeHeader, table: tables.Table | None, names: Sequence[str]) -> bool:
+    """With no names to look for, a header that is far down the file wins over a made one."""
     if not names:
-        head = list(itertools.islice(tables.lines(text), tables.HEADER_WITHIN_LINES))
-        names = _likeliest_header(head, _likeliest_separator(head))
-    return _from_table(path, tables.find_table(str(path), text, names), names, "line")
+        return table is None or table.header_line <= made.line
+    return _found(names, made.names) >= max(_found(names, table.header) if table else 0, 1)
+
+
+def _found(names: Sequence[str], header: Sequence[str]) -> int:
+    return len({*map(tables.column_key, names)} & {*map(tables.column_key, header)})
 
 
 def check_length(source: object, rows: int) -> None:
@@ -104,7 +136,7 @@ def _unpacked(path: Path, content: bytes) -> bytes:
 
 
 def _from_workbook(
-    path: Path, content: bytes, names: Collection[str], sheet: str | None
+    path: Path, content: bytes, names: Sequence[str], sheet: str | None
 ) -> Iterator[Batch]:
     seen, best, most = [], None, 0
     for name, rows in read_sheets(str(path), content):
@@ -112,8 +144,14 @@ def _from_workbook(
         wanted = names or _header_above_numbers(
             list(itertools.islice(rows(), tables.HEADER_WITHIN_LINES))
         )
-        if sheet in (None, name) and (table := tables.find_in_rows(str(path), rows, wanted)):
-            found = len({*map(tables.column_key, wanted)} & {*map(tables.column_key, table.header)})
+        if sheet not in (None, name):
+            continue
+        table = tables.find_in_rows(str(path), rows, wanted)
+        made = made_header(list(itertools.islice(rows(), _HEAD_LINES)))
+        if made and _is_better(made, table, names):
+            table = tables.rows_below(str(path), rows, made.line, made.names)
+        if table:
+            found = _found(names or table.header, table.header)
             if found > most:
                 best, most = table, found
             if found == len(names):
@@ -156,12 +194,12 @@ def _header_above_numbers(rows: list[list[str]]) -> list[str]:
 
 
 def _from_table(
-    path: Path, table: tables.Table | None, names: Collection[str], place_name: str
+    path: Path, table: tables.Table | None, names: Sequence[str], place_name: str
 ) -> Iterator[Batch]:
     if table is None and names:
         raise InputError(
             f"{path} has no header with any of the map's columns, such as {next(iter(names))!r}. "
-            "Check that the map was written for this log."
+            "Check that the map was written for this log. With no header, columns go by number."
         )
     if table is None:
         raise InputError(f"{path} has no header that names its columns. Add one.")

@@ -5,7 +5,7 @@ import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from adcs.errors import InputError
@@ -86,7 +86,7 @@ class Table:
                 yield header, (line, cells)
 
 
-def find_table(source: str, text: str, names: Collection[str]) -> Table | None:
+def find_table(source: str, text: str, names: Sequence[str]) -> Table | None:
     """The table whose header holds `names`, or most of them. None if no line holds any."""
     wanted = {column_key(name) for name in names}
 
@@ -98,20 +98,29 @@ def find_table(source: str, text: str, names: Collection[str]) -> Table | None:
                 if any(name in key for name in wanted):
                     yield from ((number, each, split(line, each)) for each in SEPARATORS)
 
-    if not (found := _first_header(candidates(), wanted)):
+    if not (found := _first_header(candidates(), names)):
         return None
-    number, separator, header = found
+    return table_below(source, text, *found)
+
+
+def table_below(source: str, text: str, number: int, separator: str, header: list[str]) -> Table:
+    """The table that follows a line."""
     records = functools.partial(_records, source, text, separator, number, len(header))
     return Table(source, separator, number, header, records)
 
 
-def find_in_rows(source: str, rows: Rows, names: Collection[str]) -> Table | None:
+def find_in_rows(source: str, rows: Rows, names: Sequence[str]) -> Table | None:
     """`find_table`, for cells that are apart already."""
     numbered = enumerate(itertools.islice(rows(), HEADER_WITHIN_LINES), 1)
     candidates = ((n, "", cells) for n, cells in numbered if n < 200 or not has_number(cells))
-    if not (found := _first_header(candidates, {column_key(name) for name in names})):
+    if not (found := _first_header(candidates, names)):
         return None
     number, _, header = found
+    return rows_below(source, rows, number, header)
+
+
+def rows_below(source: str, rows: Rows, number: int, header: list[str]) -> Table:
+    """`table_below`, for cells that are apart already."""
     return Table(
         source, "", number, header, lambda: itertools.islice(enumerate(rows(), 1), number, None)
     )
@@ -129,9 +138,13 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _first_header(
-    candidates: Iterable[tuple[int, str, list[str]]], wanted: set[str]
+    candidates: Iterable[tuple[int, str, list[str]]], names: Sequence[str]
 ) -> tuple[int, str, list[str]] | None:
-    """A later header may have a column more, so the first that is nearly as good is taken."""
+    """A later header may have a column more, so the first that is nearly as good is taken.
+
+    It must not lack the first name, which is the time's: a preamble may list all the others.
+    """
+    wanted = {column_key(name) for name in names}
     better: list[tuple[int, tuple[int, str, list[str]]]] = []
     for number, separator, cells in candidates:
         found = len(wanted.intersection(map(column_key, cells)))
@@ -141,8 +154,13 @@ def _first_header(
             break
     if not better:
         return None
-    most, (_, separator, _) = better[-1]
-    return next(each for found, each in better if 2 * found > most and each[1] == separator)
+    most, (_, separator, best) = better[-1]
+    needed = {column_key(names[0])}.intersection(map(column_key, best))
+    return next(
+        each
+        for found, each in better
+        if 2 * found > most and each[1] == separator and needed.issubset(map(column_key, each[2]))
+    )
 
 
 def _without_comment_mark(header: list[str], separator: str) -> list[str]:

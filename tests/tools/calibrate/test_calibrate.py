@@ -7,6 +7,10 @@ from scipy.spatial.transform import Rotation
 
 from adcs.executive import Sample
 from adcs_tools.calibrate import first_guess
+from adcs_tools.logs.cleaning.instruments import instruments
+from adcs_tools.logs.cleaning.spacecraft import Designer
+from adcs_tools.logs.diagnosis.findings import diagnose
+from adcs_tools.logs.reading.opening import OrbitChoice, open_log
 from command_line import adcs
 from made_up_log import FIELD, GYRO, START_S, SUN, TIME, Tumble
 from sim import FlightSoftware, load_run, load_scenario, simulate
@@ -183,3 +187,33 @@ def test_hardware_five_times_as_crooked_as_built(tmp_path, monkeypatch):
 
 def attitudes(telemetry, stem):
     return Rotation.from_quat(np.column_stack([telemetry[f"{stem}_q{part}"] for part in "xyzw"]))
+
+
+def test_a_short_fast_spin_keeps_its_scale_and_its_flight_keys_give_the_field(tmp_path):
+    tumble, scales = Tumble(tmp_path, (-7, -29, -1), rows=500, step_s=2), [0.87, 0.97, 0.97]
+    arguments = tumble.write(TIME + FIELD + GYRO + SUN, b=tumble.true["b"] * scales + OFFSET_NT)
+    field = calibrate(arguments, tmp_path / "new.toml", "--no-report")["sensors"]["magnetometer"]
+    np.testing.assert_allclose(np.diag(field["response"]), scales, atol=0.01)
+    assert field["flight_strength_ratio"] == pytest.approx(1, abs=0.005)
+
+
+def test_a_drift_of_the_clock_is_named_fitted_and_cured(tmp_path):
+    tumble = Tumble(tmp_path, (1, -0.5, 0.7), rows=900, step_s=15)
+    log, _, map_path, *orbit = tumble.write(
+        TIME + FIELD + GYRO + SUN, t=START_S + 1.001 * tumble.times_s
+    )
+    summary = calibrate((log, "--map", map_path, *orbit), tmp_path / "new.toml")
+    assert abs(summary["clock_drift_ppm"] + 1000) < 3 * summary["clock_drift_sigma_ppm"] < 400
+    for path, causes in ((map_path, ["drift"]), (tmp_path / "new.toml", [])):
+        opened = open_log([log], path, OrbitChoice(tumble.orbit))
+        found = diagnose(opened, instruments(Designer(opened).scenario({}), opened.log)).findings
+        assert [each.cause for each in found] == causes
+    np.testing.assert_allclose(opened.log.times_s, START_S + tumble.times_s, rtol=0, atol=2)
+
+
+def test_two_cures_that_fit_alike_are_both_given_and_neither_is_taken(tmp_path):
+    tumble = Tumble(tmp_path, (2, -0.7, 1.5), rows=600, step_s=8)
+    arguments = tumble.write(TIME + FIELD + GYRO, b=tumble.true["b"][:, [1, 2, 0]])
+    outcome = adcs("calibrate", *arguments, "--out", tmp_path / "new.toml")
+    assert outcome.status == 2
+    assert all(f"[sensors.{name}]" in outcome.err for name in ("gyro", "magnetometer"))

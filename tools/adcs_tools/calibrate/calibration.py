@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,8 @@ from adcs_tools.logs.cleaning.instruments import Instrument, instruments
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.strength import strength_residuals
 from adcs_tools.logs.cleaning.varying import steadied
-from adcs_tools.logs.reading.log_map import FORMAT_VERSION, checked_map
+from adcs_tools.logs.reading.channels import CLIPPED
+from adcs_tools.logs.reading.log_map import FORMAT_VERSION, Clock, checked_map
 from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice
 
 _VAGUEST_OFFSET_NT = 2500.0  # about 5° of direction
@@ -28,6 +30,7 @@ _LEAST_SPREAD_RAD = {True: 0.1, False: 0.03}  # with no other direction to help,
 _WORSE_HELD_OUT = 4.0
 _LINEAR_CLOCK_S = 20.0
 _SURE_SIGMAS = 3.0
+_MOST_FLIGHT_ERROR = 0.03  # of the field's strength
 
 
 class Strengths(NamedTuple):
@@ -64,7 +67,7 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     for name in (name for name, found in sensors.items() if found["kind"] in ("sun", "nadir")):
         # A vector that had no boresight may come from anywhere, and must go on doing so.
         sensors[name]["field_of_view_deg"] = given[name].model_dump()["field_of_view_deg"]
-    _refuse_if_doubtful(opened.log.name, estimates, sensors)
+    _refuse_if_doubtful(opened, estimates, sensors)
 
     clock_s, clock_sigma_s = estimates.clock_s()
     shift_s = _sure_shift_s(estimates)
@@ -72,7 +75,19 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     table = copy.deepcopy(mended.table) | {"common_alignment_deg": plain(common_deg, 3)}
     for name, found in sensors.items():
         table["sensors"][name] |= sensor_keys(found)
+    rate, rate_sigma, middle_s = estimates.clock_rate()
+    is_drifting = abs(rate) > _SURE_SIGMAS * rate_sigma
     strengths = _strengths(mended, table, shift_s)
+    for name, ratio in _flight_strength_ratios(mended, table).items():
+        sensors[name]["flight_strength_ratio"] = ratio
+        if abs(ratio - 1.0) > _MOST_FLIGHT_ERROR:
+            raise InputError(
+                f"{opened.log.name} cannot fix a calibration: the keys for flight code would give "
+                f"{name} {ratio:.3g} times the field's strength. Its scale changes too much in "
+                "this log: take a part of it, with time.earliest and time.latest"
+            )
+    if is_drifting:
+        table["time"] |= _drift_keys(opened.map.time, rate, middle_s, shift_s)
     if shift_s:
         table["time"]["offset_s"] = round(opened.map.time.offset_s + shift_s, 6)
         for varying in (each.get("varying", {}) for each in table["sensors"].values()):
@@ -96,6 +111,8 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         "mended": mendings,
         "clock_offset_s": opened.map.time.offset_s + clock_s,
         "clock_offset_sigma_s": clock_sigma_s,
+        "clock_drift_ppm": opened.map.time.drift_ppm + 1e6 * rate,
+        "clock_drift_sigma_ppm": 1e6 * rate_sigma if math.isfinite(rate_sigma) else None,
         "clock_is_corrected": table["time"].get("offset_s", 0.0) != 0.0,
         "time_jitter_s": fitted.fit.jitter_s if fitted.samples.gyro else None,
         "reference": estimates.reference.name,
@@ -106,17 +123,53 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     return Calibration(plain(summary, 13), table, opened, fitted, strengths)
 
 
+def _drift_keys(clock: Clock, rate: float, middle_s: float, shift_s: float) -> dict[str, Any]:
+    """The sum of the map's drift and one about the log's middle, which is about their mean."""
+    old_s = clock.drift_from.timestamp() if clock.drift_from else 0.0
+    total_ppm = clock.drift_ppm + 1e6 * rate
+    from_s = (clock.drift_ppm * old_s + 1e6 * rate * middle_s) / total_ppm + shift_s
+    return {
+        "drift_ppm": plain(total_ppm, 5),
+        "drift_from": datetime.fromtimestamp(round(from_s), UTC),
+    }
+
+
+def _flight_strength_ratios(mended: Mended, table: dict[str, Any]) -> dict[str, float]:
+    """Each magnetometer's usual strength over IGRF's, by the keys that flight code gets."""
+    opened = dataclasses.replace(mended.opened, map=checked_map(table, mended.opened.map_path))
+    ratios = {}
+    for each in instruments(Designer(opened).scenario({}), opened.log):
+        if each.kind == "magnetometer":
+            rows = np.flatnonzero(each.has_reading)
+            field_t = opened.track.surroundings(
+                opened.log.times_s[rows] - opened.track.start_s
+            ).field_t
+            read_t = np.hypot.reduce(each.at(rows).corrected(), axis=1)
+            ratios[each.name] = float(np.median(read_t / np.linalg.norm(field_t, axis=1)))
+    return ratios
+
+
 def _sure_shift_s(estimates: Estimates) -> float:
     clock_s, sigma_s = estimates.clock_s()
     return round(clock_s, 2) if abs(clock_s) > _SURE_SIGMAS * sigma_s else 0.0
 
 
-def _refuse_if_doubtful(log: str, estimates: Estimates, sensors: dict[str, Any]) -> None:
+def _is_short(opened: OpenLog) -> bool:
+    return bool(np.ptp(opened.log.times_s) < opened.track.elements_at(0).period_s / 2)
+
+
+def _refuse_if_doubtful(opened: OpenLog, estimates: Estimates, sensors: dict[str, Any]) -> None:
+    log = opened.log.name
+
     def refusal(cause: str) -> InputError:
-        return InputError(
-            f"{log} cannot fix a calibration: {cause}. Give a longer log, of half an orbit or "
-            "more, in which the spacecraft turns"
-        )
+        cure = "Give a longer log, of half an orbit or more, in which the spacecraft turns"
+        if not _is_short(opened):
+            cure = (
+                "It is long enough, but the field moves too little in the sensor's axes. Give one "
+                "in which the spacecraft turns about two axes, or map a sun sensor, or its "
+                "attitude as a star tracker"
+            )
+        return InputError(f"{log} cannot fix a calibration: {cause}. {cure}")
 
     is_alone = all(found["kind"] in ("magnetometer", "gyro") for found in sensors.values())
     for sensor in (each for each in estimates.sensors if each.kind == "magnetometer"):
@@ -155,11 +208,12 @@ def _spread_rad(sensor: Instrument) -> float:
 def _warnings(opened: OpenLog, estimates: Estimates) -> list[str]:
     fitted = [each.name for each in estimates.sensors]
     found = [f"{n} has no readings to calibrate with" for n in opened.kinds if n not in fitted]
-    span_s = np.ptp(opened.log.times_s)
-    if (
-        "magnetometer" in opened.kinds.values()
-        and span_s < opened.track.elements_at(0).period_s / 2
-    ):
+    found += [
+        f"{each.subject}: {each.count:,} readings were set aside, since {CLIPPED}"
+        for each in opened.log.tally.set_aside
+        if each.reason == CLIPPED
+    ]
+    if "magnetometer" in opened.kinds.values() and _is_short(opened):
         found.append("the log is under half an orbit long, so its σ leaves out drift with heat")
     for each in estimates.sensors:
         if each.tolerance.scale:

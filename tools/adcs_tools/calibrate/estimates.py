@@ -8,7 +8,7 @@ import numpy as np
 from adcs.compiled.records import Floats
 from adcs_tools.calibrate.fitting import Fitted, Residuals
 from adcs_tools.fitting.models import mounting, response
-from adcs_tools.fitting.unknowns import CLOCK, Key
+from adcs_tools.fitting.unknowns import CLOCK, CLOCK_RATE, Key
 from adcs_tools.fitting.weights import scatter
 from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S, Instrument
 from adcs_tools.logs.cleaning.strength import SYMMETRIC
@@ -65,6 +65,13 @@ class Estimates:
 
     def clock_s(self) -> tuple[float, float]:
         return float(self._unknowns[CLOCK][0]), math.hypot(self.sigma(CLOCK)[0], _ALONG_TRACK_S)
+
+    def clock_rate(self) -> tuple[float, float, float]:
+        """The seconds to add in each second, their σ, and the Unix time that they count from."""
+        middle_s = self._start_s + self._fitted.samples.middle_s
+        if CLOCK_RATE not in self._unknowns:
+            return 0.0, math.inf, middle_s
+        return float(self._unknowns[CLOCK_RATE][0]), float(self.sigma(CLOCK_RATE)[0]), middle_s
 
     def common_alignment_rad(self) -> float:
         """Sensors that lie so far from each other have a mean that is about so far from true."""

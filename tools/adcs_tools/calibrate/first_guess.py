@@ -26,6 +26,7 @@ from sim.readers.text import read_toml
 MOST_ROWS = 6000
 
 _MOST_MENDINGS = _MOST_SOLUTIONS = 3
+_FOR_THE_FIT = ("offset", "drift", "clipping", "unknown")
 _WILD = 0.5  # of the field's strength, as in flight
 _CROOKED_RAD = 0.04
 _ROUGH_SCALE = 0.1
@@ -73,7 +74,11 @@ def mended_log(
             diagnose(opened, _loose(given)),
             [_roughly(opened, each) for each in given],
         )
-        cures = [each for each in diagnosis.findings if each.cause not in ("offset", "unknown")]
+        cures = [each for each in diagnosis.findings if each.cause not in _FOR_THE_FIT]
+        # An offset is for the fit, but a scale or a unit that comes with it is not.
+        cures = cures or [
+            each for each in diagnosis.findings if each.cause == "offset" and len(each.lines) > 1
+        ]
         cures = cures or [
             each for each in diagnose(opened, _loose(rough)).findings if each.cause == "axes"
         ]
@@ -86,6 +91,11 @@ def mended_log(
             return Mended(table, mendings, opened, given, rough)
         if not cures[0].lines:
             raise InputError(f"{opened.log.name}: {cures[0].message}")
+        if cures[0].rival:
+            raise InputError(
+                f"{opened.log.name}: {cures[0].message} The log cannot tell these apart: put the "
+                "right one in the map"
+            )
         keys = table
         for part in cures[0].table.split("."):
             keys = keys[part]

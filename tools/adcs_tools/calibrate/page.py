@@ -152,6 +152,13 @@ def _unit_name(found: dict[str, Any]) -> str:
 
 
 def _clock(summary: dict[str, Any]) -> str:
+    if summary["clock_drift_sigma_ppm"] is None:
+        return _clock_offset(summary)
+    drift = _with_sigmas(summary["clock_drift_ppm"], summary["clock_drift_sigma_ppm"])
+    return f"{_clock_offset(summary)}; and a drift of {drift} ppm"
+
+
+def _clock_offset(summary: dict[str, Any]) -> str:
     offset = _with_sigmas(summary["clock_offset_s"], summary["clock_offset_sigma_s"])
     if summary["clock_is_corrected"]:
         return f"{offset} s to add"

@@ -16,7 +16,7 @@ from adcs.maths.vector import vec3
 from adcs.models.earthshine import MEAN_ALBEDO, Earthshine, cast_rays, light_on
 from adcs.models.window import Place
 from adcs_tools.fitting.samples import Samples
-from adcs_tools.fitting.unknowns import ALBEDO, CLOCK, FIELD, Key, Unknowns
+from adcs_tools.fitting.unknowns import ALBEDO, CLOCK, CLOCK_RATE, FIELD, Key, Unknowns
 from adcs_tools.fitting.weights import link_weights
 from adcs_tools.logs.cleaning.instruments import Instrument
 from adcs_tools.logs.cleaning.strength import SYMMETRIC
@@ -107,6 +107,7 @@ class Model:
         before, after = self._attitudes[:-1], self._attitudes[1:]
         read = turns.mean_rates - 0.5 * (self._gyro_offsets[1:] + self._gyro_offsets[:-1])
         turned = turn_vectors(read @ self._to_sensor.T, self._gyro_rates, steps_s)
+        turned += self._samples.coning_rad
         angles, mean_rates = turned @ self._to_body.T, turned / steps_s[:, None]
         rates = before.apply(angles / steps_s[:, None])
         misses = (before * Rotation.from_rotvec(angles) * after.inv()).as_rotvec()
@@ -152,7 +153,11 @@ class Model:
     def _vector(self, sensor: Instrument, rows: NDArray[np.intp], to_sensor: Floats) -> Term:
         around, later = self._samples.around, self._samples.later
         now, then = (each.reference_for(sensor.kind)[rows] for each in (around, later))
-        clock_s = self._unknowns[CLOCK][0] if CLOCK in self._unknowns else 0.0
+        since_s = self._samples.times_s[rows, None] - self._samples.middle_s
+        per_s = {CLOCK: np.ones_like(since_s), CLOCK_RATE: since_s}
+        clock_s = sum(
+            each * self._unknowns[key] for key, each in per_s.items() if key in self._unknowns
+        )
         inertial = now + (clock_s - sensor.latency_s) * (then - now)
         missed = self._unknowns.drifts.get(FIELD) if sensor.kind == "magnetometer" else None
         if missed:
@@ -170,7 +175,8 @@ class Model:
         if missed:
             each = (gain @ to_sensor)[:, :, None, :] * missed.shares[rows, None, :, None]
             slopes[FIELD] = each.reshape(len(rows), 3, -1)
-        slopes |= self._only_fitted({CLOCK: (gain @ to_sensor) @ (then - now)[:, :, None]})
+        by_time = (gain @ to_sensor) @ (then - now)[:, :, None]
+        slopes |= self._only_fitted({key: by_time * each[:, None] for key, each in per_s.items()})
         by_attitude = gain @ to_sensor @ _crossing(inertial)
         return Term(rows, residuals, by_attitude, slopes, 3 if sensor.kind == "magnetometer" else 2)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from adcs.compiled.records import Floats
 from adcs_tools.logs.cleaning import stamps
 from adcs_tools.logs.cleaning.instruments import Instrument, leading_gyro
-from adcs_tools.logs.cleaning.turning import Turns, turns
+from adcs_tools.logs.cleaning.turning import Turns, hidden_coning, turns
 from adcs_tools.logs.reading.track import Surroundings, Track
 
 
@@ -28,7 +28,12 @@ class Samples:
     around: Surroundings
     later: Surroundings
     may_slip: NDArray[np.bool_]  # for each step: whether a stamp in it may be far out
+    coning_rad: Floats | float  # of each step, beyond what its two ends show, in the gyro's axes
     dipoles_a_m2: Floats | None = None
+
+    @property
+    def middle_s(self) -> float:
+        return 0.5 * (self.times_s[0] + self.times_s[-1])
 
     @property
     def instruments(self) -> list[Instrument]:
@@ -53,12 +58,18 @@ def take_samples(
 ) -> Samples:
     """Sample some of the rows. The gyro's readings between them still count."""
     gyro, links, chosen_s = leading_gyro(instruments), None, times_s[rows]
+    coning_rad: Floats | float = 0.0
     if gyro is not None:
         read_s = times_s[gyro.has_reading] - gyro.latency_s
         rates = gyro.readings[gyro.has_reading]
         links = turns(read_s, rates, chosen_s, gyro.noise, max_gap_s)
+        if 1 < len(rows) < len(times_s):
+            every = turns(read_s, rates, times_s, gyro.noise, max_gap_s)
+            coning_rad = hidden_coning(every, links, times_s, rows)
     sensors = [each.at(rows) for each in instruments if each is not gyro]
     sensors = [e for e in sensors if e.has_reading.any() and (gyro or e.kind != "gyro")]
     around, later = track.surroundings(chosen_s), track.surroundings(chosen_s + 1.0)
     may_slip = np.diff(np.cumsum(stamps.may_slip(times_s, instruments))[rows]) > 0
-    return Samples(chosen_s, sensors, gyro and gyro.at(rows), links, around, later, may_slip)
+    return Samples(
+        chosen_s, sensors, gyro and gyro.at(rows), links, around, later, may_slip, coning_rad
+    )

@@ -15,11 +15,14 @@ from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S, Instrument
 Key = tuple[str, str]  # a sensor's name, or nothing for what all share, and what is wrong with it
 
 CLOCK, ALBEDO, FIELD = ("", "clock"), ("", "albedo"), ("", "field")
+CLOCK_RATE = ("", "clock rate")  # about the middle of the rows
 
 _FIELD_SIGMA_T = 1.5e-7  # IGRF misses the crust and the currents in space
 _FLEETING_S = 250.0
 _SCALE_DRIFT, _WARM_SCALE = 0.005, 0.1
 _FASTEST_GROWTH, _MOST_GROWTH = 1.5, 10.0  # of a prior in one step, and in all
+_HELD = 1e6  # the precision of what must be zero, over that of the drift itself
+_CLOCK_RATE_SIGMA, _CLOCK_RATE_AFTER_S = 3e-4, 8000.0  # a shorter log cannot show it
 _SMOOTHNESS = 0.93  # from Gauss-Markov at 0 to Matérn 3/2 at 1
 _SUNLIT_SIGMA_T = 2e-6  # from the currents of the solar cells
 _KNOT_SPACING_S = {"magnetometer": 240.0, "gyro": 900.0, "photodiode": 240.0}
@@ -51,6 +54,8 @@ class Unknowns:
         self.carried: tuple[Floats, Floats] | None = None
         self._shapes: dict[Key, Floats] = {}
         self._add(CLOCK, clock_s, np.eye(1))
+        if covariates and clock_s and np.ptp(samples.times_s) > _CLOCK_RATE_AFTER_S:
+            self._add(CLOCK_RATE, _CLOCK_RATE_SIGMA, np.eye(1))
         for each in samples.instruments:
             self._add_constants(each)
             if covariates:
@@ -65,7 +70,7 @@ class Unknowns:
             else:
                 self._add_drift((each.name, "drift"), each.tolerance.drift, drift, 3)
             if each.kind == "magnetometer" and covariates:
-                self._add_drift((each.name, "scale drift"), _SCALE_DRIFT, drift, 1)
+                self._add_drift((each.name, "scale drift"), _SCALE_DRIFT, _about_its_mean(drift), 1)
                 self._add_drift(FIELD, _FIELD_SIGMA_T, _fleeting(drift), 3)
         self._first_sigmas = dict(self.sigmas)
         self.values = np.zeros(sum(map(len, self._shapes.values())))
@@ -132,6 +137,12 @@ class Unknowns:
         if sigma > 0.0 and key not in self:
             self.drifts[key] = drift
             self._add(key, sigma, np.kron(drift.precision, np.eye(parts)).astype(float))
+
+
+def _about_its_mean(drift: Drift) -> Drift:
+    """The same with a mean of zero. Any other would cancel against the constant it adds to."""
+    mean = drift.shares.mean(axis=0)
+    return drift._replace(precision=drift.precision + _HELD * np.outer(mean, mean))
 
 
 def _fleeting(drift: Drift) -> Drift:

@@ -18,6 +18,7 @@ from adcs_tools.logs.cleaning.varying import steadied
 from adcs_tools.logs.diagnosis.findings import diagnose
 from adcs_tools.logs.reading.channels import angles_between
 from adcs_tools.logs.reading.opening import OpenLog
+from adcs_tools.replay.consistency import checked
 from adcs_tools.replay.forward import Forward, Played
 from adcs_tools.replay.scores import LogScores
 from adcs_tools.replay.smoother import Smoother
@@ -62,9 +63,13 @@ class LogReplay:
         for first, (chunk, after) in zip(firsts, itertools.pairwise(filtered), strict=True):
             assert chunk is not None
             started = time.perf_counter()
-            smoothed = self._smoothed(first, before, chunk, after)
+            columns = chunk.columns | self._smoothed(first, before, chunk, after)
+            sensors = [each.at(slice(first, first + _CHUNK_ROWS)) for each in self._sensors]
+            columns |= checked(
+                columns, sensors, self._opened.track, self.scenario.estimator.time_jitter_s
+            )
             wall_s = chunk.wall_s + time.perf_counter() - started
-            yield Chunk(chunk.columns | smoothed, chunk.events, wall_s)
+            yield Chunk(columns, chunk.events, wall_s)
             before = chunk
 
     def add(self, chunk: Chunk) -> None:

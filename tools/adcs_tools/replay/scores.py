@@ -57,6 +57,7 @@ class LogScores:
         self._sensors = {name: _SensorScore() for name in sensors}
         self._medians = {key: _Median() for key in _MEDIANS}
         self._events: Counter[str] = Counter()
+        self._inconsistent = dict.fromkeys(("readings", "filter"), 0)
         self._steps, self._last_s, self._wall_s = 0, 0.0, 0.0
 
     def add(self, chunk: Chunk) -> None:
@@ -68,6 +69,8 @@ class LogScores:
             sigmas = [columns.get(f"{stem}_sigma_{axis}_rad", np.zeros(0)) for axis in "xyz"]
             # Past half a turn, a greater σ means nothing more.
             self._medians[key].add(np.minimum(np.degrees(np.hypot.reduce(sigmas)), 180.0))
+        for key in self._inconsistent:
+            self._inconsistent[key] += int(np.sum(columns.get(f"inconsistent_{key}", 0)))
         for key in _DIFFERENCES:
             self._medians[key].add(columns.get(key, np.zeros(0)))
         for name, score in self._sensors.items():
@@ -102,6 +105,7 @@ class LogScores:
                 "pointing_error_deg": None,
                 "detection": None,
                 **{key: median.value for key, median in self._medians.items()},
+                "inconsistent": {k: n / max(self._steps, 1) for k, n in self._inconsistent.items()},
                 "log": _describe(self._log),
                 "sensors": sensors,
                 "filter_resets": self._events["filter_reset"],

@@ -6,9 +6,15 @@ from collections.abc import Iterator
 from sim.results.verdict import LOST_DEG, Remark, Summary, counted, percent
 
 _MOST_FLAGGED = 0.01
+_MOST_INCONSISTENT = 0.05
 _MOSTLY = 0.5
 _HEADLINES = {
     "unit": "A sensor's unit is wrong",
+    "scale": "A sensor's scale is wrong",
+    "clipping": "A sensor is clipped",
+    "drift": "The log's clock is some seconds out",
+    "jump": "A quaternion's frame jumps",
+    "step": "The log's clock steps",
     "offset": "A magnetometer has an offset",
     "axes": "A sensor's axes are swapped or flipped",
     "convention": "A quaternion has another convention",
@@ -19,7 +25,12 @@ _HEADLINES = {
 
 
 def on_a_log(summary: Summary) -> list[Remark]:
-    remarks = [*_on_the_map(summary), *_on_what_was_set_aside(summary), *_on_the_estimate(summary)]
+    remarks = [
+        *_on_the_map(summary),
+        *_on_consistency(summary),
+        *_on_what_was_set_aside(summary),
+        *_on_the_estimate(summary),
+    ]
     detail = "A log has no truth, so this judges consistency and not accuracy."
     return [*remarks, Remark("good", "The readings agree with each other and the models", detail)]
 
@@ -27,11 +38,28 @@ def on_a_log(summary: Summary) -> list[Remark]:
 def _on_the_map(summary: Summary) -> Iterator[Remark]:
     for finding in summary.get("diagnosis", ()):
         headline = _HEADLINES.get(finding["cause"], "The sensors disagree")
-        is_grave = finding["cause"] != "unknown" and finding["table"] != "onboard"
+        is_grave = finding["cause"] not in ("unknown", "clipping") and finding["table"] != "onboard"
         yield Remark("bad" if is_grave else "warning", headline, finding["message"])
     if summary.get("checks") == []:
         detail = "No reading could be compared with another sensor's or with a model."
         yield Remark("warning", "Nothing could check these readings", detail)
+
+
+def _on_consistency(summary: Summary) -> Iterator[Remark]:
+    shares = summary.get("inconsistent", {})
+    if (share := shares.get("readings") or 0.0) > _MOST_INCONSISTENT:
+        detail = (
+            f"On {percent(share)} of rows the readings lie further from the attitude than their "
+            "noise and its σ allow, so σ was widened there. Suspect a calibration, the clock, or a "
+            "quaternion whose frame jumps."
+        )
+        yield Remark("bad", "The attitude does not fit the readings", detail)
+    if (share := shares.get("filter") or 0.0) > _MOST_INCONSISTENT:
+        detail = (
+            f"On {percent(share)} of rows the filter is over 3σ from the smoother, so its σ was "
+            "widened there. The rows may be too far apart for the motion: use the smoother's."
+        )
+        yield Remark("warning", "The filter and the smoother disagree", detail)
 
 
 def _on_what_was_set_aside(summary: Summary) -> Iterator[Remark]:

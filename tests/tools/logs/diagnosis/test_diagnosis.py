@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -82,6 +84,60 @@ def test_an_offset(tumble):
 def test_a_wrong_clock(tumble, wrong_s):
     (found,) = assert_is_cured(tumble.write(MAP, t=START_S + tumble.times_s + wrong_s), "clock")
     assert float(found.lines[0].split("=")[1]) == pytest.approx(-wrong_s, abs=6)
+
+
+@pytest.mark.parametrize(("sensor", "factor"), [("b", 0.2), ("w", 1 / 131)])
+def test_raw_counts(tumble, sensor, factor):
+    (found,) = findings(*tumble.write(MAP, **{sensor: tumble.true[sensor] / factor}))
+    assert found.cause == "scale"
+    assert float(found.lines[0].split("=")[1]) == pytest.approx(factor, rel=0.02)
+
+
+def test_swapped_axes_behind_an_offset_are_not_laid_at_the_healthy_sensors(tumble):
+    wrong = tumble.true["b"][:, [1, 0, 2]] * [1, 1, -1] + [9000, -14_000, 6000]
+    (found,) = assert_is_cured(tumble.write(MAP, b=wrong), "axes")
+    assert found.table == "sensors.magnetometer"
+
+
+@pytest.mark.parametrize("step_s", [40, -36, -80])
+def test_a_step_of_the_clock_is_named_and_a_gap_is_not(tumble, step_s):
+    late = np.arange(len(tumble.times_s)) >= 300
+    found = findings(*tumble.write(MAP, t=START_S + tumble.times_s + step_s * late))
+    assert (found[0].cause, "line 302" in found[0].message) == ("step", True)
+    log, *rest = tumble.write(MAP)
+    rows = log.read_text().splitlines(keepends=True)
+    log.write_text("".join(rows[:300] + rows[300 + abs(step_s) // 8 :]))
+    assert findings(log, *rest) == []
+
+
+def test_a_jump_of_a_quaternions_frame_is_named_and_a_wild_row_is_not(tumble):
+    rows = np.arange(len(tumble.times_s))
+    for turned, causes in ((rows >= 300, ["jump"]), (rows == 300, [])):
+        jumped = Rotation.from_rotvec(np.outer(turned, [1, 0, 0])) * tumble.attitudes
+        found = findings(*tumble.write(TIME + GYRO + TRACKER, q=jumped))
+        assert [each.cause for each in found] == causes
+
+
+def test_a_clipped_gyro_is_named(tumble):
+    log, *rest = tumble.write(MAP)
+    table = pyarrow.csv.read_csv(log)
+    pinned = pa.array(np.minimum(table["wx"], 1.5))
+    pyarrow.csv.write_csv(table.set_column(table.column_names.index("wx"), "wx", pinned), log)
+    assert ("clipping", "sensors.gyro") in [(f.cause, f.table) for f in findings(log, *rest)]
+
+
+def test_a_quaternion_in_teme(tumble):
+    from skyfield.api import load
+    from skyfield.sgp4lib import TEME
+
+    to_teme = Rotation.from_matrix(
+        TEME.rotation_at(load.timescale(builtin=True).utc(2026, 1, 15, 7))
+    )
+    map_text = TIME + GYRO + TRACKER.replace("body-to-inertial", "body-to-teme")
+    log, _, map_path, *_ = tumble.write(map_text, q=to_teme * tumble.attitudes)
+    read = open_log([log], map_path, OrbitChoice()).log.channels["sensors.tracker"]
+    errors = Rotation.from_quat(read, scalar_first=True) * tumble.attitudes.inv()
+    assert errors.mean().magnitude() < 0.05 * to_teme.magnitude()
 
 
 def test_a_stale_orbit(tumble, tmp_path):

@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import tomllib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -207,3 +208,70 @@ def test_too_long_a_file_is_refused_before_its_rows_are_read(tmp_path, monkeypat
 def test_a_refusal_names_the_cause(tmp_path, files, map_text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, files, map_text)
+
+
+def test_a_header_of_two_rows_is_joined(tmp_path):
+    header = [["time", "mag", "", "", "gyro", "", ""], ["", *"xyzxyz"]]
+    assert_is_the_log(read(tmp_path, {"a": lines(header + table()[1:], ";")}, MAP))
+    assert '["gyro x", "gyro y", "gyro z"]' in starter_map([tmp_path / "log"])
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+def test_columns_with_no_header_go_by_number(tmp_path, separator):
+    numbered = MAP.replace('"time"', "1").replace(str(NAMES[:3]), "[2, 3, 4]")
+    numbered = numbered.replace(str(NAMES[3:]), "[5, 6, 7]")
+    assert_is_the_log(read(tmp_path, {"a": lines(table()[1:], separator)}, numbered))
+    assert 'column = "1"' in starter_map([tmp_path / "log"])
+
+
+def test_a_list_of_names_in_the_preamble_is_not_the_header(tmp_path):
+    preamble = lines([["# Parameters:"], NAMES, ["# Samples:"], [12] * 6])
+    assert_is_the_log(read(tmp_path, {"a": f"{preamble}\n# {WIDE}"}, MAP))
+
+
+def test_a_spreadsheets_serial_dates(tmp_path):
+    days = (START.replace(tzinfo=None) - datetime(1899, 12, 30)) / timedelta(days=1)
+    rows = [["date", *NAMES], *([f"{days + t / 86400:.11f}", *row] for t, row in enumerate(VALUES))]
+    clock = '[time]\ncolumn = "date"\nformat = "excel"\n'
+    assert_is_the_log(read(tmp_path, {"a": lines(rows)}, clock + FIELD + RATE))
+    assert clock in starter_map([tmp_path / "log"])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_counter_that_wraps_runs_on(tmp_path, order):
+    rows = [[(2**32 + 10**6 * (t - 5)) % 2**32, *row] for t, row in enumerate(VALUES)][::order]
+    epoch = (START - timedelta(microseconds=2**32 - 5 * 10**6)).isoformat()
+    clock = f'{TIME}format = "elapsed"\nunit = "us"\nepoch = {epoch}\n'
+    assert_is_the_log(read(tmp_path, {"a": lines([table()[0], *rows])}, clock + FIELD + RATE))
+
+
+def test_a_draft_goes_by_units_before_names(tmp_path):
+    for name, unit in (("Rates", "°/s"), ("Field wheels", "rpm")):
+        rows = [["time", *"XYZ"], *([stamp(t), *[f"{t} {unit}"] * 3] for t in range(5))]
+        (tmp_path / f"{name}-data-as-joinbyfield.csv").write_text(lines(rows), "utf-8")
+    draft = tomllib.loads(starter_map([tmp_path]))
+    assert (list(draft["sensors"]), draft["wheel_speeds"]["file"]) == (["gyro"], "Field wheels*")
+
+
+CELL = TIME + '[sensors.cell]\nkind = "photodiode"\ncolumns = "mag_x"\nboresight = [0, 0, 1]\n'
+
+
+@pytest.mark.parametrize(("origin", "law"), [("boresight", np.cos), ("face", np.sin)])
+def test_a_photodiode_logged_as_an_angle(tmp_path, origin, law):
+    log = read(tmp_path, {"a": WIDE}, CELL + f'unit = "deg"\nangle_from = "{origin}"\n')
+    expected = np.maximum(law(np.radians(VALUES[:, :1])), 0)
+    np.testing.assert_allclose(log.channels["sensors.cell"], expected)
+
+
+@pytest.mark.parametrize(
+    ("map_text", "message"),
+    [
+        (CELL + 'unit = "rad"\n', "angle_from: is missing"),
+        (MAP + 'angle_from = "face"\n', "for photodiodes only"),
+        (MAP + 'order = "scalar-first"\n', "for quaternions only"),
+        (TIME + FIELD.replace("magnetometer", "sun").replace("uT", "deg"), "unit: has no effect"),
+    ],
+)
+def test_a_key_that_would_have_no_effect_is_refused(tmp_path, map_text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, {"a": WIDE}, map_text)

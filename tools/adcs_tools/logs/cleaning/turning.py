@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator
 from scipy.ndimage import median_filter
+from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 
@@ -74,6 +75,19 @@ def turn_vectors(mean_rates: Floats, rates: Floats, steps_s: Floats) -> Floats:
     """Each step's rotation vector in body axes, with the first term of coning."""
     dt = steps_s[:, None]
     return mean_rates * dt + np.cross(rates[:-1], rates[1:]) * dt**2 / 12.0
+
+
+def hidden_coning(every: Turns, chosen: Turns, times_s: Floats, rows: NDArray[np.intp]) -> Floats:
+    """What `turn_vectors` misses from each of `rows` to the next, by the rows in between."""
+    fine = Rotation.from_rotvec(turn_vectors(every.mean_rates, every.rates, np.diff(times_s)))
+    coarse = turn_vectors(chosen.mean_rates, chosen.rates, np.diff(times_s[rows]))
+    whole, lengths = Rotation.identity(len(coarse)), np.diff(rows) * chosen.known
+    for k in range(lengths.max()):
+        going = lengths > k
+        whole[going] = whole[going] * fine[rows[:-1][going] + k]
+    # A rotation vector of over half a turn would come back as another.
+    is_told = chosen.known & (np.linalg.norm(coarse, axis=1) < 2.0)
+    return np.where(is_told[:, None], whole.as_rotvec() - coarse, 0.0)
 
 
 def white_noise(readings: Floats) -> float:

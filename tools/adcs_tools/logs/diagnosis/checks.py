@@ -52,6 +52,10 @@ class Evidence:
 
 def run_checks(evidence: Evidence) -> Iterator[Check]:
     yield from against_models(evidence)
+    yield from carried_by_gyros(evidence)
+
+
+def carried_by_gyros(evidence: Evidence) -> Iterator[Check]:
     for (gyro, name), pace in evidence.paces.items():
         yield from _carried(evidence.sensors[gyro], evidence.sensors[name], pace, evidence.times_s)
 
@@ -107,19 +111,19 @@ def _between(first: Instrument, second: Instrument, around: Surroundings | None)
         return
     first, second = first.at(both), second.at(both)
     if first.kind == ATTITUDE:
-        misfits = (_attitudes(first).inv() * _attitudes(second)).magnitude()
+        misfits = (body_attitudes(first).inv() * body_attitudes(second)).magnitude()
     elif around is None:
         return
     elif second.kind == ATTITUDE:
-        misfits = _angles(
-            _attitudes(second).apply(first.in_body()), around.reference_for(first.kind)[both]
+        misfits = angles_of(
+            body_attitudes(second).apply(first.in_body()), around.reference_for(first.kind)[both]
         )
     else:
-        modelled = _angles(around.reference_for(first.kind), around.reference_for(second.kind))[
+        modelled = angles_of(around.reference_for(first.kind), around.reference_for(second.kind))[
             both
         ]
-        misfits = np.abs(_angles(first.in_body(), second.in_body()) - modelled)
-    tolerable = _SLACK_RAD + 2.0 * sum(_noise_rad(e) + _build_rad(e) for e in (first, second))
+        misfits = np.abs(angles_of(first.in_body(), second.in_body()) - modelled)
+    tolerable = _SLACK_RAD + 2.0 * sum(noise_rad(e) + build_rad(e) for e in (first, second))
     yield from _check((first.name, second.name), misfits, tolerable, "{} and {} disagree by {}")
 
 
@@ -131,28 +135,28 @@ def _carried(gyro: Instrument, sensor: Instrument, pace: Pace, times_s: Floats) 
         for each in (pace.turns.mean_rates, pace.turns.rates)
     )
     angles = turn_vectors(mean_rates, rates, steps_s)
-    turns, tolerable = Rotation.from_rotvec(angles), 3.0 * _noise_rad(sensor)
+    turns, tolerable = Rotation.from_rotvec(angles), 3.0 * noise_rad(sensor)
     if sensor.kind == ATTITUDE:
-        attitudes = _attitudes(seen)
+        attitudes = body_attitudes(seen)
         moved = attitudes[:-1].inv() * attitudes[1:]
         misfits, shown = (moved * turns.inv()).magnitude(), moved.magnitude()
     else:
         vectors = seen.in_body()
-        misfits = _angles(turns.apply(vectors[1:]), vectors[:-1])
-        shown = _angles(vectors[1:], vectors[:-1])
+        misfits = angles_of(turns.apply(vectors[1:]), vectors[:-1])
+        shown = angles_of(vectors[1:], vectors[:-1])
     per_s = 3.0 * gyro.tolerance.bias + _ORBITAL_TURN_RAD_S * (sensor.kind in DIRECTIONS[:2])
     by_gyro = 3.0 * np.sqrt(pace.turns.noisy + pace.turns.unsampled) + per_s * steps_s
-    slack = _SLACK_OF_A_TURN + _build_rad(sensor) + _build_rad(gyro)
+    slack = _SLACK_OF_A_TURN + build_rad(sensor) + build_rad(gyro)
     words = f"{{}} and {{}} disagree by {{}} in every {np.median(steps_s):.3g} s"
     misfits[~pace.turns.known] = np.nan
     yield from _check((gyro.name, sensor.name), misfits, tolerable + by_gyro + slack * shown, words)
 
 
-def _attitudes(sensor: Instrument) -> Rotation:
+def body_attitudes(sensor: Instrument) -> Rotation:
     return Rotation.from_quat(sensor.readings, scalar_first=True) * sensor.mounting.inv()
 
 
-def _angles(first: Floats, second: Floats) -> Floats:
+def angles_of(first: Floats, second: Floats) -> Floats:
     across = np.hypot.reduce(np.cross(first, second), axis=1)
     return np.arctan2(across, np.sum(first * second, axis=1))
 
@@ -162,10 +166,10 @@ def _per_unit(sensor: Instrument) -> float:
     return {"magnetometer": 1.0 / 2.5e-5, "gyro": 0.0}.get(sensor.kind, 1.0)
 
 
-def _noise_rad(sensor: Instrument) -> float:
+def noise_rad(sensor: Instrument) -> float:
     return sensor.noise * _per_unit(sensor)
 
 
-def _build_rad(sensor: Instrument) -> float:
+def build_rad(sensor: Instrument) -> float:
     given = sensor.tolerance
     return given.alignment_rad + given.scale + (given.bias + given.drift) * _per_unit(sensor)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
-from adcs_tools.logs.cleaning.strength import fit_strength
-from adcs_tools.logs.diagnosis.checks import Evidence, Pace, against_models
+from adcs_tools.logs.cleaning.strength import fit_strength, sphere_factor
+from adcs_tools.logs.diagnosis.checks import Evidence, Pace, against_models, carried_by_gyros
 from adcs_tools.logs.reading.channels import ATTITUDE, DIRECTIONS
 from adcs_tools.logs.reading.log_map import AttitudeChannel, Channel, Rotates
 from adcs_tools.logs.reading.opening import OpenLog
@@ -21,6 +21,7 @@ from adcs_tools.logs.reading.units import UNITS
 ONBOARD = "[onboard]"
 
 _WILDEST, _LEAST_SPREAD = 30.0, 0.1  # of the field's strength
+_LEAST_SCALE = 0.25  # as a logarithm
 _HOUR_S = 3600.0
 _TELLING_S, _TELLING_ROWS = 1200.0, 30
 _COARSE_S = 40.0
@@ -50,6 +51,7 @@ def cures(opened: OpenLog, evidence: Evidence, suspects: set[str]) -> Iterator[C
             yield from _conventions(opened, evidence, name, table, channel)
         elif sensor.kind in ("gyro", *DIRECTIONS) and len(channel.columns) == 3:
             yield from _units_and_axes(evidence, name, table, channel)
+            yield from _scales(evidence, name, table, channel)
         if sensor.kind == "magnetometer":
             yield from _offsets(evidence, name, table, channel)
     # Over a few minutes, one field strength fits some other time by chance.
@@ -79,7 +81,7 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
             done
         )
         matrix = factor * np.array(signs)[:, None] * np.eye(3)[list(order)]
-        yield Cure(
+        cure = Cure(
             table,
             "axes" if done else "unit",
             f"The values of {name} {' and '.join(said)}",
@@ -87,6 +89,54 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
             _mapped(evidence, name, matrix),
             0.02 * (2 * moved + signs.count(-1) + bool(unit)),
         )
+        yield cure
+        if done and kind == "magnetometer" and np.any(evidence.sensors[name].offset):
+            yield _with_its_calibration(cure, matrix)
+
+
+def _with_its_calibration(cure: Cure, arrangement: Floats) -> Cure:
+    """A calibration that was fitted to the columns as they are must move with them."""
+    sensor = cure.evidence.sensors[cure.sensor]
+    offset, response = arrangement @ sensor.offset, arrangement @ sensor.response @ arrangement.T
+    lines = [f"offset_nt = {[round(1e9 * each) for each in offset]}"]
+    if not np.allclose(response, np.eye(3)):
+        lines.append(f"response = {(response.round(5) + 0.0).tolist()}")
+    evidence = _with(cure.evidence, cure.sensor, offset=offset, response=response)
+    return cure._replace(lines=cure.lines + lines, evidence=evidence)
+
+
+def _scales(evidence: Evidence, name: str, table: str, channel: Channel) -> Iterator[Cure]:
+    """A factor that is no unit's, as for raw counts. One near 1 is left to a calibration."""
+    kind = evidence.sensors[name].kind
+    factor = {"gyro": _gyro_factor, "magnetometer": _field_factor}.get(kind)
+    if factor and _LEAST_SCALE < abs(np.log(found := factor(evidence, name))) < np.inf:
+        said = f"The values of {name} fit a factor of {found:.3g}, as raw counts would"
+        lines = [_scaled(channel, found)]
+        yield Cure(table, "scale", said, lines, _mapped(evidence, name, found * np.eye(3)), 0.3)
+
+
+def _scaled(channel: Channel, factor: float) -> str:
+    scales = [float(f"{factor * each:.3g}") for each in np.atleast_1d(channel.scale)]
+    texts = [f"{each:g}" for each in scales]
+    return f"scale = {texts[0]}" if len(texts) == 1 else f"scale = [{', '.join(texts)}]"
+
+
+def _field_factor(evidence: Evidence, name: str) -> float:
+    assert evidence.around is not None
+    read_t = np.hypot.reduce(evidence.sensors[name].at(evidence.some).corrected(), axis=1)
+    return float(np.nanmedian(np.linalg.norm(evidence.around.field_t, axis=1) / read_t))
+
+
+def _gyro_factor(evidence: Evidence, name: str) -> float:
+    """The best factor of those that make the faster rates anything from 0.05 to 200°/s."""
+
+    def misfit(factor: float) -> float:
+        checks = carried_by_gyros(_mapped(evidence, name, factor * np.eye(3)))
+        return sum(np.log(check.score + 0.05) for check in checks if name in check.names)
+
+    fast = np.nanquantile(np.hypot.reduce(evidence.sensors[name].readings, axis=1), 0.9)
+    coarse = min(np.radians(np.geomspace(0.05, 200.0, 60)) / fast, key=misfit)
+    return float(min(coarse * np.geomspace(0.85, 1.18, 41), key=misfit))
 
 
 def _other_units(channel: Channel, kind: str) -> dict[str, float]:
@@ -127,7 +177,16 @@ def _offsets(evidence: Evidence, name: str, table: str, channel: Channel) -> Ite
     sensor = evidence.sensors[name]
     read = sensor.at(evidence.some)
     strengths_t = np.linalg.norm(evidence.around.field_t[read.has_reading], axis=1)
-    for unit, factor in ({"": 1.0} | _other_units(channel, "magnetometer")).items():
+    factors = {"": 1.0} | {
+        f'unit = "{u}"': f for u, f in _other_units(channel, "magnetometer").items()
+    }
+    if (
+        _LEAST_SCALE
+        < abs(np.log(free := sphere_factor(read.readings[read.has_reading], strengths_t)))
+        < np.inf
+    ):
+        factors[_scaled(channel, free)] = free
+    for line, factor in factors.items():
         field_t = factor * read.readings[read.has_reading]
         if len(field_t) < 10 or np.median(np.hypot.reduce(field_t, 1) / strengths_t) > _WILDEST:
             continue
@@ -141,9 +200,9 @@ def _offsets(evidence: Evidence, name: str, table: str, channel: Channel) -> Ite
         yield Cure(
             table,
             "offset",
-            f"The values of {name} fit {unit and f'{unit} and '}offsets of about {sizes}, which "
+            f"The values of {name} fit {line and f'{line} and '}offsets of about {sizes}, which "
             "adcs calibrate would refine",
-            [f'unit = "{unit}"'] * bool(unit) + [f"offset_nt = {offset_nt}"],
+            [line] * bool(line) + [f"offset_nt = {offset_nt}"],
             _with(
                 evidence,
                 name,
@@ -151,7 +210,7 @@ def _offsets(evidence: Evidence, name: str, table: str, channel: Channel) -> Ite
                 offset=offset_t,
                 response=response,
             ),
-            0.5 + 0.3 * bool(unit),
+            0.5 + 0.3 * bool(line) + 0.3 * line.startswith("scale"),
         )
 
 
@@ -160,10 +219,10 @@ def _conventions(
 ) -> Iterator[Cure]:
     sensor = evidence.sensors[name]
     rows = sensor.has_reading
-    frames = {"inertial": Rotation.identity(int(rows.sum()))}
-    frames["earth"] = opened.track.earth_frames(evidence.times_s[rows])
-    if evidence.around is not None:
-        frames["orbit"] = opened.track.orbit_frames(evidence.times_s[rows])
+    names = ["inertial", "earth", "teme"] + ["orbit"] * (evidence.around is not None)
+    # TEME is too near GCRS for these checks to tell, so it is only ever kept.
+    names.remove("inertial" if channel.frame == "teme" else "teme")
+    frames = {each: opened.track.frames(each, evidence.times_s[rows]) for each in names}
 
     logged = frames[channel.frame].inv() * Rotation.from_quat(
         sensor.readings[rows], scalar_first=True

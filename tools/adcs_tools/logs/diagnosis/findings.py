@@ -13,8 +13,10 @@ from adcs_tools.logs.cleaning.instruments import Instrument
 from adcs_tools.logs.cleaning.turning import LEAST_READINGS, turns
 from adcs_tools.logs.diagnosis.checks import Check, Evidence, Pace, run_checks
 from adcs_tools.logs.diagnosis.cures import ONBOARD, Cure, cures
-from adcs_tools.logs.reading.channels import ATTITUDE, DIRECTIONS
-from adcs_tools.logs.reading.log import Log
+from adcs_tools.logs.diagnosis.lateness import lateness
+from adcs_tools.logs.diagnosis.steps import clock_steps, frame_jumps
+from adcs_tools.logs.reading.channels import ATTITUDE, CLIPPED, DIRECTIONS
+from adcs_tools.logs.reading.log import BACKWARDS, Log
 from adcs_tools.logs.reading.merging import SAME_TIME
 from adcs_tools.logs.reading.opening import OpenLog
 
@@ -25,19 +27,23 @@ _GOOD_ENOUGH = 0.15  # a score below this is no better
 _CURED, _CURED_BY = 2.0, 2.5  # a score that is nearly tolerable, and so many times better
 _AS_LIKELY = 0.25
 _OFTEN = 0.25
+_CLASHES_A_STEP = 4
 
 
 @dataclasses.dataclass(frozen=True)
 class Finding:
-    """`cause` is unit, offset, axes, convention, clock, orbit, times or unknown.
+    """`cause` is unit, scale, offset, axes, convention, clock, step or drift of the clock, orbit,
+    times, jump, clipping or unknown.
 
-    `lines` would cure it, under `table` in the map.
+    `lines` would cure it, under `table` in the map. If `rival` names another table, a cure there
+    fits as well, and the log cannot say which is right.
     """
 
     cause: str
     message: str
     table: str = ""
     lines: tuple[str, ...] = ()
+    rival: str = ""
 
 
 class Diagnosis(NamedTuple):
@@ -50,6 +56,7 @@ class Diagnosis(NamedTuple):
 def diagnose(opened: OpenLog, instruments: Sequence[Instrument]) -> Diagnosis:
     findings: list[Finding] = []
     with np.errstate(all="ignore"):
+        stepped = _on_steps(opened.log, instruments)
         evidence = _gather(opened, instruments)
         first = checks = list(run_checks(evidence))
         for _ in range(_MOST_CURES):
@@ -58,7 +65,7 @@ def diagnose(opened: OpenLog, instruments: Sequence[Instrument]) -> Diagnosis:
             evidence, before, checks = best[0].evidence, checks, list(run_checks(best[0].evidence))
             found = _finding(best, _cured(before, checks))
             # An offset that was fitted before another cure is now known better.
-            if found.cause == "offset":
+            if any(line.startswith("offset_nt") for line in found.lines):
                 findings = [f for f in findings if (f.cause, f.table) != ("offset", found.table)]
             findings.append(found)
     if left := [each.what for each in checks if each.score > _CURED and ONBOARD not in each.names]:
@@ -67,7 +74,12 @@ def diagnose(opened: OpenLog, instruments: Sequence[Instrument]) -> Diagnosis:
             "and the noise, or run adcs calibrate."
         )
         findings.append(Finding("unknown", message))
-    return Diagnosis([*_on_times(opened.log), *findings], first)
+    with np.errstate(all="ignore"):
+        findings = [*stepped, *findings] or [
+            *_on_jumps(opened.log, instruments),
+            *_on_lateness(opened, instruments),
+        ]
+    return Diagnosis([*_on_times(opened.log), *_on_clipping(opened.log), *findings], first)
 
 
 def _on_times(log: Log) -> list[Finding]:
@@ -80,6 +92,62 @@ def _on_times(log: Log) -> list[Finding]:
     elif len(log.tally.place_names) > 1:
         cause = 'If each file holds another sensor, give each its own file = "PATTERN"'
     return [Finding("times", f"{clashes:,} rows have an earlier row's time. {cause}.")]
+
+
+def _on_steps(log: Log, sensors: Sequence[Instrument]) -> list[Finding]:
+    """A step back by whole rows leaves no jump to test, since its rows repeat earlier times."""
+    cure = (
+        "The log cannot say which side is right: take each alone, with time.earliest or "
+        "time.latest and its own time.offset_s"
+    )
+    if step := min(clock_steps(log, sensors), default=None):
+        where = log.tally.where(log.places[step.row : step.row + 1])
+        said = f"The clock steps by {step.size_s:+,.0f} s at {where}, and the readings do not"
+        return [Finding("step", f"{said}. {cure}.", "time")]
+    clashes = sum(each.count for each in log.tally.set_aside if each.reason == SAME_TIME)
+    back = next((each for each in log.tally.mended if each.reason == BACKWARDS), None)
+    if back and clashes >= _CLASHES_A_STEP * back.count:
+        said = f"The clock steps back at {back.first_at}, so {clashes:,} rows repeat earlier times"
+        return [Finding("step", f"{said}. {cure}.", "time")]
+    return []
+
+
+def _on_jumps(log: Log, sensors: Sequence[Instrument]) -> list[Finding]:
+    for name, rows in frame_jumps(log, sensors):
+        message = (
+            f"The quaternion of {name} jumps at {log.tally.where(log.places[rows])} and stays "
+            "there, and the gyro shows no such turn. Its frame may change with the mode: take each "
+            "part alone, with time.earliest and time.latest."
+        )
+        return [Finding("jump", message, f"sensors.{name}")]
+    return []
+
+
+def _on_lateness(opened: OpenLog, sensors: Sequence[Instrument]) -> list[Finding]:
+    times_s = opened.log.times_s - opened.track.start_s
+    for each in (each for each in sensors if each.kind == "magnetometer"):
+        if late := lateness(times_s, each, opened.track):
+            first_s, last_s = map(round, late)
+            message = (
+                f"The strength of {each.name} fits times {first_s:+} s later at the start and "
+                f"{last_s:+} s at the end. The clock or the orbit is out by that much: adcs "
+                "calibrate fits its offset and drift."
+            )
+            return [Finding("drift", message, "time")]
+    return []
+
+
+def _on_clipping(log: Log) -> list[Finding]:
+    return [
+        Finding(
+            "clipping",
+            f"An axis of {each.subject.removeprefix('sensors.')} is clipped: it is pinned at one "
+            f"value in {each.count:,} readings, first at {each.first_at}. Those were set aside.",
+            each.subject,
+        )
+        for each in log.tally.set_aside
+        if each.reason == CLIPPED
+    ]
 
 
 def _gather(opened: OpenLog, instruments: Sequence[Instrument]) -> Evidence:
@@ -148,4 +216,6 @@ def _finding(likely: list[Cure], cured: list[Check]) -> Finding:
         message += f". This fits as well: {advice(rival)}"
     elif len(likely) > 1:
         message += f". The log does not rule out {' and '.join(likely[1].lines)} in its place"
-    return Finding(best.cause, f"{message}.", best.table, tuple(best.lines))
+    return Finding(
+        best.cause, f"{message}.", best.table, tuple(best.lines), rival.table if rival else ""
+    )

@@ -6,11 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adcs.compiled.records import Floats
-from adcs_tools.logs.reading.log_map import AttitudeChannel, Channel, Rotates, Source
+from adcs_tools.logs.reading.log_map import AttitudeChannel, Channel, Rotates, SensorChannel, Source
 from adcs_tools.logs.reading.tally import Tally
+from adcs_tools.logs.reading.units import UNITS, spelt_in
+from adcs_tools.logs.reading.words import clipped, unwrapped
 
 ATTITUDE = "star-tracker"
 DIRECTIONS = ("magnetometer", "nadir", "sun")
+CLIPPED = "an axis is clipped: it is pinned at the end of its range"
+WRAPPED = "an integer wrapped round, which was undone"
 
 _WIDTHS: dict[str, tuple[int, ...]] = {
     "gyro": (3,),
@@ -30,6 +34,7 @@ def check_channel(channel: Channel, quantity: str, count: int | None = None) -> 
     if len(channel.columns) not in widths:
         wanted = " or ".join(map(str, widths))
         raise ValueError(f"columns: needs {wanted}, and has {len(channel.columns)}")
+    _refuse_idle_keys(channel, quantity)
     if _has_unit(channel, quantity):
         try:
             channel.factor(quantity)
@@ -40,6 +45,28 @@ def check_channel(channel: Channel, quantity: str, count: int | None = None) -> 
             raise ValueError('order: is missing. Give "scalar-first" or "scalar-last"')
         if channel.rotates is None:
             raise ValueError(f"rotates: is missing. Choose from: {', '.join(get_args(Rotates))}")
+
+
+def _refuse_idle_keys(channel: Channel, quantity: str) -> None:
+    """A key that would have no effect shows that the log is not what the map takes it for."""
+    is_angle = bool(spelt_in(UNITS["sun"], channel.unit or ""))
+    if quantity == "photodiode" and is_angle and not _angle_from(channel):
+        raise ValueError(
+            'angle_from: is missing, and the unit is an angle. Give "boresight" if 0 is full Sun, '
+            'or "face" if 0 is grazing'
+        )
+    if quantity != "photodiode" and _angle_from(channel):
+        raise ValueError("angle_from: is for photodiodes only")
+    if quantity != "photodiode" and channel.unit and not _has_unit(channel, quantity):
+        what = "a quaternion" if quantity == ATTITUDE else "a vector of three columns"
+        raise ValueError(f"unit: has no effect on {what}. Leave it out")
+    for name in ("order", "rotates"):
+        if quantity != ATTITUDE and getattr(channel, name, None):
+            raise ValueError(f"{name}: is for quaternions only")
+
+
+def _angle_from(channel: Channel) -> str | None:
+    return channel.angle_from if isinstance(channel, SensorChannel) else None
 
 
 def read_channel(
@@ -56,12 +83,20 @@ def read_channel(
     for reason, unusable in _reasons_to_set_aside(channel, quantity, raw, cells):
         tally.drop(name, reason, places[kept & unusable])
         kept &= ~unusable
+    if quantity in ("gyro", "magnetometer"):
+        as_logged, raw[kept] = raw.copy(), unwrapped(raw[kept])
+        tally.mend(name, WRAPPED, places[kept & np.any(raw != as_logged, axis=1)])
+        pinned = np.flatnonzero(kept)[clipped(raw[kept])]
+        tally.drop(name, CLIPPED, places[pinned])
+        kept[pinned] = False
     values = np.full(raw.shape, np.nan)
     factor = channel.factor(quantity) if _has_unit(channel, quantity) else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
         values[kept] = (raw[kept] - channel.offset) * np.multiply(channel.scale, factor)
         if quantity in ("sun", "nadir"):
             return _as_directions(values)
+        if origin := _angle_from(channel):
+            return np.maximum(np.cos(values) if origin == "boresight" else np.sin(values), 0.0)
         if quantity == ATTITUDE and isinstance(channel, AttitudeChannel):
             return _as_attitudes(name, channel, values, places, tally)
     return values
@@ -69,7 +104,8 @@ def read_channel(
 
 def _has_unit(channel: Channel, quantity: str) -> bool:
     is_vector = quantity in ("sun", "nadir") and len(channel.columns) == 3
-    return quantity not in (ATTITUDE, "photodiode") and not is_vector
+    is_light = quantity == "photodiode" and not _angle_from(channel)
+    return quantity != ATTITUDE and not is_light and not is_vector
 
 
 def _reasons_to_set_aside(

@@ -13,7 +13,9 @@ from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.logs.reading.columns import Columns
 from adcs_tools.logs.reading.log_map import Clock
+from adcs_tools.logs.reading.tally import Tally
 from adcs_tools.logs.reading.units import SECONDS
+from adcs_tools.logs.reading.words import unwrapped_counter
 from sim.readers.text import excerpt
 from sim.readers.times import AmbiguousTime, date_order, is_leap_second, parse_time
 
@@ -21,7 +23,7 @@ PLAUSIBLE_DAYS = 180  # from the orbit's elements, which are long useless by the
 
 _DAY_S = 86400.0
 _UNIX_EPOCH_JD = 2440587.5
-_DAY_COUNTS = {"julian": _UNIX_EPOCH_JD, "modified-julian": 40587.0}
+_DAY_COUNTS = {"julian": _UNIX_EPOCH_JD, "modified-julian": 40587.0, "excel": 25569.0}
 _GPS_EPOCH_S = datetime(1980, 1, 6, tzinfo=UTC).timestamp()
 _TAI_MINUS_GPS_S = 19.0
 _BELIEVABLE_S = (365 * _DAY_S, datetime(2052, 1, 1, tzinfo=UTC).timestamp())
@@ -30,7 +32,7 @@ _JUMP_S = 3600.0
 _ATTEMPTS = 200  # so many unreadable times at the start mean that the format is wrong
 
 
-def unix_times(clock: Clock, columns: Columns) -> Floats:
+def unix_times(clock: Clock, columns: Columns, places: NDArray[np.int64], tally: Tally) -> Floats:
     """Each row's time in Unix seconds, which is not finite where it cannot be read."""
     times_s, texts = columns.time_counts, columns.time_texts
     if texts and columns.has_instants:  # a column of days, and one of times of day
@@ -38,7 +40,11 @@ def unix_times(clock: Clock, columns: Columns) -> Floats:
     elif texts:
         times_s = times_s + _from_dates(clock, texts, columns)
     elif clock.is_count and not columns.has_instants:
-        times_s = _from_counts(clock, times_s)
+        counts = unwrapped_counter(times_s) if clock.format == "elapsed" else times_s
+        tally.mend(
+            "rows", "its clock had wrapped round, which was undone", places[counts > times_s]
+        )
+        times_s = _from_counts(clock, counts)
     elif not columns.has_instants:
         raise InputError(
             f"{columns.path}: column {clock.column[0]!r} holds durations. Put format = "
@@ -49,7 +55,10 @@ def unix_times(clock: Clock, columns: Columns) -> Floats:
             f"{columns.path}: no time in column {clock.column[0]!r} reads as {clock.format!r}. "
             "Correct time.column or time.format in the map."
         )
-    return times_s + clock.offset_s
+    times_s = times_s + clock.offset_s
+    if clock.drift_from:
+        times_s += 1e-6 * clock.drift_ppm * (times_s - clock.drift_from.timestamp())
+    return times_s
 
 
 def leap_seconds(columns: Columns) -> NDArray[np.bool_]:
@@ -140,6 +149,6 @@ def _from_dates(clock: Clock, texts: list[str], columns: Columns) -> Floats:
             raise InputError(
                 f"{source}, {columns.place_name} {columns.places[row]}: {excerpt(text)} does not "
                 f"read as {clock.format!r}, nor does any time before it. Set time.format in the "
-                'map to "unix", "gps", "elapsed", "julian", or a strptime pattern.'
+                'map to "unix", "gps", "elapsed", "julian", "excel", or a strptime pattern.'
             )
     return times_s

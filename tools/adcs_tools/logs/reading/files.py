@@ -79,12 +79,17 @@ def read_files(files: Sequence[Path], log_map: LogMap, channels: Mapping[str, Ch
             for unit, count in reader.converted.items():
                 reason = f"the log gives {unit}, which was converted to {reader.unit}"
                 tally.mended.append(Finding(name, reason, count, columns.path.name))
+    places = [each.places + i * PLACES_A_FILE for i, (each, _) in enumerate(read)]
+    times_s = [
+        clock.unix_times(log_map.time, each, at, tally)
+        for (each, _), at in zip(read, places, strict=True)
+    ]
     return RawRows(
         sources,
         numbers,
-        np.concatenate([clock.unix_times(log_map.time, columns) for columns, _ in read]),
+        np.concatenate(times_s),
         np.concatenate([clock.leap_seconds(columns) for columns, _ in read]),
-        np.concatenate([each.places + i * PLACES_A_FILE for i, (each, _) in enumerate(read)]),
+        np.concatenate(places),
         tally,
     )
 

@@ -17,6 +17,7 @@ from adcs_tools.logs.reading.log_map import Channel, LogMap, SensorChannel
 from adcs_tools.logs.reading.tally import PLACES_A_FILE, Tally
 
 WRONG_CLOCK = "wrong clock"
+BACKWARDS = "earlier than the row before, and sorted"
 
 _LEAST_GAP_S = 60.0
 _GAP_SPACINGS = 5.0
@@ -111,7 +112,7 @@ def _one_row_a_time(
     """The times, numbers and places of the rows, sorted, with those of one instant merged."""
     same_file = np.diff(raw.places[rows] // PLACES_A_FILE) == 0
     backwards = rows[1:][same_file & (np.diff(raw.times_s[rows]) < 0.0)]
-    raw.tally.mend("rows", "earlier than the row before, and sorted", raw.places[backwards])
+    raw.tally.mend("rows", BACKWARDS, raw.places[backwards])
     rows = rows[np.argsort(raw.times_s[rows], kind="stable")]
     times_s = raw.times_s[rows]
     if not len(backwards) and same_file.all():

@@ -28,7 +28,7 @@ from sim.scenario.section import (
 )
 
 FORMAT_VERSION = 1
-TIME_FORMATS = ("date", "unix", "gps", "elapsed", "julian", "modified-julian")
+TIME_FORMATS = ("date", "unix", "gps", "elapsed", "julian", "modified-julian", "excel")
 
 _HARDWARE_KEYS = {
     name for kind in typing.get_args(typing.get_args(AnySensor)[0]) for name in kind.model_fields
@@ -39,6 +39,12 @@ def _instant(value: Any) -> datetime:
     return parse_time(value.isoformat() if isinstance(value, date) else str(value))
 
 
+def _as_names(value: Any) -> Any:
+    """One name or several. A log with no header has numbers for names."""
+    names = [value] if type(value) in (str, int) else value
+    return [str(n) if type(n) is int else n for n in names] if isinstance(names, list) else names
+
+
 Rotates = Literal[
     "body-to-inertial",
     "inertial-to-body",
@@ -46,9 +52,11 @@ Rotates = Literal[
     "orbit-to-body",
     "body-to-earth",
     "earth-to-body",
+    "body-to-teme",
+    "teme-to-body",
 ]
 _Time = Annotated[datetime, BeforeValidator(_instant)]
-_Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+_Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 
 
 class Clock(Section):
@@ -58,6 +66,8 @@ class Clock(Section):
     epoch: _Time | None = key(None, "Where an elapsed count starts")
     date_order: DateOrder | None = key(None, "For dates such as 01/02/2026")
     offset_s: Number = key(0.0, "Added to every time, to give UTC")
+    drift_ppm: Number = key(0.0, "Times gain this much more from drift_from on", ge=-1e5, le=1e5)
+    drift_from: _Time | None = key(None, "The time, with offset_s, at which that gain is nothing")
     jitter_s: NotNegative | None = key(None, "1σ error of one row's time", le=10)
     earliest: _Time | None = key(None, "An earlier time is a wrong clock")
     latest: _Time | None = key(None, "And so is a later one")
@@ -75,6 +85,8 @@ class Clock(Section):
     def _hang_together(self) -> Self:
         if (self.format == "elapsed") != (self.epoch is not None):
             raise refuse("epoch", 'goes with format = "elapsed": give both or neither')
+        if bool(self.drift_ppm) != (self.drift_from is not None):
+            raise refuse("drift_from", "goes with drift_ppm: give both or neither")
         if self.is_count and len(self.column) > 1:
             raise refuse("column", f"a {self.format} time takes one column")
         if "unit" in self.model_fields_set and self.format not in ("unix", "gps", "elapsed"):
@@ -158,7 +170,7 @@ class AttitudeChannel(Channel):
 
     @property
     def frame(self) -> str:
-        """What the attitude is relative to: inertial, orbit or earth."""
+        """What the attitude is relative to: inertial, orbit, earth or teme."""
         return (self.rotates or "inertial").removeprefix("body-to-").removesuffix("-to-body")
 
     @property
@@ -196,6 +208,9 @@ class SensorChannel(AttitudeChannel):
 
     kind: str | None = key(None, "By default its name, or that of the scenario's sensor")
     temperature_column: str | None = key(None, "The sensor's temperature, in any one unit")
+    angle_from: Literal["boresight", "face"] | None = key(
+        None, "For a photodiode that is logged as the Sun's angle"
+    )
     varying: Varying | None = None
 
     @property

@@ -89,9 +89,8 @@ def open_with(
         if isinstance(channel, AttitudeChannel) and channel.frame != "inertial":
             rows = np.flatnonzero(~np.isnan(log.channels[name][:, 0]))
             if len(rows):
-                frames = track.orbit_frames if channel.frame == "orbit" else track.earth_frames
                 relative = Rotation.from_quat(log.channels[name][rows], scalar_first=True)
-                turned = frames(times_s[rows]) * relative
+                turned = track.frames(channel.frame, times_s[rows]) * relative
                 log.channels[name][rows] = continuous(turned.as_quat(scalar_first=True))
     return OpenLog(map_path, log_map, base, channels, log, track, age)
 

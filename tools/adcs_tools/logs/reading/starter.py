@@ -32,6 +32,8 @@ _KIND_HINTS = {
 _AXIS = re.compile(r"(.*)(?:(?<![a-zA-Z])[xX]|(?<=[a-z])X|(?<=^[bBwsq])x)(?![a-zA-Z])(.*)")
 _UNIX_SPAN_S = (6e8, 2.6e9)  # 1989 to 2052
 _DAY_COUNTS = {"julian": (2.44e6, 2.48e6), "modified-julian": (4.7e4, 7.1e4)}
+_EXCEL_DAYS = (36_526, 47_000)  # 2000 to 2028. A later serial date could be a modified Julian one
+_EXPORT_MARKS = r"(-data(-as-[a-z]+)?)?[-_ .]*(\d{4}[-\d_ T]*)?$"  # Grafana's, and a date
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ def starter_map(paths: Sequence[Path]) -> str:
 
     unknown = [("?", next(_series(columns, "xyz"), [_Column("?", [], "")] * 3))]
     sensors, quaternions = list(_vectors(columns)), list(_quaternions(columns))
+    wheels = [parts for kind, parts in sensors if kind == "wheel_speeds"][:1]
+    sensors = [(kind, parts) for kind, parts in sensors if kind != "wheel_speeds"]
     sensors += [("star-tracker", each) for each in quaternions if _is_tracker(each)]
     sensors += _photodiodes([each for each in columns if all(each not in s for _, s in sensors)])
     counts = Counter(kind for kind, _ in sensors)
@@ -84,7 +88,11 @@ def starter_map(paths: Sequence[Path]) -> str:
         lines += ["", f"[sensors.{name}]", f'kind = "{kind}"{choices}', *_channel_keys(kind, parts)]
     for parts in [each for each in quaternions if not _is_tracker(each)][:1]:
         lines += ["", "[onboard]", *_channel_keys("onboard", parts)]
-    drafted = [each for _, parts in sensors for each in parts] + [c for q in quaternions for c in q]
+    for parts in wheels:
+        lines = ['scenario = "?"  # it gives the axes and sizes of the wheels', "", *lines]
+        lines += ["", "[wheel_speeds]", *_channel_keys("wheel_speeds", parts)]
+    drafted = [each for _, parts in sensors for each in parts]
+    drafted += [each for parts in (*quaternions, *wheels) for each in parts]
     if others := [each.label for each in columns if each not in drafted]:
         lines += ["", f"# Also in the log: {_quoted(others[:60])}"]
     return "\n".join(lines)
@@ -109,6 +117,7 @@ def _columns(batch: Batch) -> list[_Column]:
 def _clock_columns(columns: list[_Column]) -> list[_Column]:
     """A column of dates is followed by one of times of day, if there is one."""
     named = [each for each in columns if re.search(_CLOCK, each.name, re.IGNORECASE)]
+    named = named or [each for each in columns if each.name == "1"]  # with no header, the first
     hours = [c for c in columns if c.cells and re.fullmatch(r"\d\d?:\d\d[\d:., APM]*", c.cells[0])]
     hours += [each for each in named if each.stated_unit == DURATION and len(named) > 1]
     dated = (each for each in (*named, *columns) if each not in hours and _is_date(each))
@@ -138,7 +147,9 @@ def _count_keys(column: _Column) -> list[str]:
             format_ = "gps" if "gps" in column.name.lower() else "unix"
             keys = [f'format = "{format_}"']
             return keys if unit == "s" else [*keys, f'unit = "{unit}"']
-    counts = _DAY_COUNTS.items() if re.search("jd|julian", column.name, re.IGNORECASE) else ()
+    counts = list(_DAY_COUNTS.items()) if re.search("jd|julian", column.name, re.I) else []
+    if not counts and re.search("date|serial|excel", column.name, re.IGNORECASE):
+        counts = [("excel", _EXCEL_DAYS)]
     return [f'format = "{name}"' for name, (low, high) in counts if low < typical < high]
 
 
@@ -183,7 +194,7 @@ def _told_apart(tables: dict[Path, list[_Column]], clock: set[str]) -> list[_Col
     counts = Counter(each.name for table in tables.values() for each in table)
     columns = {}
     for path, table in tables.items():
-        stem = re.sub(r"[-_ .]*\d{4}[-\d_T]*$", "", path.name.partition(".")[0])
+        stem = re.sub(_EXPORT_MARKS, "", path.name.partition(".")[0])
         for each in (each for each in table if each.name not in clock):
             is_plain = not _kind(each.name) and not re.match("q", each.name, re.IGNORECASE)
             needs_file = len(tables) > 1 and is_plain and (counts[each.name] > 1 or _kind(stem))
@@ -213,18 +224,22 @@ def _series(columns: list[_Column], letters: Sequence[str]) -> Iterator[list[_Co
 
 
 def _vectors(columns: list[_Column]) -> Iterator[tuple[str, list[_Column]]]:
-    """Three axes whose name or unit hints at a sensor. Numbered ones are axes unless diodes."""
+    """Three axes whose unit or name hints at a sensor. Numbered ones are axes unless diodes."""
     in_quaternions = [each for parts in _quaternions(columns) for each in parts]
     for letters in ("xyz", "012", "123"):
         for parts in _series([each for each in columns if each not in in_quaternions], letters):
-            by_unit = (k for k in ("magnetometer", "gyro") if parts[0].unit_among(UNITS[k]))
-            kind = _kind(parts[0].label)
-            if letters == "xyz":
-                kind = kind or next(by_unit, None)
-            elif kind == "sun" and "[0]" not in parts[0].name:
-                continue
-            if kind:
-                yield kind, parts
+            named = _kind(parts[0].label)
+            if letters == "xyz" or named:
+                kind = _kind_by_unit(parts[0], named) or named
+                if kind and (letters == "xyz" or kind != "sun" or "[0]" in parts[0].name):
+                    yield kind, parts
+
+
+def _kind_by_unit(column: _Column, named: str | None) -> str | None:
+    """A unit says more than a name. Turns a minute are wheels', unless they are named a gyro's."""
+    if unit := column.unit_among(UNITS["gyro"]):
+        return "wheel_speeds" if unit == "rpm" and named != "gyro" else "gyro"
+    return "magnetometer" if column.unit_among(UNITS["magnetometer"]) else None
 
 
 def _quaternions(columns: list[_Column]) -> Iterator[list[_Column]]:
@@ -247,7 +262,7 @@ def _channel_keys(kind: str, parts: list[_Column]) -> Iterator[str]:
     if parts[0].file:
         patterns = [f"{glob.escape(each.file)}*" for each in parts]
         yield f"file = {_quoted(patterns if len(set(patterns)) > 1 else patterns[0])}"
-    if kind in ("magnetometer", "gyro"):
+    if kind in ("magnetometer", "gyro", "wheel_speeds"):
         unit = parts[0].unit_among(UNITS[kind])
         yield f'unit = "{unit}"' if unit else f'unit = "?"  # {", ".join(UNITS[kind])}'
     elif kind == "?":
@@ -258,7 +273,7 @@ def _channel_keys(kind: str, parts: list[_Column]) -> Iterator[str]:
         yield f'rotates = "?"  # {", ".join(get_args(Rotates))}'
     if kind == "photodiode":
         yield 'boresight = "?"  # the way it faces in body axes, such as [-1, 0, 0]'
-    elif kind != "onboard":
+    elif kind not in ("onboard", "wheel_speeds"):
         yield "# boresight = [0, 0, 1]  # its +Z in body axes; x_axis is its +X"
 
 

@@ -34,11 +34,12 @@ class Tally:
     def mend(self, subject: str, reason: str, places: NDArray[np.int64]) -> None:
         self.mended += self._findings(subject, reason, places)
 
-    def _findings(self, subject: str, reason: str, places: NDArray[np.int64]) -> list[Finding]:
-        if not len(places):
-            return []
+    def where(self, places: NDArray[np.int64]) -> str:
+        """The first few of some places, as a user would look them up."""
         files, numbers = np.divmod(np.sort(places)[:_EXAMPLES], PLACES_A_FILE)
         first = numbers[files == files[0]]
         plural = "s" if len(first) > 1 else ""
-        where = f"{self.place_names[files[0]]}{plural} {', '.join(map(str, first))}"
-        return [Finding(subject, reason, len(places), where)]
+        return f"{self.place_names[files[0]]}{plural} {', '.join(map(str, first))}"
+
+    def _findings(self, subject: str, reason: str, places: NDArray[np.int64]) -> list[Finding]:
+        return [Finding(subject, reason, len(places), self.where(places))] if len(places) else []

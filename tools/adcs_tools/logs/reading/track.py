@@ -90,14 +90,22 @@ class Track:
         axes = np.stack([np.cross(y, z), y, z], axis=2)
         return Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True))
 
-    def earth_frames(self, times_s: Floats) -> Rotation:
-        """From Earth-fixed axes to GCRS. Polar motion, under an arcsecond, is left out."""
+    def frames(self, name: str, times_s: Floats) -> Rotation:
+        """From the inertial, orbit, earth or teme frame to GCRS."""
+        if name == "inertial":
+            return Rotation.identity(len(times_s))
+        if name == "orbit":
+            return self.orbit_frames(times_s)
+        return self._equator_frames(times_s, turning=name == "earth")
+
+    def _equator_frames(self, times_s: Floats, turning: bool) -> Rotation:
+        """From TEME, or Earth-fixed axes. Polar motion, under an arcsecond, is left out."""
         pieces = []
         for first, end in _windows(times_s):
             begins_s = window_index(times_s[first]) * WINDOW_S
             sky = sky_over(self.start + timedelta(seconds=begins_s), WINDOW_S)
             angles = sky.earth_angle_rad + EARTH_RATE_RAD_S * (times_s[first:end] - begins_s)
-            spin = Rotation.from_rotvec(np.outer(angles, (0.0, 0.0, 1.0)))
+            spin = Rotation.from_rotvec(np.outer(angles, (0.0, 0.0, float(turning))))
             pieces.append(Rotation.from_matrix(sky.teme_to_gcrs[0]) * spin)
         return Rotation.concatenate(pieces)
 

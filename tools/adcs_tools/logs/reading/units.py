@@ -16,6 +16,7 @@ UNITS = {
     "gyro": _RATES,
     "sun": _ANGLES,
     "nadir": _ANGLES,
+    "photodiode": _ANGLES,
     "wheel_speeds": _RATES,
     "wheel_torques": {"N m": 1.0, "mN m": 1e-3, "uN m": 1e-6},
     "dipoles": {"A m2": 1.0, "mA m2": 1e-3},
