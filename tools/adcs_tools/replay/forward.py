@@ -8,9 +8,11 @@ from scipy.spatial.transform import Rotation
 from adcs.estimation.ekf import UNKNOWN_RATE_RAD_S, Guess
 from adcs.flight.step import State, new_state
 from adcs.flight.telemetry import Telemetry
+from adcs.maths.vector import Vec3
 from adcs.models.ephemeris import Ephemeris
 from adcs_tools.logs.cleaning import stamps
 from adcs_tools.logs.cleaning.instruments import Instrument, leading_gyro
+from adcs_tools.logs.cleaning.motion import first_rate
 from adcs_tools.logs.cleaning.wheels import wheel_speeds
 from adcs_tools.logs.reading.channels import DIRECTIONS
 from adcs_tools.logs.reading.opening import OpenLog
@@ -19,7 +21,7 @@ from adcs_tools.replay.player import Player
 from sim.onboard.parameters import flight_parameters
 from sim.scenario.schema import Scenario
 
-_LEARNABLE_TURN_RAD = 0.3
+_LEARNABLE_TURN_RAD, _FIRST_ROWS = 0.1, 30
 _STARTS = 8
 _START_SIGMA_RAD = 0.3  # with which neighbouring starts just overlap
 _FIXED_RAD, _FIXED_WITHIN_ROWS = 0.5, 10
@@ -75,7 +77,8 @@ class Forward:
 
     def play(self, rows: slice) -> Played:
         for first in (each for each in self._ends if rows.start <= each < rows.stop):
-            self._starts |= {first: self._unknown} | self._best_start(first, self._ends[first])
+            end = self._ends[first]
+            self._starts |= {first: self._cold_start(first, end)} | self._best_start(first, end)
         due = [row for row in self._starts if row < rows.stop]
         states = {row - rows.start: self._new_state(self._starts.pop(row)) for row in due}
         recording = self._recording(rows)
@@ -91,6 +94,13 @@ class Forward:
         reason = "the spin shows its time to be over half a second out, which was allowed for"
         log.tally.mend("rows", reason, log.places[np.abs(found.lengths_s) > 0.5])
         return found
+
+    def _cold_start(self, first: int, end: int) -> Guess:
+        if self._gyro:
+            return self._unknown
+        rows = slice(first, min(first + _FIRST_ROWS, end))
+        x, y, z = first_rate(self._times_s[rows], [each.at(rows) for each in self._sensors])
+        return self._unknown._replace(rate_rad_s=Vec3(x, y, z))
 
     def _best_start(self, first: int, end: int) -> dict[int, Guess]:
         last = int(np.searchsorted(self._times_s, self._times_s[first] + _TRIAL_S))

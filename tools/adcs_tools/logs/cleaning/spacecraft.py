@@ -12,7 +12,9 @@ from scipy.spatial.transform import Rotation
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.logs.cleaning import stamps
-from adcs_tools.logs.cleaning.instruments import instruments
+from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
+from adcs_tools.logs.cleaning.motion import step_rates
+from adcs_tools.logs.cleaning.turning import is_spike
 from adcs_tools.logs.cleaning.varying import steadied, tolerances_left
 from adcs_tools.logs.reading.channels import ATTITUDE
 from adcs_tools.logs.reading.opening import OpenLog
@@ -31,6 +33,8 @@ _UNKNOWN_ACCELERATION_RAD_S2 = 0.1  # enough to follow a small satellite's slews
 _DISTURBANCE_TIME_S = 3000.0  # in which the filter lets a disturbance change by its own size
 _WILD_SPAN = 7  # one wild reading spoils three changes of rate
 _STRONGEST_FIELD_T = 5e-5
+_DISTURBANCE_TURN_RAD = 2.0
+_LINEAR_RAD = 0.1  # with more doubt of one step's turn, the filter would align afresh
 # Modest parts, poorly calibrated.
 _ASSUMED_NOISE = {
     "gyro": ("noise_deg_s", 0.05),
@@ -76,11 +80,14 @@ class Designer:
         for name, kind in self._opened.kinds.items():
             table = overlay(table, {f"sensors.{name}": self._sensor(name, kind)})
         source, jitter_s = str(self._opened.map_path), self._map.time.jitter_s
+        first = validate(Scenario, overlay(table, changes), source)
+        sensors = instruments(first, steadied(self._opened, first).log)
         if jitter_s is None:
-            first = validate(Scenario, overlay(table, changes), source)
-            sensors = instruments(first, steadied(self._opened, first).log)
             jitter_s = stamps.jitter_s(self._log.times_s, sensors)
         table = overlay(table, {"estimator.time_jitter_s": jitter_s})
+        if first.estimator.gyro_driven and (gyro := leading_gyro(sensors)):
+            acceleration = min(first.estimator.acceleration_deg_s2, self._acceleration_deg_s2(gyro))
+            table = overlay(table, {"estimator.acceleration_deg_s2": acceleration})
         scenario = validate(Scenario, overlay(table, changes), source)
         if scenario.fdir.detector == "oracle":
             raise InputError("fdir.detector: a log has no truth for the oracle: choose gate")
@@ -132,6 +139,15 @@ class Designer:
             return {"estimator.disturbance_n_m": math.hypot(usual_n_m, strongest_n_m)}
         return {}
 
+    def _acceleration_deg_s2(self, gyro: Instrument) -> float:
+        """All that the gyro saw, and more while the doubt of one step's turn stays linear."""
+        rows = np.flatnonzero(gyro.has_reading)
+        rows = rows[~is_spike(gyro.readings[rows], gyro.noise)]
+        steps_s = np.diff(self._log.times_s[rows])
+        changes = np.abs(np.diff(gyro.readings[rows], axis=0)).max(axis=1) / steps_s
+        seen = changes[steps_s <= self._log.max_gap_s].max(initial=0.0)
+        return float(f"{math.degrees(max(seen, _LINEAR_RAD / self._log.spacing_s**2)):.3g}")
+
     def _agility(self) -> float:
         """The disturbance, in rad/s², that lets the filter follow all that a star tracker saw.
 
@@ -142,10 +158,11 @@ class Designer:
             values = self._log.channels[f"sensors.{name}"]
             if len(rows := np.flatnonzero(~np.isnan(values[:, 0]))) > _WILD_SPAN + 2:
                 attitudes = Rotation.from_quat(values[rows], scalar_first=True)
-                steps_s = np.diff(self._log.times_s[rows])
-                rates = (attitudes[:-1].inv() * attitudes[1:]).as_rotvec() / steps_s[:, None]
-                changes = np.linalg.norm(np.diff(rates, axis=0), axis=1) / steps_s[1:]
-                needed = changes * np.sqrt(_DISTURBANCE_TIME_S / steps_s[1:])
+                steps_s = np.diff(self._log.times_s[rows])[1:]
+                rates = step_rates(self._log.times_s[rows], attitudes)
+                changes = np.linalg.norm(np.diff(rates, axis=0), axis=1) / steps_s
+                turning = np.linalg.norm(rates[1:], axis=1) / _DISTURBANCE_TURN_RAD
+                needed = changes / np.sqrt(steps_s * (1.0 / _DISTURBANCE_TIME_S + turning))
                 found.append(float(median_filter(needed, _WILD_SPAN, mode="mirror").max()))
         return max(*found, 1e-7) if found else math.inf
 

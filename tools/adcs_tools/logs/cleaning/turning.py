@@ -42,9 +42,11 @@ def turns(read_s: Floats, rates: Floats, times_s: Floats, noise: float, max_gap_
     angles = curve.antiderivative()(inside_s) + at * beyond_s[:, None]
 
     slopes = np.diff(rates, axis=0) / spacings_s[:, None]
-    by_noise = 3.0 * noise * np.sqrt(6.0) / np.minimum(spacings_s[1:], spacings_s[:-1])
-    kinks = np.pad(np.maximum(np.abs(np.diff(slopes, axis=0)).max(axis=1) - by_noise, 0.0), 1)
-    unsampled = _KINK * np.maximum(kinks[1:], kinks[:-1]) * spacings_s**2
+    kinks = np.pad(np.abs(np.diff(slopes, axis=0)).max(axis=1), 1)
+    # Across a hole in the readings, the noise of the slopes at its ends bends the curve too.
+    by_noise = 3.0 * noise * np.sqrt(6.0) / spacings_s
+    kinks = np.maximum(np.maximum(kinks[1:], kinks[:-1]) - by_noise, 0.0)
+    unsampled = _KINK * kinks * spacings_s**2
     gaps = spacings_s > max_gap_s
 
     def within_each_step(amounts: Floats) -> Floats:
