@@ -51,22 +51,33 @@ class Tumble:
 
     def write(self, map_text, **changed):
         """The arguments of `adcs`. `changed` replaces b, w, s, q or t, or adds a column."""
+        return self.save(map_text, self.noisy(**changed))
+
+    def noisy(self, **changed):
         values = self.true | {"q": self.attitudes, "t": START_S + self.times_s} | changed
         noise = np.random.default_rng(self._seed).normal  # the same in every write
-        columns, shape = {}, (len(self.times_s), 3)
+        shape = (len(self.times_s), 3)
         for name, sigma in (("b", 300.0), ("w", 0.05), ("s", 0.01)):
-            noisy = values.pop(name) + noise(0.0, sigma, shape)
-            columns |= {name + axis: noisy[:, i] for i, axis in enumerate("xyz")}
-        noisy = (values.pop("q") * Rotation.from_rotvec(noise(0.0, 1e-3, shape))).as_quat()
-        columns |= {f"q{part}": noisy[:, i] for i, part in enumerate("xyzw")} | values
+            values[name] = values[name] + noise(0.0, sigma, shape)
+        return values | {"q": values["q"] * Rotation.from_rotvec(noise(0.0, 1e-3, shape))}
+
+    def save(self, map_text, read):
+        """`write`, for readings that have their noise already."""
+        parts = {name: ("xyz", read[name]) for name in "bws"} | {"q": ("xyzw", read["q"].as_quat())}
+        columns = {
+            name + letter: values[:, i]
+            for name, (letters, values) in parts.items()
+            for i, letter in enumerate(letters)
+        }
+        columns |= {name: values for name, values in read.items() if name not in parts}
         pyarrow.csv.write_csv(pa.table(columns), self.folder / "log.csv")
         (self.folder / "map.toml").write_text(map_text)
         return self.folder / "log.csv", "--map", self.folder / "map.toml", "--orbit", self.orbit
 
-    def errors_rad(self, telemetry, stem):
+    def errors_rad(self, telemetry, stem, rows=slice(None)):
         """[row, body axis] of the attitude in the columns `stem`_qw and so on."""
         found = Rotation.from_quat(np.column_stack([telemetry[f"{stem}_q{p}"] for p in "xyzw"]))
-        return (found.inv() * self.attitudes).as_rotvec()
+        return (found.inv() * self.attitudes[rows]).as_rotvec()
 
 
 def _euler(_, state):

@@ -1,55 +1,79 @@
-"""Whatever is wrong with a log, its replay is red, or its σ covers its error."""
+"""Whatever is wrong with a log, it is refused, or its replay is red, or its σ covers its error.
+
+For more seeds than the suite has time for, set ADCS_SPOILT_SEEDS to a range such as 1000:1500.
+"""
+
+import os
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from command_line import adcs
-from made_up_log import FIELD, GYRO, START_S, SUN, TIME, TRACKER, Tumble
+from made_up_log import FIELD, GYRO, SUN, TIME, TRACKER, Tumble
 from sim import load_run
+from spoilt_log import SpoiltLog
 
-ROWS = 400
-LATE = np.arange(ROWS) > 0.6 * ROWS
-
-
-SPOILERS = {
-    "none": lambda log, dice: {},
-    "axes": lambda log, dice: {"b": log["b"][:, [1, 2, 0]] * [1, -1, 1]},
-    "field scale": lambda log, dice: {"b": log["b"] / dice.uniform(2, 90)},
-    "gyro scale": lambda log, dice: {"w": log["w"] * dice.choice([0.4, 1.5, 130])},
-    "offset": lambda log, dice: {"b": log["b"] + dice.normal(0, 8000, 3)},
-    "step": lambda log, dice: {"t": log["t"] + LATE * dice.uniform(10, 50)},
-    "jump": lambda log, dice: {
-        "q": Rotation.from_rotvec(np.outer(LATE, dice.normal(0, 1, 3))) * log["q"]
-    },
-}
+SEEDS = range(*map(int, os.environ.get("ADCS_SPOILT_SEEDS", "0:8").split(":")))
 
 
-def spoilt_replay(folder, seed):
-    """The verdict, the share of rows beyond 3σ for each attitude, and what was drawn."""
-    dice = np.random.default_rng(seed)
-    step_s = float(np.exp(dice.uniform(np.log(0.1), np.log(10))).round(1))
-    speed_deg_s = min(np.exp(dice.uniform(np.log(0.3), np.log(30))), 60 / step_s)
-    rate_deg_s = speed_deg_s * Rotation.random(rng=seed).apply([1, 0, 0])
-    tumble = Tumble(folder, rate_deg_s, ROWS, step_s, seed)
-    log = tumble.true | {"t": START_S + tumble.times_s, "q": tumble.attitudes}
-    names = dice.choice(list(SPOILERS), dice.integers(1, 3), replace=False)
-    for name in names:
-        log |= SPOILERS[name](log, dice)
-    sensors = GYRO + (TRACKER if "jump" in names else FIELD + SUN)
-    outcome = adcs(
-        "replay", *tumble.write(TIME + sensors, **log), "--out", folder / "out", "--no-report"
-    )
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_spoilt_log_is_red_or_within_its_sigma(tmp_path, seed):
+    log = SpoiltLog(tmp_path, seed)
+    verdict, beyond, _ = log.replay()
+    assert verdict in ("red", "refused") or max(beyond.values()) <= 0.05, log
+
+
+@pytest.fixture(scope="module")
+def tumble(tmp_path_factory):
+    return Tumble(tmp_path_factory.mktemp("tumble"), (1.5, -1, 2), rows=500, step_s=4)
+
+
+def replay(out, arguments):
+    outcome = adcs("replay", *arguments, "--out", out, "--no-report")
     assert outcome.status == 0, outcome.err
-    run, beyond = load_run(folder / "out"), []
+    return load_run(out)
+
+
+def test_a_sound_log_of_sparse_rows_is_green_and_its_filter_is_near_its_smoother(tumble, tmp_path):
+    run = replay(tmp_path, tumble.write(TIME + FIELD + GYRO + SUN))
+    assert (run.summary["verdict"], run.summary["events"]) == ("green", {"filter_aligned": 1})
+    filtered, smoothed = (
+        np.median(np.linalg.norm(tumble.errors_rad(run.telemetry, stem), axis=1))
+        for stem in ("est", "smoothed")
+    )
+    assert filtered < 2 * smoothed < np.radians(1)
+
+
+@pytest.mark.parametrize(
+    ("reading", "spoil", "sensor", "error"),
+    [
+        ("w", lambda w: 1.06 * w, "gyro", "response"),
+        ("b", lambda b: np.add(b, [1200, -600, 400]), "magnetometer", "offset"),
+    ],
+)
+def test_an_error_too_small_for_the_diagnosis_is_named_and_allowed_for(
+    tumble, tmp_path, reading, spoil, sensor, error
+):
+    spoilt = {reading: spoil(tumble.true[reading])}
+    run = replay(tmp_path, tumble.write(TIME + FIELD + GYRO + SUN, **spoilt))
+    likeliest = run.summary["beyond_tolerance"][0]
+    assert (run.summary["diagnosis"], likeliest["sensor"], likeliest["error"]) == (
+        [],
+        sensor,
+        error,
+    )
+    assert run.summary["verdict"] != "green"
     for stem in ("est", "smoothed"):
         sigmas = np.column_stack([run.telemetry[f"{stem}_sigma_{axis}_rad"] for axis in "xyz"])
-        errors = tumble.errors_rad(run.telemetry, stem)
-        beyond.append(np.mean(np.any(np.abs(errors) > 3 * sigmas, axis=1)))
-    return run.summary["verdict"], beyond, (names, step_s, speed_deg_s)
+        assert np.mean(np.abs(tumble.errors_rad(run.telemetry, stem)) < 3 * sigmas) > 0.98
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_spoilt_log_is_red_or_within_its_sigma(tmp_path, seed):
-    verdict, beyond, drawn = spoilt_replay(tmp_path, seed)
-    assert verdict == "red" or max(beyond) <= 0.05, drawn
+def test_sparse_quaternions_are_aligned_once_though_two_in_a_row_are_wild(tmp_path):
+    tumble, wild = Tumble(tmp_path, (0.6, -0.4, 0.9), rows=120, step_s=10), [39, 40, 80]
+    turns = np.zeros((120, 3))
+    turns[wild] = np.eye(3)
+    arguments = tumble.write(TIME + TRACKER, q=tumble.attitudes * Rotation.from_rotvec(turns))
+    run = replay(tmp_path / "out", arguments)
+    assert run.summary["events"]["filter_aligned"] == 1
+    assert np.flatnonzero(run.telemetry["tracker_flagged"]).tolist() == wild

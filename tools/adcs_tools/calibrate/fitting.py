@@ -13,7 +13,7 @@ from adcs_tools.calibrate.first_guess import Mended, chosen_rows, first_attitude
 from adcs_tools.fitting.fit import Fit
 from adcs_tools.fitting.models import Model, Term
 from adcs_tools.fitting.samples import Samples, take_samples
-from adcs_tools.fitting.unknowns import Unknowns
+from adcs_tools.fitting.unknowns import CLOCK, Unknowns
 from adcs_tools.logs.cleaning.instruments import Instrument, Tolerance
 from adcs_tools.logs.reading.channels import ATTITUDE
 
@@ -98,7 +98,7 @@ def _best_fit(samples: Samples, starts: list[Rotation]) -> Fit:
     """A field and a spin fit a mirror image of the attitude nearly as well, until calibrated."""
     fits = []
     for attitudes in starts:
-        unknowns = Unknowns(samples, _CLOCK_SIGMA_S, covariates=True)
+        unknowns = Unknowns(samples, {CLOCK: _CLOCK_SIGMA_S}, covariates=True)
         fits.append(fit := Fit(unknowns, attitudes, _FIRST_JITTER_S, trust_noise=False))
         fit.settle(samples, _TRIAL_STEPS, frozen=True)
         if len(starts) > 1:

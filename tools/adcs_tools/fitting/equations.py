@@ -66,8 +66,10 @@ class Solution:
         self._factor = cholesky_banded(_as_band(diagonal, beside), lower=True, check_finite=False)
         self._halfway = dtbtrs(self._factor, crossed.reshape(3 * count, -1), "L")[0]
         explained = self._halfway.T @ self._halfway
-        self.covariance = _inverse(information - explained[:-1, :-1], precision)
-        self.changes = self.covariance @ (gradient - explained[:-1, -1])
+        self.information = information - explained[:-1, :-1]
+        self.gradient = gradient - explained[:-1, -1]
+        self.covariance = _inverse(self.information, precision)
+        self.changes = self.covariance @ self.gradient
         self.turns = self._finished(self._halfway @ np.append(-self.changes, 1.0)[:, None])[..., 0]
 
     def after(self, term: Weighted) -> Weighted:

@@ -1,6 +1,7 @@
 """Fit attitudes and unknowns to samples by reweighted least squares, learning the noise too."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -24,6 +25,16 @@ _SETTLED_SIGMAS = 0.3
 _FASTEST_LEARNING = 2.0  # the factor by which a noise may change in one step
 _PRIOR_TURNS = 1.0
 _PRIOR_READINGS = 10.0  # the weight of the noise that was given, against what the rows show
+
+
+class _Linearised(NamedTuple):
+    """The three tables are by sensor. A link comes with what a second's slip would add to it."""
+
+    solution: Solution
+    terms: dict[str, Term]
+    weighted: dict[str, Weighted]
+    lasting: dict[str, float]
+    links: list[tuple[Weighted, Floats]]
 
 
 class Fit:
@@ -61,11 +72,25 @@ class Fit:
         squares, bound = np.concatenate([np.sum(e**2, axis=1) for e in errors]), OUTLIER_SIGMAS**2
         return bound * np.log1p(squares / bound).sum() + values @ judge.unknowns.prior()[1] @ values
 
-    def _step(self, samples: Samples, frozen: bool) -> tuple[Solution, float]:
+    def with_unknowns(self, unknowns: Unknowns) -> "Fit":
+        """The same fit so far, with more unknowns or wider priors."""
+        for key, part in self.unknowns.slices.items():
+            unknowns.values[unknowns.slices[key]] = self.unknowns.values[part]
+        fit = Fit(unknowns, self.attitudes, self.jitter_s, self._trust_noise)
+        fit.noises = dict(self.noises)
+        return fit
+
+    def likelihood(self, samples: Samples) -> tuple[Floats, Floats]:
+        """A and b of the readings' log likelihood, bᵀx − ½ xᵀAx, near the present unknowns x."""
+        (mean, precision), values = self.unknowns.prior(), self.unknowns.values
+        solution = self._linearise(samples, frozen=False).solution
+        pull = solution.gradient + solution.information @ values - precision @ mean
+        return solution.information - precision, pull
+
+    def _linearise(self, samples: Samples, frozen: bool) -> _Linearised:
         unknowns, model = self.unknowns, Model(samples, self.unknowns, self.attitudes)
         terms = {each.name: model.term(each) for each in samples.sensors if each.has_reading.any()}
-        given = {each.name: each.noise for each in samples.sensors}
-        self.noises = given | self.noises
+        self.noises = {each.name: each.noise for each in samples.sensors} | self.noises
         weighted, lasting = {}, {}
         for name, term in terms.items():
             more = model_sigmas(term.residuals, term.freedoms, self._sigmas(name, term))
@@ -77,15 +102,21 @@ class Fit:
         links = []
         if samples.turns and samples.turns.known.any():
             link, weights, rates = model.links(self.jitter_s)
-            links.append(self._weigh(link, weights, frozen))
+            links.append(
+                (self._weigh(link, weights, frozen), np.einsum("rij,rj->ri", weights, rates))
+            )
         mean, precision = unknowns.prior()
-        every = [*weighted.values(), *links]
+        every = [*weighted.values(), *(link for link, _ in links)]
         gradient = precision @ (mean - unknowns.values) - self._leverage
         free = slice(0 if frozen else None)
         solution = Solution(len(samples.times_s), every, gradient[free], precision[free, free])
+        return _Linearised(solution, terms, weighted, lasting, links)
 
+    def _step(self, samples: Samples, frozen: bool) -> tuple[Solution, float]:
+        solution, terms, weighted, lasting, links = self._linearise(samples, frozen)
+        unknowns, free = self.unknowns, slice(0 if frozen else None)
         sizes = np.linalg.norm(solution.turns, axis=1, keepdims=True)
-        shifts = np.zeros(len(gradient))
+        shifts = np.zeros(len(unknowns.values))
         shifts[free] = solution.changes / np.sqrt(np.diag(solution.covariance))
         # The weights follow the residuals, and full steps can swing to and fro.
         self._stride = min(self._stride * (0.6 if shifts @ self._shifts < 0.0 else 1.3), 1.0)
@@ -99,11 +130,11 @@ class Fit:
             return solution, moved
 
         unknowns.values += part * solution.changes
-        before = self._sizes()
+        before, given = self._sizes(), {each.name: each.noise for each in samples.sensors}
         for name, term in terms.items():
             self._learn_noise(name, term, weighted[name], solution, given[name], lasting[name])
-        if links:
-            self._learn_jitter(links[0], np.einsum("rij,rj->ri", weights, rates), solution)
+        for link, spins in links:
+            self._learn_jitter(link, spins, solution)
         for each in (each for each in samples.sensors if each.name in terms):
             if each.kind == "magnetometer" and (key := (each.name, "response")) in unknowns:
                 absorbed = solution.absorbed(weighted[each.name])

@@ -1,7 +1,7 @@
 """What a batch fits besides the attitudes: errors of the known calibration, with their priors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ Key = tuple[str, str]  # a sensor's name, or nothing for what all share, and wha
 CLOCK, ALBEDO, FIELD = ("", "clock"), ("", "albedo"), ("", "field")
 CLOCK_RATE = ("", "clock rate")  # about the middle of the rows
 
-_FIELD_SIGMA_T = 1.5e-7  # IGRF misses the crust and the currents in space
+FIELD_SIGMA_T = 1.5e-7  # IGRF misses the crust and the currents in space
 _FLEETING_S = 250.0
 _SCALE_DRIFT, _WARM_SCALE = 0.005, 0.1
 _FASTEST_GROWTH, _MOST_GROWTH = 1.5, 10.0  # of a prior in one step, and in all
@@ -42,20 +42,26 @@ class Drift(NamedTuple):
 class Unknowns:
     """`values` start at zero. Those of the constant errors come first, and then the drifts'.
 
-    `sigmas` is the prior of each group. `carried` may replace that of all the constants, with the
-    mean and precision that other rows gave. With `covariates`, so is what
-    temperature, eclipse and torquers add.
+    `sigmas` is the prior of each group: its sensor's tolerance, or `at_least` if that is more.
+    `carried` may replace that of all the constants, with the mean and precision that other rows
+    gave. With `covariates`, what temperature, eclipse and torquers add is fitted too.
     """
 
-    def __init__(self, samples: Samples, clock_s: float = 0.0, covariates: bool = False) -> None:
+    def __init__(
+        self,
+        samples: Samples,
+        at_least: Mapping[Key, float] | None = None,
+        covariates: bool = False,
+    ) -> None:
+        self._at_least = at_least or {}
         self.slices: dict[Key, slice] = {}
         self.sigmas: dict[Key, float] = {}
         self.drifts: dict[Key, Drift] = {}
         self.carried: tuple[Floats, Floats] | None = None
         self._shapes: dict[Key, Floats] = {}
-        self._add(CLOCK, clock_s, np.eye(1))
-        if covariates and clock_s and np.ptp(samples.times_s) > _CLOCK_RATE_AFTER_S:
-            self._add(CLOCK_RATE, _CLOCK_RATE_SIGMA, np.eye(1))
+        self._add(CLOCK, 0.0, np.eye(1))
+        shows_rate = covariates and np.ptp(samples.times_s) > _CLOCK_RATE_AFTER_S
+        self._add(CLOCK_RATE, _CLOCK_RATE_SIGMA if shows_rate else 0.0, np.eye(1))
         for each in samples.instruments:
             self._add_constants(each)
             if covariates:
@@ -71,7 +77,8 @@ class Unknowns:
                 self._add_drift((each.name, "drift"), each.tolerance.drift, drift, 3)
             if each.kind == "magnetometer" and covariates:
                 self._add_drift((each.name, "scale drift"), _SCALE_DRIFT, _about_its_mean(drift), 1)
-                self._add_drift(FIELD, _FIELD_SIGMA_T, _fleeting(drift), 3)
+            if each.kind == "magnetometer":
+                self._add_drift(FIELD, FIELD_SIGMA_T if covariates else 0.0, _fleeting(drift), 3)
         self._first_sigmas = dict(self.sigmas)
         self.values = np.zeros(sum(map(len, self._shapes.values())))
 
@@ -105,7 +112,7 @@ class Unknowns:
         self.sigmas |= {key: self.sigmas[key] * factor for key in keys}
 
     def _add(self, key: Key, sigma: float, shape: Floats) -> None:
-        if sigma > 0.0:
+        if (sigma := max(sigma, self._at_least.get(key, 0.0))) > 0.0:
             first = sum(map(len, self._shapes.values()))
             self.slices[key], self.sigmas[key] = slice(first, first + len(shape)), sigma
             self._shapes[key] = shape
@@ -134,9 +141,9 @@ class Unknowns:
             self._add((each.name, "torquers"), _TORQUER_SIGMA_T_PER_A_M2, np.eye(9))
 
     def _add_drift(self, key: Key, sigma: float, drift: Drift, parts: int) -> None:
-        if sigma > 0.0 and key not in self:
-            self.drifts[key] = drift
+        if key not in self:
             self._add(key, sigma, np.kron(drift.precision, np.eye(parts)).astype(float))
+            self.drifts |= {key: drift} if key in self else {}
 
 
 def _about_its_mean(drift: Drift) -> Drift:

@@ -39,10 +39,11 @@ def checked(
     if "smoothed" in stems:
         apart = np.abs((attitudes["est"].inv() * attitudes["smoothed"]).as_rotvec())
         beyond = np.any(apart > _SIGMAS * np.hypot(sigmas["est"], sigmas["smoothed"]), axis=1)
+        # Either may be the one that is wrong.
+        sigmas["smoothed"][beyond] = np.fmax(sigmas["smoothed"], apart / _SIGMAS)[beyond]
         # The filter's error is that difference plus the smoother's own, which is the less.
         covering = np.fmax((apart + 2.0 * sigmas["smoothed"]) / _SIGMAS, sigmas["smoothed"])
-        doubtful = np.any(np.fmax(apart, sigmas["smoothed"]) > 2.0 * sigmas["est"], axis=1)
-        sigmas["est"][doubtful] = np.fmax(sigmas["est"], covering)[doubtful]
+        sigmas["est"] = np.fmax(sigmas["est"], covering)
         found["inconsistent_filter"] = beyond
     for stem in stems:
         found |= {f"{stem}_sigma_{axis}_rad": sigmas[stem][:, i] for i, axis in enumerate("xyz")}

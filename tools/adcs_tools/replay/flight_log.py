@@ -46,7 +46,10 @@ class LogReplay:
         self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
         self._sensors = sensors = instruments(scenario, opened.log)
         self._forward, self._smoother = Forward(opened, scenario, sensors), None
-        if smooth and leading_gyro(sensors) and any(each.kind != "gyro" for each in sensors):
+        self._has_gyro = leading_gyro(sensors) is not None
+        kinds = [each.kind for each in sensors if each.kind != "gyro"]
+        # A lone quaternion or direction fits any attitude, and so has nothing to check.
+        if smooth and kinds and (self._has_gyro or len(kinds) > 1 or "magnetometer" in kinds):
             known = scenario.knowledge
             clock_s = math.hypot(
                 known.clock_error_s, known.along_track_error_m / _ORBITAL_SPEED_M_S
@@ -76,7 +79,7 @@ class LogReplay:
         self._scores.add(chunk)
 
     def summary(self) -> dict[str, Any]:
-        return self._scores.summary()
+        return self._scores.summary(self._smoother.exceeded if self._smoother else [])
 
     def _filtered(self, first: int) -> Chunk:
         if not first:
@@ -112,16 +115,22 @@ class LogReplay:
             slice(margin, margin + count),
         )
         start = Rotation.from_quat(filtered, scalar_first=True)
-        smoothed, sigmas = self._smoother.smooth(rows, start, flagged)
+        smoothed, sigmas, moves, was_misled = self._smoother.smooth(rows, start, flagged)
+        columns: Columns = {"inconsistent_tolerances": was_misled[own]}
+        if not self._has_gyro:  # then the fit is no better than the filter, and only checks it
+            for i, name in enumerate(f"est_sigma_{axis}_rad" for axis in "xyz"):
+                columns[name] = np.hypot(chunk.columns[name], moves[own, i])
+            return columns
         attitudes = smoothed.as_quat(scalar_first=True)
         attitudes *= np.where(np.sum(attitudes * filtered, axis=1) < 0.0, -1.0, 1.0)[:, None]
         sigmas = np.hypot(sigmas, self._forward.ambiguity_rad[rows, None])
-        if not self.scenario.estimator.gyro_driven:  # dynamics may know the rate better than a gyro
+        # Dynamics may know the rate better than a gyro, but the filter trusts every tolerance.
+        if not self.scenario.estimator.gyro_driven and not self._smoother.exceeded:
             bounds = np.column_stack([joined(f"est_sigma_{axis}_rad") for axis in "xyz"])
             bounds = np.sqrt(np.maximum(bounds**2 - self._common_rad**2, 0.0))
             is_surer = np.sum(bounds**2, axis=1) < np.sum(sigmas**2, axis=1)
             attitudes[is_surer], sigmas[is_surer] = filtered[is_surer], bounds[is_surer]
-        return self._attitude_columns(
+        return columns | self._attitude_columns(
             "smoothed", attitudes[own], sigmas[own], slice(first, first + count)
         )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from adcs.compiled.records import Floats
+from adcs_tools.fitting.excess import Excess
 from adcs_tools.logs.diagnosis.findings import Diagnosis
 from adcs_tools.logs.reading.log import WRONG_CLOCK, Log
 from adcs_tools.report.verdict import judge
@@ -39,6 +40,7 @@ class _Median:
 class _SensorScore:
     readings: int = 0
     fused: int = 0
+    isolated: int = 0
     reasons: Counter[str] = dataclasses.field(default_factory=Counter)
     residual: _Median = dataclasses.field(default_factory=_Median)
 
@@ -57,7 +59,7 @@ class LogScores:
         self._sensors = {name: _SensorScore() for name in sensors}
         self._medians = {key: _Median() for key in _MEDIANS}
         self._events: Counter[str] = Counter()
-        self._inconsistent = dict.fromkeys(("readings", "filter"), 0)
+        self._inconsistent = dict.fromkeys(("readings", "filter", "tolerances"), 0)
         self._steps, self._last_s, self._wall_s = 0, 0.0, 0.0
 
     def add(self, chunk: Chunk) -> None:
@@ -77,16 +79,18 @@ class LogScores:
             valid, ratio = columns[f"{name}_valid"], columns[f"{name}_test_ratio"]
             score.readings += int(valid.sum())
             score.fused += int(columns[f"{name}_fused"].sum())
+            score.isolated += int(np.sum(valid & columns[f"{name}_isolated"]))
             flagged = valid & columns[f"{name}_flagged"]
             score.reasons.update(columns[f"{name}_reason"][flagged].tolist())
             score.residual.add(self._scenario.fdir.gate_sigma * np.sqrt(ratio[ratio > 0.0]))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, exceeded: Sequence[Excess]) -> dict[str, Any]:
         """What needs a truth is None."""
         sensors = {
             name: {
                 "readings": score.readings,
                 "fused": score.fused,
+                "isolated": score.isolated,
                 "flagged": score.reasons.total(),
                 "flagged_by_reason": dict(score.reasons.most_common()),
                 "median_residual_sigma": score.residual.value,
@@ -106,6 +110,10 @@ class LogScores:
                 "detection": None,
                 **{key: median.value for key, median in self._medians.items()},
                 "inconsistent": {k: n / max(self._steps, 1) for k, n in self._inconsistent.items()},
+                "beyond_tolerance": [
+                    {"sensor": name or None, "error": what, "log_odds": evidence}
+                    for (name, what), _, evidence in exceeded
+                ],
                 "log": _describe(self._log),
                 "sensors": sensors,
                 "filter_resets": self._events["filter_reset"],

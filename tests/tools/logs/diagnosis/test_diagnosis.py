@@ -110,6 +110,19 @@ def test_a_step_of_the_clock_is_named_and_a_gap_is_not(tumble, step_s):
     assert findings(log, *rest) == []
 
 
+@pytest.mark.parametrize("sensors", [FIELD + SUN, TRACKER, FIELD + GYRO])
+@pytest.mark.parametrize("step_s", [6.0, -20.25])
+def test_a_step_is_named_in_slow_motion_and_with_no_gyro(tmp_path, sensors, step_s):
+    slow = Tumble(tmp_path, (0.3, 0.2, -0.2), rows=400, step_s=0.5)
+    late = np.arange(400) >= 200
+    found = findings(*slow.write(TIME + sensors, t=START_S + slow.times_s + step_s * late))
+    assert (found[0].cause, "line 202" in found[0].message) == ("step", True)
+    log, *rest = slow.write(TIME + sensors)
+    rows = log.read_text().splitlines(keepends=True)
+    log.write_text("".join(rows[:200] + rows[200 + round(2 * abs(step_s)) :]))
+    assert findings(log, *rest) == []
+
+
 def test_a_jump_of_a_quaternions_frame_is_named_and_a_wild_row_is_not(tumble):
     rows = np.arange(len(tumble.times_s))
     for turned, causes in ((rows >= 300, ["jump"]), (rows == 300, [])):

@@ -21,6 +21,11 @@ def test_an_overflow_or_a_lost_sign_is_undone_and_a_sound_value_is_kept(seed, si
     np.testing.assert_array_equal(unwrapped(true.astype(int).astype(word).astype(float)), true)
 
 
+def test_an_overflow_is_undone_in_a_spin_of_half_a_radian_a_row():
+    true = np.rint(48_000 * np.sin(0.5 * np.arange(600)[:, None] + [0, 1, 2]))
+    np.testing.assert_array_equal(unwrapped(true.astype(int).astype(np.int16).astype(float)), true)
+
+
 @quick
 @given(seeds)
 def test_readings_too_far_apart_to_follow_and_shuffled_times_are_left_alone(seed):

@@ -27,7 +27,7 @@ _GOOD_ENOUGH = 0.15  # a score below this is no better
 _CURED, _CURED_BY = 2.0, 2.5  # a score that is nearly tolerable, and so many times better
 _AS_LIKELY = 0.25
 _OFTEN = 0.25
-_CLASHES_A_STEP = 4
+_CLASHES_A_STEP = 2
 
 
 @dataclasses.dataclass(frozen=True)

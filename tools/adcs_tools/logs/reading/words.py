@@ -50,10 +50,21 @@ def _unwrapped_axis(values: Floats, span: float) -> Floats:
     steps = np.diff(values) / span
     turns = np.rint(steps)
     unclear = np.abs(steps - turns) > _CLEAR_JUMP
-    if unclear.mean() > _MOST_UNCLEAR or np.count_nonzero(turns[~unclear]) < 2:
+    if unclear.mean() > _MOST_UNCLEAR:
+        return _unwrapped_by_slope(values, span)
+    if np.count_nonzero(turns[~unclear]) < 2:
         return values
     runs = np.split(np.unwrap(values, period=span), 1 + np.flatnonzero(unclear))
     return np.concatenate([run - span * np.rint(np.mean(run) / span) for run in runs])
+
+
+def _unwrapped_by_slope(values: Floats, span: float) -> Floats:
+    """In a fast spin the steps are too long to follow, but each is still near the one before."""
+    steps = np.unwrap(np.diff(values), period=span)
+    run = values[0] + np.append(0.0, np.cumsum(steps - span * np.rint(np.mean(steps) / span)))
+    run -= span * np.rint(np.mean(run) / span)
+    # One step that is taken wrongly starts a ramp, which soon leaves the range.
+    return run if np.abs(run).max() < span else values
 
 
 def clipped(readings: Floats) -> NDArray[np.bool_]:
