@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from adcs.errors import InputError
+from sim.readers import aem
 from sim.readers import table as tables
 from sim.readers.headers import MadeHeader, made_header
 from sim.readers.json_lines import is_json, read_records
@@ -42,6 +43,7 @@ class Batch:
     """Consecutive rows under one header. A unit is empty where the file gives none.
 
     `places` has each row's number, and `place_name` says what is counted: lines or rows.
+    `rotates` is given by a form that says what it holds: a time, and a quaternion, scalar first.
     """
 
     header: list[str]
@@ -50,6 +52,7 @@ class Batch:
     places: NDArray[np.int64]
     place_name: str
     separator: str = ""
+    rotates: str = ""
 
 
 def is_parquet(path: Path) -> bool:
@@ -77,6 +80,8 @@ def read_batches(
     text = as_text(content, path)
     if text.count("\n") > ROW_LIMIT and not text.lstrip().startswith("["):
         check_length(path, text.count("\n") - 1 - sum(1 for _ in _BLANK_LINE.finditer(text)))
+    if aem.is_aem(text):
+        return map(_from_segment, aem.read_aem(str(path), text))
     if is_json(text):
         return _from_json(read_records(str(path), text))
     return _from_text(path, text, names)
@@ -228,6 +233,12 @@ def _fitted(cells: list[str], width: int) -> list[str]:
 
 def _picker(rows: list[list[str]]) -> Callable[[int], Cells]:
     return lambda index: [row[index] for row in rows]
+
+
+def _from_segment(segment: aem.Segment) -> Batch:
+    header, units, columns = list(aem.COLUMNS), [INSTANT, "", "", "", ""], list(segment.values.T)
+    rotates = f"body-to-{segment.frame}"
+    return Batch(header, units, columns.__getitem__, segment.lines, "line", rotates=rotates)
 
 
 def _from_json(records: Iterable[tuple[int, dict[str, str]]]) -> Iterator[Batch]:

@@ -7,10 +7,15 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from adcs.errors import InputError
 from sim.readers.text import excerpt
 
 DateOrder = Literal["day-first", "month-first"]
+UNIX_EPOCH_JD = 2440587.5
+ATOMIC_SCALES = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}  # the seconds by which each leads TAI
 
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)[ ,T]*(.*)")
 _DAY_OF_YEAR = re.compile(r"(\d{4})[-:/](\d{3})(?:[T :/-](.*))?")
@@ -40,6 +45,16 @@ def parse_time(text: str, order: DateOrder | None = None) -> datetime:
         raise
     except (ValueError, OverflowError):
         raise InputError(f"{excerpt(text)} is not a complete date and time. {_CURE}") from None
+
+
+def utc_from_atomic(times_s: NDArray[np.float64], scale: str) -> NDArray[np.float64]:
+    """Unix seconds, from the dates of an atomic scale that were read as if they were UTC."""
+    from skyfield.api import load
+
+    timescale = load.timescale(builtin=True)
+    ahead_s = timescale.leap_offsets + ATOMIC_SCALES[scale]
+    from_s = (timescale.leap_dates - UNIX_EPOCH_JD) * 86400.0 + ahead_s
+    return times_s - ahead_s[np.maximum(np.searchsorted(from_s, times_s, "right") - 1, 0)]
 
 
 def is_leap_second(text: str) -> bool:

@@ -166,12 +166,25 @@ def _refuse_if_doubtful(opened: OpenLog, estimates: Estimates, sensors: dict[str
         if not _is_short(opened):
             cure = (
                 "It is long enough, but the field moves too little in the sensor's axes. Give one "
-                "in which the spacecraft turns about two axes, or map a sun sensor, or its "
-                "attitude as a star tracker"
+                "in which the spacecraft turns about two axes"
             )
+        if opened.map.attitude is None:
+            cure += (
+                ". Or map a sun sensor, or if it held its attitude, say so in the map: "
+                '[attitude] held = "nadir"'
+            )
+        else:
+            cure = "Check that it held the map's [attitude] throughout, for an orbit or more"
         return InputError(f"{log} cannot fix a calibration: {cause}. {cure}")
 
-    is_alone = all(found["kind"] in ("magnetometer", "gyro") for found in sensors.values())
+    held = opened.map.attitude
+    if held and (error_deg := math.degrees(estimates.pointing_error_rad())) > 2 * held.sigma_deg:
+        raise InputError(
+            f"{log} does not fit the map's [attitude]: it lies {error_deg:.2g}° an axis from it, "
+            f"and sigma_deg is {held.sigma_deg:g}. Check the axes and the mountings, or take only "
+            "the part in which it was held, with time.earliest and time.latest"
+        )
+    is_alone = not held and all(f["kind"] in ("magnetometer", "gyro") for f in sensors.values())
     for sensor in (each for each in estimates.sensors if each.kind == "magnetometer"):
         name, found = sensor.name, sensors[sensor.name]
         if (sigma_nt := 1e9 * estimates.sigma((name, "offset")).max()) > _VAGUEST_OFFSET_NT:

@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs_tools.calibrate.fitting import Fitted, Residuals
 from adcs_tools.fitting.models import mounting, response
 from adcs_tools.fitting.unknowns import CLOCK, CLOCK_RATE, Key
 from adcs_tools.fitting.weights import scatter
+from adcs_tools.logs.cleaning.held import HELD
 from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S, Instrument
 from adcs_tools.logs.cleaning.strength import SYMMETRIC
 from adcs_tools.logs.cleaning.varying import OFFSET_UNITS
@@ -37,8 +39,9 @@ class Estimates:
 
     def __init__(self, fitted: Fitted, start_s: float) -> None:
         self._fitted, self._unknowns, self._start_s = fitted, fitted.fit.unknowns, start_s
-        self.sensors = fitted.samples.instruments
-        self.reference = min(self.sensors, key=self._vagueness)
+        self._aligned = fitted.samples.instruments
+        self.sensors = [each for each in self._aligned if each.name != HELD]
+        self.reference = min(self._aligned, key=self._vagueness)
 
     def sigma(self, key: Key) -> Floats:
         return np.sqrt(np.diag(self._fitted.covariance)[self._unknowns.slices[key]])
@@ -75,8 +78,14 @@ class Estimates:
 
     def common_alignment_rad(self) -> float:
         """Sensors that lie so far from each other have a mean that is about so far from true."""
-        priors = (self._unknowns.sigmas[each.name, "alignment"] for each in self.sensors)
+        priors = (self._unknowns.sigmas[each.name, "alignment"] for each in self._aligned)
         return sum(sigma**-2 for sigma in priors) ** -0.5
+
+    def pointing_error_rad(self) -> float:
+        """1σ an axis of the fitted attitudes about the one that the map says was held."""
+        held = next(each for each in self._aligned if each.name == HELD)
+        said = Rotation.from_quat(held.readings, scalar_first=True)
+        return scatter((said.inv() * self._fitted.fit.attitudes).as_rotvec(), 3)
 
     def of(self, sensor: Instrument) -> dict[str, Any]:
         (ending, unit), name, unknowns = UNITS[sensor.kind], sensor.name, self._unknowns

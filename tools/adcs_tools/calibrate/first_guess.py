@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs.errors import InputError
 from adcs_tools.logs.cleaning import stamps, thinning
+from adcs_tools.logs.cleaning.held import held_instruments
 from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.strength import fit_strength, strength_residuals
@@ -119,6 +120,9 @@ def chosen_rows(mended: Mended) -> tuple[thinning.Rows, thinning.Rows]:
 def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
     """The flight filter's attitudes. One direction may leave several, the likeliest first."""
     opened = dataclasses.replace(mended.opened, log=mended.opened.log.at(rows))
+    for held in held_instruments(opened):
+        yield Rotation.from_quat(held.readings, scalar_first=True)
+        return
     changes: dict[str, Any] = {"fdir.detector": "gate", "fdir.recovery": "ignore"}
     changes["estimator.gyro_driven"] = leading_gyro(mended.rough) is not None
     # A gyro's scale is not yet known, which is much the same as a doubtful clock.

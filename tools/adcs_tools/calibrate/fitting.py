@@ -14,6 +14,7 @@ from adcs_tools.fitting.fit import Fit
 from adcs_tools.fitting.models import Model, Term
 from adcs_tools.fitting.samples import Samples, take_samples
 from adcs_tools.fitting.unknowns import CLOCK, Unknowns
+from adcs_tools.logs.cleaning.held import HELD, held_instruments
 from adcs_tools.logs.cleaning.instruments import Instrument, Tolerance
 from adcs_tools.logs.reading.channels import ATTITUDE
 
@@ -61,6 +62,7 @@ def fit_log(mended: Mended) -> Fitted:
 
     def sampled(sensors: list[Instrument]) -> Samples:
         wide = [dataclasses.replace(e.at(rows), tolerance=_PRIORS[e.kind]) for e in sensors]
+        wide += [each.at(rows) for each in held_instruments(opened)]
         samples = take_samples(times_s, wide, fitted, opened.track, opened.log.max_gap_s)
         dipoles = opened.dipoles_when_read_a_m2()
         dipoles = None if dipoles is None else dipoles[rows[fitted]]
@@ -89,6 +91,7 @@ def fit_log(mended: Mended) -> Fitted:
             np.broadcast_to(term.shows_noise, len(term.rows)),
         )
         for name, term in _residuals(samples, fit.unknowns, fit).items()
+        if name != HELD
     }
     covariance = fit.settle(samples, _MOST_STEPS).cautious_covariance(_BLOCKS)
     return Fitted(samples, fit, covariance, residuals, held_out)

@@ -18,6 +18,7 @@ from adcs_tools.fitting.weights import (
     persistence,
     reading_weights,
 )
+from adcs_tools.logs.cleaning.held import HELD
 from adcs_tools.logs.cleaning.strength import SYMMETRIC
 
 _LARGEST_TURN_RAD = 0.5
@@ -140,10 +141,11 @@ class Fit:
                 absorbed = solution.absorbed(weighted[each.name])
                 self._note_leverage(key, absorbed, response(each, unknowns))
         if not self._trust_noise:
-            for key in (key for key in unknowns.drifts if key != ALBEDO):
+            # How well an attitude was held is the map's word: the errors that matter do not show.
+            for key in (key for key in unknowns.drifts if key != ALBEDO and key[0] != HELD):
                 unknowns.relearn([key], solution.covariance, 0.0)
             # The turns that the log shows say how large the others are likely to be.
-            turned = [key for key in unknowns.slices if key[1] == "alignment"]
+            turned = [key for key in unknowns.slices if key[1] == "alignment" and key[0] != HELD]
             unknowns.relearn(turned, solution.covariance, _PRIOR_TURNS)
         grown = 3.0 * np.abs(np.log(self._sizes() / before))
         return solution, max(moved, np.abs(shifts).max(initial=0.0), grown.max())

@@ -143,7 +143,11 @@ class Model:
             read = Rotation.from_quat(sensor.readings[rows], scalar_first=True)
             same = np.broadcast_to(np.eye(3), (len(rows), 3, 3))
             slopes = self._only_fitted({(sensor.name, "alignment"): same})
-            return Term(rows, (axes.inv() * read).as_rotvec(), axes.inv().as_matrix(), slopes, 3)
+            residuals = (axes.inv() * read).as_rotvec()
+            if drift := self._unknowns.drifts.get(key := (sensor.name, "drift")):
+                slopes[key] = np.kron(drift.shares[rows, None, :], np.eye(3)).astype(float)
+                residuals -= slopes[key] @ self._unknowns[key]
+            return Term(rows, residuals, axes.inv().as_matrix(), slopes, 3)
         if sensor.kind == "photodiode":
             return self._photodiode(sensor, rows, axes)
         if sensor.kind == "gyro":

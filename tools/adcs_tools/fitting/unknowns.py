@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from adcs.compiled.records import Floats
 from adcs.models.earthshine import ALBEDO_SIGMA
 from adcs_tools.fitting.samples import Samples
+from adcs_tools.logs.cleaning.held import HELD
 from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S, Instrument
 
 Key = tuple[str, str]  # a sensor's name, or nothing for what all share, and what is wrong with it
@@ -21,11 +22,12 @@ FIELD_SIGMA_T = 1.5e-7  # IGRF misses the crust and the currents in space
 _FLEETING_S = 250.0
 _SCALE_DRIFT, _WARM_SCALE = 0.005, 0.1
 _FASTEST_GROWTH, _MOST_GROWTH = 1.5, 10.0  # of a prior in one step, and in all
-_HELD = 1e6  # the precision of what must be zero, over that of the drift itself
+_FIXED = 1e6  # the precision of what must be zero, over that of the drift itself
 _CLOCK_RATE_SIGMA, _CLOCK_RATE_AFTER_S = 3e-4, 8000.0  # a shorter log cannot show it
 _SMOOTHNESS = 0.93  # from Gauss-Markov at 0 to Matérn 3/2 at 1
 _SUNLIT_SIGMA_T = 2e-6  # from the currents of the solar cells
 _KNOT_SPACING_S = {"magnetometer": 240.0, "gyro": 900.0, "photodiode": 240.0}
+_POINTING_KNOTS_S = 240.0
 _MOST_SPAN_S = 8000.0  # a longer log gets knots further apart, and no more of them
 _TEMPERATURE_SIGMAS = {"magnetometer": 2e-5, "gyro": 0.02}  # over the whole range that was logged
 _TORQUER_SIGMA_T_PER_A_M2 = 1e-4
@@ -68,9 +70,9 @@ class Unknowns:
                 self._add_covariates(each, samples)
         self.constants = sum(map(len, self._shapes.values()))
         for each in samples.instruments:
-            if each.kind not in _KNOT_SPACING_S:
+            if each.kind not in _KNOT_SPACING_S and each.name != HELD:
                 continue
-            drift = _drift(samples.times_s, _KNOT_SPACING_S[each.kind])
+            drift = _drift(samples.times_s, _KNOT_SPACING_S.get(each.kind, _POINTING_KNOTS_S))
             if each.kind == "photodiode":
                 self._add_drift(ALBEDO, ALBEDO_SIGMA, _fleeting(drift), 1)
             else:
@@ -149,7 +151,7 @@ class Unknowns:
 def _about_its_mean(drift: Drift) -> Drift:
     """The same with a mean of zero. Any other would cancel against the constant it adds to."""
     mean = drift.shares.mean(axis=0)
-    return drift._replace(precision=drift.precision + _HELD * np.outer(mean, mean))
+    return drift._replace(precision=drift.precision + _FIXED * np.outer(mean, mean))
 
 
 def _fleeting(drift: Drift) -> Drift:

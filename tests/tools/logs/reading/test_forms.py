@@ -270,6 +270,10 @@ def test_a_photodiode_logged_as_an_angle(tmp_path, origin, law):
         (MAP + 'angle_from = "face"\n', "for photodiodes only"),
         (MAP + 'order = "scalar-first"\n', "for quaternions only"),
         (TIME + FIELD.replace("magnetometer", "sun").replace("uT", "deg"), "unit: has no effect"),
+        (CELL + 'temperature_column = "time"\n', "for magnetometers and gyros only"),
+        ('sheet = "Data"\n' + MAP, "sheet has no effect"),
+        (MAP + "varying.per_degree = [1, 0, 0]\n", "give temperature_column"),
+        (MAP + '[attitude]\nheld = "nadir"\nquaternion = [1, 0, 0, 0]\n', "goes with held"),
     ],
 )
 def test_a_key_that_would_have_no_effect_is_refused(tmp_path, map_text, message):

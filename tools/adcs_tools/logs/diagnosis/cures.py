@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
+from adcs_tools.logs.cleaning.held import HELD, held_attitudes, to_frame
 from adcs_tools.logs.cleaning.strength import fit_strength, sphere_factor
 from adcs_tools.logs.diagnosis.checks import Evidence, Pace, against_models, carried_by_gyros
 from adcs_tools.logs.reading.channels import ATTITUDE, DIRECTIONS
@@ -40,11 +41,14 @@ class Cure(NamedTuple):
 
     @property
     def sensor(self) -> str:
-        return ONBOARD if self.table == "onboard" else self.table.removeprefix("sensors.")
+        tables = {"onboard": ONBOARD, "attitude": HELD}
+        return tables.get(self.table, self.table.removeprefix("sensors."))
 
 
 def cures(opened: OpenLog, evidence: Evidence, suspects: set[str]) -> Iterator[Cure]:
-    for name in sorted(suspects):
+    if HELD in suspects:
+        yield from _other_axes_held(opened, evidence)
+    for name in sorted(suspects - {HELD}):
         sensor, table = evidence.sensors[name], "onboard" if name == ONBOARD else f"sensors.{name}"
         channel = opened.channels[table][0]
         if sensor.kind == ATTITUDE and isinstance(channel, AttitudeChannel):
@@ -249,6 +253,23 @@ def _conventions(
             )
 
 
+def _other_axes_held(opened: OpenLog, evidence: Evidence) -> Iterator[Cure]:
+    """The other 23 ways to lay the body's axes along those of the attitude that the map gives."""
+    held = opened.map.attitude
+    assert held is not None
+    for turn in Rotation.create_group("O"):
+        if turn.magnitude() < 1.0:
+            continue
+        other = to_frame(held) * turn
+        keys = {"down": other.as_matrix()[2], "ahead": other.as_matrix()[0]}
+        if held.quaternion:
+            keys = {"quaternion": other.as_quat(scalar_first=True)}
+        lines = [f"{key} = {(value.round(6) + 0.0).tolist()}" for key, value in keys.items()]
+        read = Rotation.from_quat(evidence.sensors[HELD].readings, scalar_first=True)
+        changed = _with(evidence, HELD, readings=(read * turn).as_quat(scalar_first=True))
+        yield Cure("attitude", "axes", "The readings fit other body axes", lines, changed, 0.04)
+
+
 def _clock(opened: OpenLog, evidence: Evidence) -> Cure:
     """Any shift within an orbit either way is tried, and every time zone, and a day."""
     period_s = min(opened.track.elements_at(0.0).period_s, 3.0 * _HOUR_S)
@@ -272,6 +293,9 @@ def _clock(opened: OpenLog, evidence: Evidence) -> Cure:
             "stale, so give --orbit fresher ones if you can"
         )
     lines = [f"offset_s = {opened.map.time.offset_s + shift_s:.10g}"]
+    if held := opened.map.attitude:
+        readings = held_attitudes(held, opened.track, evidence.times_s + shift_s)
+        evidence = _with(evidence, HELD, readings=readings)
     return Cure("time", cause, said, lines, dataclasses.replace(evidence, around=around), 0.3)
 
 
@@ -280,10 +304,11 @@ def _best_shift(opened: OpenLog, evidence: Evidence, shifts_s: Floats) -> float:
     times_s = np.add.outer(shifts_s, evidence.times_s[few])
     ordered_s, back = np.unique(times_s, return_inverse=True)
     everywhere = opened.track.surroundings(ordered_s)
+    sensors = {name: each for name, each in evidence.sensors.items() if name != HELD}
 
     def misfit(rows: Any) -> float:
         around = Surroundings(*(each[rows] for each in everywhere))
-        shifted = dataclasses.replace(evidence, some=few, around=around)
+        shifted = dataclasses.replace(evidence, sensors=sensors, some=few, around=around)
         return sum(np.log(check.score + 0.05) for check in against_models(shifted))
 
     return float(shifts_s[np.argmin([misfit(rows) for rows in back.reshape(times_s.shape)])])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs_tools.logs.cleaning import thinning
+from adcs_tools.logs.cleaning.held import held_instruments
 from adcs_tools.logs.cleaning.instruments import Instrument
 from adcs_tools.logs.cleaning.turning import LEAST_READINGS, turns
 from adcs_tools.logs.diagnosis.checks import Check, Evidence, Pace, run_checks
@@ -151,7 +152,7 @@ def _on_clipping(log: Log) -> list[Finding]:
 
 
 def _gather(opened: OpenLog, instruments: Sequence[Instrument]) -> Evidence:
-    log, sensors = opened.log, list(instruments)
+    log, sensors = opened.log, [*instruments, *held_instruments(opened)]
     if "onboard" in log.channels:
         attitudes, as_given = log.channels["onboard"], (np.eye(4), np.zeros(4))
         sensors.append(

@@ -60,6 +60,8 @@ def _refuse_idle_keys(channel: Channel, quantity: str) -> None:
     if quantity != "photodiode" and channel.unit and not _has_unit(channel, quantity):
         what = "a quaternion" if quantity == ATTITUDE else "a vector of three columns"
         raise ValueError(f"unit: has no effect on {what}. Leave it out")
+    if quantity not in ("gyro", "magnetometer") and getattr(channel, "temperature_column", None):
+        raise ValueError("temperature_column: is for magnetometers and gyros only")
     for name in ("order", "rotates"):
         if quantity != ATTITUDE and getattr(channel, name, None):
             raise ValueError(f"{name}: is for quaternions only")

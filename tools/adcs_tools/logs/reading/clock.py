@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
-from skyfield.api import load
 
 from adcs.compiled.records import Floats
 from adcs.errors import InputError
@@ -17,15 +16,20 @@ from adcs_tools.logs.reading.tally import Tally
 from adcs_tools.logs.reading.units import SECONDS
 from adcs_tools.logs.reading.words import unwrapped_counter
 from sim.readers.text import excerpt
-from sim.readers.times import AmbiguousTime, date_order, is_leap_second, parse_time
+from sim.readers.times import (
+    UNIX_EPOCH_JD,
+    AmbiguousTime,
+    date_order,
+    is_leap_second,
+    parse_time,
+    utc_from_atomic,
+)
 
 PLAUSIBLE_DAYS = 180  # from the orbit's elements, which are long useless by then
 
 _DAY_S = 86400.0
-_UNIX_EPOCH_JD = 2440587.5
-_DAY_COUNTS = {"julian": _UNIX_EPOCH_JD, "modified-julian": 40587.0, "excel": 25569.0}
+_DAY_COUNTS = {"julian": UNIX_EPOCH_JD, "modified-julian": 40587.0, "excel": 25569.0}
 _GPS_EPOCH_S = datetime(1980, 1, 6, tzinfo=UTC).timestamp()
-_TAI_MINUS_GPS_S = 19.0
 _BELIEVABLE_S = (365 * _DAY_S, datetime(2052, 1, 1, tzinfo=UTC).timestamp())
 _IN_ORDER = 0.9
 _JUMP_S = 3600.0
@@ -112,15 +116,8 @@ def _from_counts(clock: Clock, counts: Floats) -> Floats:
             return (counts - _DAY_COUNTS[clock.format]) * _DAY_S
         seconds = counts * SECONDS[clock.unit]
     if clock.format == "gps":
-        return _without_leap_seconds(seconds + _GPS_EPOCH_S)
+        return utc_from_atomic(seconds + _GPS_EPOCH_S, "GPS")
     return seconds + (clock.epoch.timestamp() if clock.epoch else 0.0)
-
-
-def _without_leap_seconds(gps_s: Floats) -> Floats:
-    timescale = load.timescale(builtin=True)
-    ahead_s = timescale.leap_offsets - _TAI_MINUS_GPS_S
-    from_s = (timescale.leap_dates - _UNIX_EPOCH_JD) * _DAY_S + ahead_s
-    return gps_s - ahead_s[np.maximum(np.searchsorted(from_s, gps_s, "right") - 1, 0)]
 
 
 def _from_dates(clock: Clock, texts: list[str], columns: Columns) -> Floats:

@@ -28,7 +28,8 @@ class Columns:
 
     A row's time is what `time_texts` spells, if anything, plus `time_counts`. The counts are in the
     map's unit for its formats that count, and else in seconds: Unix seconds if `has_instants`.
-    `all_names` has every name in the file, and `places` each row's number.
+    `all_names` has every name in the file, and `places` each row's number. `rotates` has what
+    the file itself says of its quaternion.
     """
 
     def __init__(self, path: Path, log_map: LogMap, units: Mapping[str, str | None]) -> None:
@@ -42,6 +43,7 @@ class Columns:
         self.has_instants = False
         self.all_names: dict[str, None] = {}
         self.found: set[str] = set()
+        self.rotates: set[str] = set()
         self.place_name = "line"
         self._name_of = functools.cache(self._wanted_name)
 
@@ -57,12 +59,17 @@ class Columns:
     def _read(self, batch: Batch) -> tuple[NDArray[np.int64], Floats, Floats]:
         """Places, counts of time, and numbers [row, column]."""
         self.place_name = batch.place_name
+        self._long = None if batch.rotates else self._long
         wanted = {} if self._long else dict(self._as_they_are(batch))
         if not wanted and not self.found:
             self._long = self._long or self._plainly_long(batch)
         if self._long:
             wanted = dict(self._pivoted(batch, self._long))
-        clock = [self._cells(batch, name) for name in self._map.time.column]
+        if batch.rotates:  # an AEM may go with files whose times have another name and form
+            self.rotates.add(batch.rotates)
+            clock = [(batch.cells(0), INSTANT)]
+        else:
+            clock = [self._cells(batch, name) for name in self._map.time.column]
         counted = clock if self._map.time.is_count else []
         self._judge_mark(
             [*(cells for _, cells, _ in wanted.values()), *(c for c, _ in counted)], batch

@@ -1,5 +1,6 @@
 """Gather the rows of all a log's files into one table."""
 
+import json
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
@@ -12,8 +13,9 @@ from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.logs.reading import clock
 from adcs_tools.logs.reading.columns import Columns, no_such_column
-from adcs_tools.logs.reading.log_map import Channel, LogMap, Source
+from adcs_tools.logs.reading.log_map import AttitudeChannel, Channel, LogMap, Source
 from adcs_tools.logs.reading.tally import PLACES_A_FILE, Finding, Tally
+from sim.readers import aem
 from sim.readers.batches import check_length
 from sim.results.folder import TELEMETRY
 
@@ -64,6 +66,11 @@ def read_files(files: Sequence[Path], log_map: LogMap, channels: Mapping[str, Ch
     for source in units:
         _check_found(source, files, [columns for columns, own in read if source in own])
     read = [(columns, own) for columns, own in read if columns.found]
+    if log_map.sheet is not None and all(columns.place_name == "line" for columns, _ in read):
+        raise InputError(f"the map's sheet has no effect: {files[0]} is no workbook. Leave it out.")
+    for key, channel in channels.items():
+        for columns in (columns for columns, _ in read if channel.columns[0] in columns.found):
+            _check_convention(key, channel, columns)
 
     sources, several = list(units), len(files) > 1
     tally = Tally(
@@ -100,6 +107,24 @@ def _holds(path: Path, source: Source) -> bool:
     spellings = (path.name, path.stem, path.absolute().as_posix())
     patterns = (source.file, f"*/{source.file}")
     return source.file == path.name or any(fnmatch(s, p) for s in spellings for p in patterns)
+
+
+def _check_convention(key: str, channel: Channel, columns: Columns) -> None:
+    if not columns.rotates:
+        return
+    if len(columns.rotates) > 1:
+        raise InputError(f"{columns.path} changes its frame. Give each frame a file of its own.")
+    (rotates,), parts = columns.rotates, list(aem.COLUMNS[1:])
+    orders = {"scalar-first": parts, "scalar-last": [*parts[1:], parts[0]]}
+    if not (
+        isinstance(channel, AttitudeChannel)
+        and channel.rotates == rotates
+        and [name.upper() for name in channel.columns] == orders.get(channel.order or "")
+    ):
+        raise InputError(
+            f"{columns.path} is an AEM, which says what its quaternion means. Under [{key}], put "
+            f'columns = {json.dumps(parts)}, order = "scalar-first" and rotates = "{rotates}".'
+        )
 
 
 def _check_found(source: Source, files: Sequence[Path], tried: list[Columns]) -> None:

@@ -15,9 +15,11 @@ from sim.readers.times import DateOrder, parse_time
 from sim.scenario.hardware import SENSOR_KINDS, AnySensor
 from sim.scenario.layers import validate
 from sim.scenario.section import (
+    Axis,
     NotNegative,
     Number,
     Positive,
+    Quaternion,
     Section,
     Switch,
     Triple,
@@ -91,6 +93,8 @@ class Clock(Section):
             raise refuse("column", f"a {self.format} time takes one column")
         if "unit" in self.model_fields_set and self.format not in ("unix", "gps", "elapsed"):
             raise refuse("unit", "is for the formats unix, gps and elapsed only")
+        if self.date_order and self.format != "date":
+            raise refuse("date_order", 'is for format = "date" only')
         return self
 
     @property
@@ -235,6 +239,28 @@ class SensorChannel(AttitudeChannel):
         return value
 
 
+class HeldAttitude(Section):
+    """What the spacecraft was pointing at through the whole log."""
+
+    held: Literal["nadir", "inertial"] = key(..., "The frame in which it kept still")
+    down: Axis = key((0.0, 0.0, 1.0), "At nadir, the body axis that faces the Earth")
+    ahead: Axis = key((1.0, 0.0, 0.0), "And the one toward its velocity")
+    quaternion: Quaternion | None = key(None, "If inertial: from the body to GCRS, scalar first")
+    sigma_deg: Positive = key(1.0, "How well it was held, 1σ an axis", le=15)
+
+    @model_validator(mode="after")
+    def _hang_together(self) -> Self:
+        if (self.held == "inertial") != (self.quaternion is not None):
+            raise refuse("quaternion", 'goes with held = "inertial": give both or neither')
+        for name in ("down", "ahead"):
+            if self.quaternion and name in self.model_fields_set:
+                raise refuse(name, 'is for held = "nadir" only')
+        lengths = np.linalg.norm(self.down) * np.linalg.norm(self.ahead)
+        if abs(np.dot(self.down, self.ahead)) > 0.02 * lengths:
+            raise refuse("ahead", "must be at right angles to down")
+        return self
+
+
 class LogMap(Section):
     format_version: Whole = key(FORMAT_VERSION, "Of this file's layout", ge=1)
     scenario: str | None = key(None, "The spacecraft: a built-in name or a file")
@@ -250,6 +276,7 @@ class LogMap(Section):
     wheel_torques: Channel | None = None
     dipoles: Channel | None = None
     onboard: AttitudeChannel | None = key(None, "The spacecraft's own estimate, to compare with")
+    attitude: HeldAttitude | None = None
 
     @field_validator("sensors")
     @classmethod
@@ -264,6 +291,17 @@ class LogMap(Section):
         for name in self.actuators:
             if self.scenario is None:
                 raise refuse(name, 'needs scenario = "FILE", which gives their axes and sizes')
+        return self
+
+    @model_validator(mode="after")
+    def _have_each_cause(self) -> Self:
+        for name, sensor in self.sensors.items():
+            if (varying := sensor.varying) is None:
+                continue
+            if (varying.per_degree or varying.scale_per_degree) and not sensor.temperature_column:
+                raise refuse(f"sensors.{name}.varying", "goes by degrees: give temperature_column")
+            if varying.per_a_m2 and not self.dipoles:
+                raise refuse(f"sensors.{name}.varying.per_a_m2", "has no effect without [dipoles]")
         return self
 
     @model_validator(mode="after")

@@ -76,9 +76,11 @@ def open_with(
     channels = mapped_channels(map_path, log_map, base)
     sets = _element_sets(map_path, log_map, orbit, base)
     needy = [name for name, (channel, kind) in channels.items() if _needs_orbit(channel, kind)]
-    if not sets and (needy or orbit.satellite):
+    needy += ["attitude"] if log_map.attitude and log_map.attitude.held == "nadir" else []
+    needy += ["--satellite"] if orbit.satellite else ["satellite"] if log_map.satellite else []
+    if needy and not sets:
         raise InputError(
-            f"{needy[0] if needy else '--satellite'} needs an orbit: give --orbit a TLE or an OMM "
+            f"{needy[0]} needs an orbit: give --orbit a TLE or an OMM "
             f'from the time of the log, or put orbit = "FILE" in {map_path}'
         )
     log = read_log(paths, log_map, channels, [each.epoch for each in sets])

@@ -64,7 +64,11 @@ class _Column:
 
 def starter_map(paths: Sequence[Path]) -> str:
     batches = {path: _first_batch(path) for path in log_files(paths)}
-    tables = {path: _columns(batch) for path, batch in batches.items()}
+    messages = [batch for batch in batches.values() if batch.rotates]
+    tables = {path: _columns(batch) for path, batch in batches.items() if not batch.rotates}
+    if not tables:
+        lines = ["[time]", f"column = {_quoted(messages[0].header[0])}", "", "[sensors.attitude]"]
+        return "\n".join([*lines, 'kind = "star-tracker"', *_message_keys(messages[0])])
     first = next(iter(tables.values()))
     clock = _clock_columns(first)
     lines = ["[time]", *_clock_keys(clock)]
@@ -86,8 +90,9 @@ def starter_map(paths: Sequence[Path]) -> str:
         name = f"{kind if sensors else 'first'}{numbers[kind] if counts[kind] > 1 else ''}"
         choices = "" if sensors else f"  # {', '.join(SENSOR_KINDS)}"
         lines += ["", f"[sensors.{name}]", f'kind = "{kind}"{choices}', *_channel_keys(kind, parts)]
-    for parts in [each for each in quaternions if not _is_tracker(each)][:1]:
-        lines += ["", "[onboard]", *_channel_keys("onboard", parts)]
+    estimates = [_channel_keys("onboard", each) for each in quaternions if not _is_tracker(each)]
+    for keys in [*map(_message_keys, messages), *estimates][:1]:
+        lines += ["", "[onboard]", *keys]
     for parts in wheels:
         lines = ['scenario = "?"  # it gives the axes and sizes of the wheels', "", *lines]
         lines += ["", "[wheel_speeds]", *_channel_keys("wheel_speeds", parts)]
@@ -96,6 +101,12 @@ def starter_map(paths: Sequence[Path]) -> str:
     if others := [each.label for each in columns if each not in drafted]:
         lines += ["", f"# Also in the log: {_quoted(others[:60])}"]
     return "\n".join(lines)
+
+
+def _message_keys(aem: Batch) -> Iterator[str]:
+    yield f"columns = {_quoted(aem.header[1:])}"
+    yield 'order = "scalar-first"'
+    yield f'rotates = "{aem.rotates}"'
 
 
 def _first_batch(path: Path) -> Batch:
