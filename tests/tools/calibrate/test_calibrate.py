@@ -12,7 +12,7 @@ from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.diagnosis.findings import diagnose
 from adcs_tools.logs.reading.opening import OrbitChoice, open_log
 from command_line import adcs
-from made_up_log import FIELD, GYRO, START_S, SUN, TIME, Tumble
+from made_up_log import FIELD, GYRO, START_S, SUN, TIME, TRACKER, Tumble
 from sim import FlightSoftware, load_run, load_scenario, simulate
 from sim.world.build_errors import sensor_errors
 
@@ -217,3 +217,18 @@ def test_two_cures_that_fit_alike_are_both_given_and_neither_is_taken(tmp_path):
     outcome = adcs("calibrate", *arguments, "--out", tmp_path / "new.toml")
     assert outcome.status == 2
     assert all(f"[sensors.{name}]" in outcome.err for name in ("gyro", "magnetometer"))
+
+
+def test_a_sensor_is_not_turned_far_to_fit_the_others(tmp_path):
+    tumble = Tumble(tmp_path, (2, -0.7, 1.5), rows=200, step_s=2)
+    askew = Rotation.from_rotvec([0.45, 0.35, 0.3]).apply(tumble.true["w"])
+    arguments = tumble.write(TIME + GYRO + TRACKER, w=askew)
+    outcome = adcs("calibrate", *arguments, "--out", tmp_path / "new.toml")
+    assert (outcome.status, "turn gyro by 37°" in outcome.err) == (2, True), outcome.err
+
+
+def test_a_noise_that_the_log_cannot_show_is_not_lowered(tmp_path):
+    """Over 4 s the gyro strays by three times the tracker's noise."""
+    arguments = Tumble(tmp_path, (2, -0.7, 1.5), rows=400, step_s=4).write(TIME + GYRO + TRACKER)
+    found = calibrate(arguments, tmp_path / "new.toml", "--no-report")["sensors"]["tracker"]
+    assert found["noise_arcsec"] == pytest.approx(206, rel=0.2)

@@ -16,13 +16,14 @@ from adcs_tools.calibrate.estimates import Estimates
 from adcs_tools.calibrate.first_guess import Mended, mended_log
 from adcs_tools.calibrate.fitting import Fitted, fit_log
 from adcs_tools.calibrate.keys import plain, sensor_keys
+from adcs_tools.calibrate.trial import try_calibration
 from adcs_tools.logs.cleaning.instruments import Instrument, instruments
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.strength import strength_residuals
 from adcs_tools.logs.cleaning.varying import steadied
 from adcs_tools.logs.reading.channels import CLIPPED
 from adcs_tools.logs.reading.log_map import FORMAT_VERSION, Clock, checked_map
-from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice
+from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice, open_with
 
 _VAGUEST_OFFSET_NT = 2500.0  # about 5° of direction
 _NOISIEST_NT = 8000.0
@@ -30,7 +31,6 @@ _LEAST_SPREAD_RAD = {True: 0.1, False: 0.03}  # with no other direction to help,
 _WORSE_HELD_OUT = 4.0
 _LINEAR_CLOCK_S = 20.0
 _SURE_SIGMAS = 3.0
-_MOST_FLIGHT_ERROR = 0.03  # of the field's strength
 
 
 class Strengths(NamedTuple):
@@ -56,9 +56,11 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     mended = mended_log(paths, map_path, orbit)
     fitted, mendings = fit_log(mended), mended.mendings
     estimates = Estimates(fitted, mended.opened.track.start_s)
-    # The field is taken to change in a straight line with the clock, which holds only so far.
-    if abs(shift_s := _sure_shift_s(estimates)) > _LINEAR_CLOCK_S:
-        mended = mended_log(paths, map_path, orbit, mended.opened.map.time.offset_s + shift_s)
+    # The field is taken to change in a straight line with the clock, which holds only so far. And
+    # a gyro's scale takes up the drift of the clock that it was fitted with.
+    clock = _clock_keys(mended.opened.map.time, estimates)
+    if abs(_sure_shift_s(estimates)) > _LINEAR_CLOCK_S or "drift_ppm" in clock:
+        mended = mended_log(paths, map_path, orbit, mended.table["time"] | clock)
         fitted = fit_log(mended)
         estimates = Estimates(fitted, mended.opened.track.start_s)
     opened = mended.opened
@@ -75,21 +77,10 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
     table = copy.deepcopy(mended.table) | {"common_alignment_deg": plain(common_deg, 3)}
     for name, found in sensors.items():
         table["sensors"][name] |= sensor_keys(found)
-    rate, rate_sigma, middle_s = estimates.clock_rate()
-    is_drifting = abs(rate) > _SURE_SIGMAS * rate_sigma
+    rate, rate_sigma, _ = estimates.clock_rate()
     strengths = _strengths(mended, table, shift_s)
-    for name, ratio in _flight_strength_ratios(mended, table).items():
-        sensors[name]["flight_strength_ratio"] = ratio
-        if abs(ratio - 1.0) > _MOST_FLIGHT_ERROR:
-            raise InputError(
-                f"{opened.log.name} cannot fix a calibration: the keys for flight code would give "
-                f"{name} {ratio:.3g} times the field's strength. Its scale changes too much in "
-                "this log: take a part of it, with time.earliest and time.latest"
-            )
-    if is_drifting:
-        table["time"] |= _drift_keys(opened.map.time, rate, middle_s, shift_s)
+    table["time"] |= _clock_keys(opened.map.time, estimates)
     if shift_s:
-        table["time"]["offset_s"] = round(opened.map.time.offset_s + shift_s, 6)
         for varying in (each.get("varying", {}) for each in table["sensors"].values()):
             varying |= (
                 {"unix_s": [t + shift_s for t in varying["unix_s"]]} if "drift" in varying else {}
@@ -99,6 +90,9 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         sensors[name]["strength_rms_nt"] = 1e9 * np.sqrt(np.mean(each.after_t**2))
         sensors[name]["strength_median_before_nt"] = 1e9 * np.median(np.abs(each.before_t))
         sensors[name]["strength_median_nt"] = 1e9 * np.median(np.abs(each.after_t))
+    warnings = _warnings(opened, estimates)
+    as_written = open_with(paths, checked_map(table, map_path), map_path, orbit)
+    warnings += try_calibration(as_written, sensors)
 
     summary = {
         "format_version": FORMAT_VERSION,
@@ -118,9 +112,18 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         "reference": estimates.reference.name,
         "common_alignment_deg": common_deg,
         "sensors": sensors,
-        "warnings": _warnings(opened, estimates),
+        "warnings": warnings,
     }
     return Calibration(plain(summary, 13), table, opened, fitted, strengths)
+
+
+def _clock_keys(clock: Clock, estimates: Estimates) -> dict[str, Any]:
+    """The map's keys for what the fit is sure of."""
+    shift_s, (rate, rate_sigma, middle_s) = _sure_shift_s(estimates), estimates.clock_rate()
+    keys = {"offset_s": round(clock.offset_s + shift_s, 6)} if shift_s else {}
+    if abs(rate) > _SURE_SIGMAS * rate_sigma:
+        return keys | _drift_keys(clock, rate, middle_s, shift_s)
+    return keys
 
 
 def _drift_keys(clock: Clock, rate: float, middle_s: float, shift_s: float) -> dict[str, Any]:
@@ -132,21 +135,6 @@ def _drift_keys(clock: Clock, rate: float, middle_s: float, shift_s: float) -> d
         "drift_ppm": plain(total_ppm, 5),
         "drift_from": datetime.fromtimestamp(round(from_s), UTC),
     }
-
-
-def _flight_strength_ratios(mended: Mended, table: dict[str, Any]) -> dict[str, float]:
-    """Each magnetometer's usual strength over IGRF's, by the keys that flight code gets."""
-    opened = dataclasses.replace(mended.opened, map=checked_map(table, mended.opened.map_path))
-    ratios = {}
-    for each in instruments(Designer(opened).scenario({}), opened.log):
-        if each.kind == "magnetometer":
-            rows = np.flatnonzero(each.has_reading)
-            field_t = opened.track.surroundings(
-                opened.log.times_s[rows] - opened.track.start_s
-            ).field_t
-            read_t = np.hypot.reduce(each.at(rows).corrected(), axis=1)
-            ratios[each.name] = float(np.median(read_t / np.linalg.norm(field_t, axis=1)))
-    return ratios
 
 
 def _sure_shift_s(estimates: Estimates) -> float:

@@ -27,7 +27,7 @@ from sim.readers.text import read_toml
 MOST_ROWS = 6000
 
 _MOST_MENDINGS = _MOST_SOLUTIONS = 3
-_FOR_THE_FIT = ("offset", "drift", "clipping", "unknown")
+_FOR_THE_FIT = ("offset", "gain", "drift", "clipping", "unknown")
 _WILD = 0.5  # of the field's strength, as in flight
 _CROOKED_RAD = 0.04
 _ROUGH_SCALE = 0.1
@@ -58,13 +58,13 @@ class Mended(NamedTuple):
 
 
 def mended_log(
-    paths: Sequence[Path], map_path: Path, orbit: OrbitChoice, offset_s: float | None = None
+    paths: Sequence[Path], map_path: Path, orbit: OrbitChoice, clock: dict[str, Any] | None = None
 ) -> Mended:
-    """`offset_s` takes the place of the map's."""
+    """`clock` has keys that take the place of those under the map's [time]."""
     table = read_toml(map_path)
     mendings: list[str] = []
     checked_map(table, map_path)
-    table["time"] |= {} if offset_s is None else {"offset_s": offset_s}
+    table["time"] |= clock or {}
     for sensor in table["sensors"].values():
         sensor.pop("varying", None)
     while True:
@@ -75,7 +75,11 @@ def mended_log(
             diagnose(opened, _loose(given)),
             [_roughly(opened, each) for each in given],
         )
-        cures = [each for each in diagnosis.findings if each.cause not in _FOR_THE_FIT]
+        cures = [
+            each
+            for each in diagnosis.findings
+            if each.cause not in _FOR_THE_FIT or (each.cause == "gain" and each.rival)
+        ]
         # An offset is for the fit, but a scale or a unit that comes with it is not.
         cures = cures or [
             each for each in diagnosis.findings if each.cause == "offset" and len(each.lines) > 1

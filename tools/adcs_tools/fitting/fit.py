@@ -24,6 +24,7 @@ from adcs_tools.logs.cleaning.strength import SYMMETRIC
 _LARGEST_TURN_RAD = 0.5
 _SETTLED_SIGMAS = 0.3
 _FASTEST_LEARNING = 2.0  # the factor by which a noise may change in one step
+_LEAST_SHOWN = 0.25  # the share of a noise that must be left in the residuals to lower it
 _PRIOR_TURNS = 1.0
 _PRIOR_READINGS = 10.0  # the weight of the noise that was given, against what the rows show
 
@@ -188,6 +189,9 @@ class Fit:
         factor = np.clip(math.sqrt(found / freedoms), 1.0 / _FASTEST_LEARNING, _FASTEST_LEARNING)
         trust = freedoms / (freedoms + _PRIOR_READINGS)
         learned = (noise * factor) ** trust * given ** (1.0 - trust)
+        # Where the attitudes absorb nearly all of it, small residuals speak only of the others.
+        if freedoms < _LEAST_SHOWN * term.freedoms * shares.sum():
+            learned = max(learned, noise)
         self.noises[name] = max(learned, given if self._trust_noise else 0.0)
 
     def _note_leverage(self, key: Key, absorbed: Floats, gain: Floats) -> None:

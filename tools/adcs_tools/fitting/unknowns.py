@@ -23,7 +23,7 @@ _FLEETING_S = 250.0
 _SCALE_DRIFT, _WARM_SCALE = 0.005, 0.1
 _FASTEST_GROWTH, _MOST_GROWTH = 1.5, 10.0  # of a prior in one step, and in all
 _FIXED = 1e6  # the precision of what must be zero, over that of the drift itself
-_CLOCK_RATE_SIGMA, _CLOCK_RATE_AFTER_S = 3e-4, 8000.0  # a shorter log cannot show it
+_CLOCK_RATE_SIGMA, _CLOCK_RATE_AFTER_S = 1e-3, 2500.0  # a shorter log cannot show it
 _SMOOTHNESS = 0.93  # from Gauss-Markov at 0 to Matérn 3/2 at 1
 _SUNLIT_SIGMA_T = 2e-6  # from the currents of the solar cells
 _KNOT_SPACING_S = {"magnetometer": 240.0, "gyro": 900.0, "photodiode": 240.0}
@@ -62,7 +62,8 @@ class Unknowns:
         self.carried: tuple[Floats, Floats] | None = None
         self._shapes: dict[Key, Floats] = {}
         self._add(CLOCK, 0.0, np.eye(1))
-        shows_rate = covariates and np.ptp(samples.times_s) > _CLOCK_RATE_AFTER_S
+        has_orbit = any(each.kind in ("magnetometer", "nadir") for each in samples.sensors)
+        shows_rate = covariates and has_orbit and np.ptp(samples.times_s) > _CLOCK_RATE_AFTER_S
         self._add(CLOCK_RATE, _CLOCK_RATE_SIGMA if shows_rate else 0.0, np.eye(1))
         for each in samples.instruments:
             self._add_constants(each)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sim.results.verdict import LOST_DEG, Remark, Summary, Tone, counted, percent
 
 _MOST_FLAGGED = 0.01
-_MOST_INCONSISTENT = 0.05
+MOST_INCONSISTENT = 0.05
 _MOSTLY = 0.5
 _AS_LIKELY = 0.8  # of the best explanation's log odds
 _ERRORS = {
@@ -20,6 +20,7 @@ _ERRORS = {
 _HEADLINES = {
     "unit": "A sensor's unit is wrong",
     "scale": "A sensor's scale is wrong",
+    "gain": "A sensor's scale is some per cent out",
     "clipping": "A sensor is clipped",
     "drift": "The log's clock is some seconds out",
     "jump": "A quaternion's frame jumps",
@@ -57,14 +58,14 @@ def _on_the_map(summary: Summary) -> Iterator[Remark]:
 
 def _on_consistency(summary: Summary) -> Iterator[Remark]:
     shares = summary.get("inconsistent", {})
-    if (share := shares.get("readings") or 0.0) > _MOST_INCONSISTENT:
+    if (share := shares.get("readings") or 0.0) > MOST_INCONSISTENT:
         detail = (
             f"On {percent(share)} of rows the readings lie further from the attitude than their "
             "noise and its σ allow, so σ was widened there. Suspect a calibration, the clock, or a "
             "quaternion whose frame jumps."
         )
         yield Remark("bad", "The attitude does not fit the readings", detail)
-    if (share := shares.get("filter") or 0.0) > _MOST_INCONSISTENT:
+    if (share := shares.get("filter") or 0.0) > MOST_INCONSISTENT:
         detail = (
             f"On {percent(share)} of rows the filter is over 3σ from the smoother, so σ was "
             "widened there. Suspect a calibration, or rows too far apart for the motion."
@@ -82,7 +83,7 @@ def _on_tolerances(summary: Summary) -> Iterator[Remark]:
         f"The readings show an error beyond its tolerance, in {' or '.join(causes)}. Allowing for "
         f"it moved {percent(share)} of rows by over 3σ, and σ was widened. Run adcs calibrate."
     )
-    tone: Tone = "bad" if share > _MOST_INCONSISTENT else "warning"
+    tone: Tone = "bad" if share > MOST_INCONSISTENT else "warning"
     yield Remark(tone, "The sensors need calibrating", detail)
 
 
@@ -122,7 +123,7 @@ def _on_the_estimate(summary: Summary) -> Iterator[Remark]:
             if share > _MOSTLY and not summary.get("diagnosis"):
                 detail += " Its noise or its calibration is off: adcs calibrate measures both."
             yield Remark("warning", "Some sensors disagree with the models", detail)
-        elif (share := sensor.get("isolated", 0) / max(sensor["readings"], 1)) > _MOST_INCONSISTENT:
+        elif (share := sensor.get("isolated", 0) / max(sensor["readings"], 1)) > MOST_INCONSISTENT:
             detail = f"{name} was isolated for {percent(share)} of its readings: see the events."
             yield Remark("warning", "A sensor was isolated", detail)
     if resets := summary["filter_resets"]:
@@ -139,7 +140,7 @@ def _on_the_estimate(summary: Summary) -> Iterator[Remark]:
 
 def _shows_a_fault(summary: Summary) -> bool:
     is_isolated = any(
-        each.get("isolated", 0) > _MOST_INCONSISTENT * each["readings"]
+        each.get("isolated", 0) > MOST_INCONSISTENT * each["readings"]
         for each in summary["sensors"].values()
     )
     causes = [each for each in summary.get("diagnosis", ()) if each["table"] != "onboard"]

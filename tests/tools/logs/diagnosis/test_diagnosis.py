@@ -238,3 +238,10 @@ def test_a_spike_in_a_wheel_speed_is_blamed_on_that_wheel_alone(tmp_path):
         ("wheel2", "line 62")
     ]
     assert [sensor["flagged"] for sensor in summary["sensors"].values()] == [0, 0]
+
+
+def test_a_small_error_of_scale_in_a_short_log_is_not_laid_at_the_clock(tmp_path):
+    short = Tumble(tmp_path, (9, -4, 11), rows=900, step_s=0.4)
+    (found,) = findings(*short.write(MAP, b=1.12 * short.true["b"]))
+    assert found.cause == "gain"
+    assert float(found.lines[0].split("=")[1]) == pytest.approx(1 / 1.12, rel=0.01)

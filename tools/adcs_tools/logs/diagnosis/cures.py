@@ -110,13 +110,16 @@ def _with_its_calibration(cure: Cure, arrangement: Floats) -> Cure:
 
 
 def _scales(evidence: Evidence, name: str, table: str, channel: Channel) -> Iterator[Cure]:
-    """A factor that is no unit's, as for raw counts. One near 1 is left to a calibration."""
+    """A factor that is no unit's, as for raw counts. One near 1 is for a calibration to refine."""
     kind = evidence.sensors[name].kind
     factor = {"gyro": _gyro_factor, "magnetometer": _field_factor}.get(kind)
-    if factor and _LEAST_SCALE < abs(np.log(found := factor(evidence, name))) < np.inf:
-        said = f"The values of {name} fit a factor of {found:.3g}, as raw counts would"
+    if factor and (size := abs(np.log(found := factor(evidence, name)))) < np.inf:
+        cause, why = "scale", "as raw counts would"
+        if size <= _LEAST_SCALE:
+            cause, why = "gain", "which adcs calibrate would refine"
+        said = f"The values of {name} fit a factor of {found:.3g}, {why}"
         lines = [_scaled(channel, found)]
-        yield Cure(table, "scale", said, lines, _mapped(evidence, name, found * np.eye(3)), 0.3)
+        yield Cure(table, cause, said, lines, _mapped(evidence, name, found * np.eye(3)), 0.3)
 
 
 def _scaled(channel: Channel, factor: float) -> str:

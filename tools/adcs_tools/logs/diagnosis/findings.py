@@ -33,8 +33,8 @@ _CLASHES_A_STEP = 2
 
 @dataclasses.dataclass(frozen=True)
 class Finding:
-    """`cause` is unit, scale, offset, axes, convention, clock, step or drift of the clock, orbit,
-    times, jump, clipping or unknown.
+    """`cause` is unit, scale, gain, offset, axes, convention, clock, step or drift of the clock,
+    orbit, times, jump, clipping or unknown.
 
     `lines` would cure it, under `table` in the map. If `rival` names another table, a cure there
     fits as well, and the log cannot say which is right.
