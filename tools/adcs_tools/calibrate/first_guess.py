@@ -30,7 +30,6 @@ _MOST_MENDINGS = _MOST_SOLUTIONS = 3
 _FOR_THE_FIT = ("offset", "gain", "drift", "clipping", "unknown")
 _WILD = 0.5  # of the field's strength, as in flight
 _CROOKED_RAD = 0.04
-_ROUGH_SCALE = 0.1
 _LEAST_READINGS = 30
 _STEP_RAD, _LONGEST_STEP_S = 0.7, 5.0
 # For the filter, errors that are not yet known are simply more noise.
@@ -129,10 +128,9 @@ def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
         return
     changes: dict[str, Any] = {"fdir.detector": "gate", "fdir.recovery": "ignore"}
     changes["estimator.gyro_driven"] = leading_gyro(mended.rough) is not None
-    # A gyro's scale is not yet known, which is much the same as a doubtful clock.
     changes["estimator.time_jitter_s"] = max(
         stamps.jitter_s(opened.log.times_s, [each.at(rows) for each in mended.rough]),
-        min(_ROUGH_SCALE * opened.log.spacing_s, 1.0),
+        stamps.scale_as_jitter_s(opened.log.spacing_s),
     )
     for each in mended.rough:
         keys: dict[str, Any] = {"alignment_deg": 0.0} | _ROUGH[each.kind]

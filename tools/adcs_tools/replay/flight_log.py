@@ -1,5 +1,6 @@
 """Replay a user's flight log, for which there is no truth."""
 
+import dataclasses
 import itertools
 import math
 import time
@@ -12,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs.events import Reason
+from adcs_tools.logs.cleaning import stamps
 from adcs_tools.logs.cleaning.instruments import instruments, leading_gyro
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.varying import steadied
@@ -23,7 +25,9 @@ from adcs_tools.replay.forward import Forward, Played
 from adcs_tools.replay.scores import LogScores
 from adcs_tools.replay.smoother import Smoother
 from sim.results.columns import Chunk, Columns, flight_columns
+from sim.scenario.layers import overlay, validate
 from sim.scenario.plausibility import STALE_AFTER
+from sim.scenario.schema import Scenario
 
 _CHUNK_ROWS = 8192
 _MARGIN_ROWS = 768  # that the smoother sees either side of a chunk
@@ -115,6 +119,9 @@ class LogReplay:
             slice(margin, margin + count),
         )
         start = Rotation.from_quat(filtered, scalar_first=True)
+        gyro = leading_gyro(self._sensors)
+        if gyro and joined(f"{gyro.name}_isolated").any():
+            start = self._flown_without_fdir(rows)
         smoothed, sigmas, moves, was_misled = self._smoother.smooth(rows, start, flagged)
         columns: Columns = {"inconsistent_tolerances": was_misled[own]}
         if not self._has_gyro:  # then the fit is no better than the filter, and only checks it
@@ -133,6 +140,18 @@ class LogReplay:
         return columns | self._attitude_columns(
             "smoothed", attitudes[own], sigmas[own], slice(first, first + count)
         )
+
+    def _flown_without_fdir(self, rows: slice) -> Rotation:
+        """A filter that dropped its gyro may be whole turns out, and no fit would unwind them."""
+        log = self._log.at(np.arange(rows.start, rows.stop))
+        jitter_s = max(
+            self.scenario.estimator.time_jitter_s, stamps.scale_as_jitter_s(log.spacing_s)
+        )
+        changes = {"fdir.detector": "none", "estimator.time_jitter_s": jitter_s}
+        scenario = validate(Scenario, overlay(self.scenario.as_table(), changes), log.name)
+        sensors = [each.at(rows) for each in self._sensors]
+        forward = Forward(dataclasses.replace(self._opened, log=log), scenario, sensors)
+        return forward.play(slice(0, len(log.times_s))).attitudes
 
     def _attitude_columns(
         self, stem: str, attitudes: Floats, sigmas: Floats, rows: slice

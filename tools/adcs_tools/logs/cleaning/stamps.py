@@ -20,6 +20,7 @@ _ROWS, _LEAST_STEPS = 12_000, 30
 _SLIP_SIGMAS, _FAR_BETTER = 6.0, 3.0
 _SLIPS_S = (0.5, 3.5)
 _LONGEST_STEP_S = 30.0
+_ROUGH_SCALE = 0.1
 
 
 class _Steps(NamedTuple):
@@ -54,6 +55,11 @@ def jitter_s(times_s: Floats, sensors: Sequence[Instrument]) -> float:
     return float(
         f"{np.clip(math.sqrt(excess / 2.0) / per_s, _LEAST_JITTER_S, _WHOLE_SECOND_S):.2g}"
     )
+
+
+def scale_as_jitter_s(spacing_s: float) -> float:
+    """To a filter, a gyro whose scale is not yet known is much the same as a doubtful clock."""
+    return min(_ROUGH_SCALE * spacing_s, 1.0)
 
 
 class Slips(NamedTuple):
