@@ -34,7 +34,7 @@ def test_one_direction_is_enough_and_smoothing_is_better(tmp_path, seed):
     tumble = Tumble(tmp_path, rows=2000, step_s=2, seed=seed)
     run = replay(tmp_path / "out", *tumble.write(TIME + FIELD + GYRO))
     assert honest_error_deg(tumble, run, "smoothed") < honest_error_deg(tumble, run, "est") < 3
-    assert run.summary["warnings"] == []
+    assert (run.summary["warnings"], run.summary["sensors"]["gyro"]["isolated"]) == ([], 0)
     # Until the field has moved, σ shows how far apart the starts are that fit as well.
     first_sigma = np.linalg.norm([run.telemetry[f"est_sigma_{axis}_rad"][0] for axis in "xyz"])
     assert np.linalg.norm(tumble.errors_rad(run.telemetry, "est")[0]) < 3 * first_sigma

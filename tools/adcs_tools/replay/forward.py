@@ -147,8 +147,12 @@ class Forward:
         return Played(recording, *self._new_player(guess).play(recording))
 
     def _chi_square(self, played: Played) -> float:
-        """χ² of the residuals, in which none counts for more than the gate."""
-        ratios = played.telemetry.sensors.array["test_ratio"]
+        """χ² of the residuals, in which none counts for more than the gate.
+
+        An isolated sensor counts for that much: a filter that has dropped its gyro fits anything.
+        """
+        sensors = played.telemetry.sensors.array
+        ratios = np.where(sensors["isolated"] & sensors["valid"], 1.0, sensors["test_ratio"])
         return self._scenario.fdir.gate_sigma**2 * float(np.fmin(ratios, 1.0).sum())
 
     def _new_state(self, guess: Guess) -> State:
