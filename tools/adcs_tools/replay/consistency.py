@@ -41,9 +41,8 @@ def checked(
         beyond = np.any(apart > _SIGMAS * np.hypot(sigmas["est"], sigmas["smoothed"]), axis=1)
         # Either may be the one that is wrong.
         sigmas["smoothed"][beyond] = np.fmax(sigmas["smoothed"], apart / _SIGMAS)[beyond]
-        # The filter's error is that difference plus the smoother's own, which is the less.
-        covering = np.fmax((apart + 2.0 * sigmas["smoothed"]) / _SIGMAS, sigmas["smoothed"])
-        sigmas["est"] = np.fmax(sigmas["est"], covering)
+        # The filter's error is at most that difference plus the smoother's own.
+        sigmas["est"] = np.fmax(sigmas["est"], apart / _SIGMAS + sigmas["smoothed"])
         found["inconsistent_filter"] = beyond
     for stem in stems:
         found |= {f"{stem}_sigma_{axis}_rad": sigmas[stem][:, i] for i, axis in enumerate("xyz")}

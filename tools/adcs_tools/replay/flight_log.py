@@ -14,11 +14,11 @@ from scipy.spatial.transform import Rotation
 from adcs.compiled.records import Floats
 from adcs.events import Reason
 from adcs_tools.logs.cleaning import stamps
-from adcs_tools.logs.cleaning.instruments import instruments, leading_gyro
+from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.varying import steadied
 from adcs_tools.logs.diagnosis.findings import diagnose
-from adcs_tools.logs.reading.channels import angles_between
+from adcs_tools.logs.reading.channels import ATTITUDE, angles_between
 from adcs_tools.logs.reading.opening import OpenLog
 from adcs_tools.replay.consistency import checked
 from adcs_tools.replay.forward import Forward, Played
@@ -32,6 +32,7 @@ from sim.scenario.schema import Scenario
 _CHUNK_ROWS = 8192
 _MARGIN_ROWS = 768  # that the smoother sees either side of a chunk
 _ORBITAL_SPEED_M_S = 7500.0
+_FIELD_TURN_RAD = 0.002  # half of IGRF's usual error, 150 nT in 40 µT: the rest averages out
 _REASON_NAMES = np.array(["" if each == Reason.NONE else each.name.lower() for each in Reason])
 # The others are about commands, which moved nothing.
 _EVENTS_KEPT = ("filter_", "sensor_", "wheel_failed", "tachometer_", "ephemeris_")
@@ -43,12 +44,14 @@ class LogReplay:
         self.scenario = scenario = designer.scenario(changes)
         self._opened = opened = steadied(opened, scenario)
         self._log, self.steps = opened.log, len(opened.log.times_s)
-        self._common_rad = math.radians(opened.map.common_alignment_deg)
         # The rest are about a made-up spacecraft, or elements that the log may not use.
         own = [text for text in opened.base.warnings if "stale" not in text] if opened.base else []
         others = [text for text in scenario.warnings if text in own or "IGRF" in text]
         self.warnings = [*_staleness(opened.orbit_age), *others, *designer.assumptions]
         self._sensors = sensors = instruments(scenario, opened.log)
+        self._common_rad = math.hypot(
+            math.radians(opened.map.common_alignment_deg), _field_turn_rad(sensors)
+        )
         self._forward, self._smoother = Forward(opened, scenario, sensors), None
         self._has_gyro = leading_gyro(sensors) is not None
         kinds = [each.kind for each in sensors if each.kind != "gyro"]
@@ -178,6 +181,13 @@ class LogReplay:
         if (onboard := self._log.channels.get("onboard")) is not None:
             columns |= {f"onboard_q{part}": onboard[rows, i] for i, part in enumerate("wxyz")}
         return columns
+
+
+def _field_turn_rad(sensors: list[Instrument]) -> float:
+    """Where the attitude rests on the field, a lasting turn of IGRF's leaves no residual."""
+    kinds = {each.kind for each in sensors}
+    is_fixed_without = ATTITUDE in kinds or {"sun", "nadir"} <= kinds
+    return _FIELD_TURN_RAD if "magnetometer" in kinds and not is_fixed_without else 0.0
 
 
 def _staleness(age: timedelta | None) -> list[str]:
