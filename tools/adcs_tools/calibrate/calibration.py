@@ -17,6 +17,7 @@ from adcs_tools.calibrate.first_guess import Mended, mended_log
 from adcs_tools.calibrate.fitting import Fitted, fit_log
 from adcs_tools.calibrate.keys import plain, sensor_keys
 from adcs_tools.calibrate.trial import try_calibration
+from adcs_tools.fitting.unknowns import CLOCK, CLOCK_RATE
 from adcs_tools.logs.cleaning.instruments import Instrument, instruments
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.cleaning.strength import strength_residuals
@@ -63,6 +64,9 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         mended = mended_log(paths, map_path, orbit, mended.table["time"] | clock)
         fitted = fit_log(mended)
         estimates = Estimates(fitted, mended.opened.track.start_s)
+        clock = _clock_keys(mended.opened.map.time, estimates)
+    parts = {"offset_s": CLOCK, "drift_ppm": CLOCK_RATE}
+    estimates.fit_others_without([key for name, key in parts.items() if name not in clock])
     opened = mended.opened
     sensors = {each.name: estimates.of(each) for each in estimates.sensors}
     given = Designer(opened).scenario({}).sensors

@@ -76,6 +76,16 @@ class Estimates:
             return 0.0, math.inf, middle_s
         return float(self._unknowns[CLOCK_RATE][0]), float(self.sigma(CLOCK_RATE)[0]), middle_s
 
+    def fit_others_without(self, keys: list[Key]) -> None:
+        """Move the other unknowns to where they fit best if these, which stay, are not applied."""
+        unknowns, covariance = self._unknowns, self._fitted.formal_covariance
+        left_out = [unknowns.slices[key].start for key in keys if key in unknowns]
+        if left_out:
+            found = unknowns.values[left_out]
+            pulls = np.linalg.solve(covariance[np.ix_(left_out, left_out)], found)
+            unknowns.values -= covariance[:, left_out] @ pulls
+            unknowns.values[left_out] = found
+
     def common_alignment_rad(self) -> float:
         """Sensors that lie so far from each other have a mean that is about so far from true."""
         priors = (self._unknowns.sigmas[each.name, "alignment"] for each in self._aligned)

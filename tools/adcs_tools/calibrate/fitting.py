@@ -52,6 +52,7 @@ class Fitted:
     samples: Samples
     fit: Fit
     covariance: Floats
+    formal_covariance: Floats
     residuals: dict[str, Residuals]
     held_out: NDArray[np.bool_]
 
@@ -93,8 +94,9 @@ def fit_log(mended: Mended) -> Fitted:
         for name, term in _residuals(samples, fit.unknowns, fit).items()
         if name != HELD
     }
-    covariance = fit.settle(samples, _MOST_STEPS).cautious_covariance(_BLOCKS)
-    return Fitted(samples, fit, covariance, residuals, held_out)
+    solution = fit.settle(samples, _MOST_STEPS)
+    cautious = solution.cautious_covariance(_BLOCKS)
+    return Fitted(samples, fit, cautious, solution.covariance, residuals, held_out)
 
 
 def _best_fit(samples: Samples, starts: list[Rotation]) -> Fit:
