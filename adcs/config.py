@@ -5,7 +5,7 @@ from typing import Annotated
 
 from adcs.compiled import Record, Table
 from adcs.compiled.capacity import capacity
-from adcs.compiled.records import Bytes, Floats
+from adcs.compiled.records import Bytes
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
@@ -20,7 +20,8 @@ MAX_POINTINGS = capacity("pointings", 32)
 MAX_SLOTS = capacity("slots", 64)
 MAX_CONES = capacity("cones", 8)
 NAME_BYTES = 40
-MAX_STATES = capacity("states", 126)  # of the filter
+MAX_CALIBRATION = 114  # the filter's states for the errors of the build
+MAX_STATES = capacity("states", 30 + 6 * MAX_WHEELS + MAX_CALIBRATION)
 
 
 class SensorKind(IntEnum):
@@ -92,10 +93,11 @@ class Sensor(Record):
     max_rate_rad_s: float  # beyond which a star tracker is blind
     period_s: float  # the mean, and at least a step
     latency_s: float
-    sigma: float  # each axis: noise, quantisation and doubt about the model
+    sigma: float  # each axis: noise, quantisation and the model's error
     roll_sigma: float  # a star tracker's further noise about its boresight
     max_reading: float
     stale_repeats: int  # so many identical readings cannot be chance; 0 if they can
+    stale_axis_repeats: int  # the same, of one axis
     offset: Vec3  # the known calibration: correction · (reading − offset)
     correction: Mat3
     tolerances: Tolerances
@@ -113,6 +115,7 @@ class Wheel(Record):
     speed_quantum_rad_s: float  # the tachometer's readings are multiples of this
     lag_s: float  # the time constant with which the motor's torque follows its command
     torque_tolerance: float  # relative
+    imbalance_kg_m2: float  # the momentum that it shakes into the body, for each rad/s
     idle_momentum_n_m_s: float  # what it holds against the other wheels, to stay clear of zero
 
 
@@ -133,9 +136,13 @@ class Tuning(Record):
     """How wrong the filter's model may be, 1σ."""
 
     disturbance_n_m: float  # the torque that is not modelled
+    light_n_m: float  # the part of it that comes and goes with the Sun
+    drag_misfit: float  # relative, once the drag's size has been learned
     inertia_sigma: float  # relative
-    cross_coupling: float  # the part of a wheel's torque that acts about other axes
+    wheel_alignment_rad: float
     air_time_s: float  # the air's density changes by its own size in this time
+    field_t: float  # the true field less the model, at middle latitudes
+    lead_s: float  # of the spacecraft along its orbit, on fresh elements
     dipole_a_m2: float  # the residual dipole, on each axis
     torquer_gain: float  # relative
     torquer_alignment_rad: float
@@ -143,22 +150,46 @@ class Tuning(Record):
     acceleration_rad_s2: float  # if not zero, there are no dynamics: the gyro drives the filter
     time_jitter_s: float
     gate_sigma: float
-    gate_caution: float  # the gate takes the estimate's variance as so many times larger
+
+
+class Teacher(IntEnum):
+    """How much a reading can teach. It corrects the states of its own level and those below."""
+
+    ANY = 0
+    BODY = 1  # a rate or a wheel's speed, whose model holds at any attitude
+    SKY = 2  # any reading, once the attitude is known well enough to linearise about
+
+
+class StateModel(Record):
+    """One state's entry in the table of process noise."""
+
+    sigma: float  # before anything is known
+    density: float  # the variance that it gains in a second
+    thermal_density: float  # and gains besides, just after sunrise and sunset
+    teacher: Teacher
+    anchors: tuple[float, float]  # 1 / σ² if it says where the body's axes are; how large it is
 
 
 class Layout(Record):
     """The filter's states, beyond those of the sensors. As there, 0 means none."""
 
     count: int
+    wheels: int  # for each: its speed, its further dry friction, and its motor's gain
+    field: int
+    albedo: int
     dipole: int
     torquer_gain: int
-    albedo: int
     tilts: int  # one for each panel
-    calibration: int  # the first of those that are held while the attitude is poorly known
-    sensors: int  # the first of those among them that belong to sensors
-    reported: int  # how many go into telemetry: all the optional ones, or none
-    sigmas: Annotated[Floats, MAX_STATES]  # before anything is known
-    walks: Annotated[Floats, MAX_STATES]  # the variance that each gains in a second
+    inertia: int  # the moments, and then the products yz, zx and xy
+    wheel_axes: int  # for each wheel, what its true axis adds to the designed one
+    torquer_axes: int  # the dipole along each axis for one along the next, and the next but one
+    orbit: int  # the lead along track in seconds, and its rate
+    turns_freely: bool  # every device has an alignment, so nothing else fixes the body's axes
+    scales_freely: bool  # no torque is known exactly, so nothing fixes the inertia's scale
+    calibration: int  # the first of those that outlast a reset
+    first_reported: int
+    reported: int  # how many go into telemetry: those of the build, or none
+    states: Annotated[Table[StateModel], MAX_STATES]
 
 
 class Pointing(Record):
@@ -237,6 +268,7 @@ class ModeLimits(Record):
 class Config(Record):
     period_s: float
     body: Body  # wheels locked
+    spin_inertia: Mat3  # the part of that which is the wheels' about their axes
     shape: Shape
     gradient_inertia: Mat3  # the inertia, or zeros to leave gravity gradient out
     residual_dipole_a_m2: Vec3  # as far as it is known

@@ -41,6 +41,10 @@ class Code(IntEnum):
     TORQUER_FAILED = auto()
     TORQUER_REVERSED = auto()
     DETUMBLE_FAILING = auto()
+    TORQUER_READMITTED = auto()
+    ORBIT_CORRECTED = auto()
+    ORBIT_STALE = auto()
+    SPIN_UP_STOPPED = auto()
 
 
 class Reason(IntEnum):
@@ -88,6 +92,11 @@ class Reason(IntEnum):
     SELF_TEST = auto()
     CROSS_CHECK = auto()
     REVERSED = auto()
+    LIKELIHOOD = auto()
+    REWIRED = auto()
+    FRICTION = auto()
+    NO_ORBIT = auto()
+    AGED = auto()
 
 
 class Event(Record):

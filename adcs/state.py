@@ -12,6 +12,7 @@ from adcs.maths.quaternion import Quat
 from adcs.maths.vector import Vec3
 from adcs.models.earthshine import Earthshine
 from adcs.models.window import Place
+from adcs.suspects import MAX_SUSPECTS
 
 
 class Mode(IntEnum):
@@ -29,25 +30,38 @@ class SensorStatus(Record):
     flagged: bool
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
+    may_be_image: bool  # its reading comes from where a panel could mirror the Sun
     isolated: bool
     distrusted: bool  # nothing should steer by it
-    convicted: bool  # of a fault that a wrong filter cannot mimic; no reset clears it
     disabled: bool  # by telecommand
+    probation_until_s: float  # it has lately been readmitted or recalibrated
+    recalibrated: bool  # it was the second
+    excess_noise: float  # the variance that has been learned, in units of that which is stated
+    wiring: int  # which of `adcs.maths.wirings` takes its outputs to its axes
+    dead_axis: Vec3  # in body axes, if it is isolated for one axis alone
+    stuck_axis: Vec3  # the sum of those that have stopped changing
     last_value: Quat
-    repeats: int
+    repeats: Vec3  # of each axis
     silent_s: float
 
 
 class WheelStatus(Record):
     speed_rad_s: float
+    started: bool  # the filter has been given its speed
     measured: bool
-    impossible: bool  # its tachometer has just read what no wheel could do
+    impossible: bool  # its tachometer has just read a speed that no wheel could have
     blind: bool  # its tachometer is not believed, so its speed comes from the momentum balance
     surprise_n_m_s: float  # the momentum that it gained unasked, by its tachometer
-    doubted_n_m_s: float  # the same, where that is too much to take on trust
+    doubted_n_m_s: float  # the same, where that is outside the gate
+    residual_variance: float  # of its tachometer's reading
+    repeats: int  # of that reading
     command_n_m: float
+    motor_n_m: float  # which lags the command
+    gain_error: float  # of its motor
     extra_drag_n_m: float  # the torque that it loses beyond its modelled friction
+    erratic: bool  # it does not follow its commands, so its tachometer is taken at its word
     failed: bool
+    reversed: bool  # it is mounted backwards, so its command and its reading are negated
     on_test: bool  # then it is given `test_torque_n_m`, and no share of the work
     test_torque_n_m: float
     share: Vec3  # its torque for a unit torque on the body; zero once failed
@@ -57,8 +71,41 @@ class WheelStatus(Record):
 
 class TorquerStatus(Record):
     command_a_m2: float  # the dipole that it is meant to give
+    test_a_m2: float  # the part of that which tests it
     failed: bool
     reversed: bool  # so it is sent the opposite
+
+
+class Diagnosis(Record):
+    """The case against one suspect."""
+
+    log_odds: float  # that it is faulty
+    size: float  # of its fault, if it is
+    readmit: bool  # a telecommand asks for that, which the supervisor does in the next step
+
+
+class Guard(Record):
+    """What keeps the actuators from spinning the spacecraft up, whatever the filter believes."""
+
+    armed: bool  # the rate has been known since the wheels took over
+    momentum_n_m_s: Vec3  # of body and wheels, carried on from when the estimate was last trusted
+    rate_rad_s: Vec3  # which that leaves to the body
+    braking_until_s: float
+    tumble_rad_s: float  # the fastest rate when detumbling began
+    detumbling_s: float
+    resting_until_s: float  # of the torquers
+    rests: int
+
+
+class SunSearch(Record):
+    """The Sun and the body's rate, straight from the sensors."""
+
+    active: bool
+    sun_body: Vec3  # zero until it is seen
+    field_body: Vec3
+    seen_s: float
+    rate_rad_s: Vec3
+    wheel_momentum_n_m_s: Vec3
 
 
 class FieldTrack(Record):
@@ -91,9 +138,15 @@ class MagneticPlan(Record):
 
 
 class FilterHealth(Record):
-    disputed_rad: float  # by how much a sensor disagrees that nothing can vouch for or against
+    disputed_rad: float  # how far off the attitude is, if a rival explanation is the right one
+    in_doubt: bool  # a fault is suspected, and not yet named
+    at_odds_until_s: float  # two sensors that are in use have lately contradicted each other
+    propped_until_s: float  # its own expectations have lately stood in for a reflected Sun
+    field_proven: bool  # another sensor has shown that the magnetometer is not reversed
     agreement_s: float  # since the last alignment
     alignments: int
+    aligned_s: float  # when the last was
+    corrections: int  # of any state by other means than a reading. No rewind may cross one
     resets: int
     recent_resets: float  # fades with time
 
@@ -168,6 +221,9 @@ class FlightState(Record):
     earlier_place: Place  # where a late reading was sampled
     earth_axes: Mat3  # into GCRS
     sunlight: float
+    warmth: float  # the sunlight, as the spacecraft's temperature follows it
+    elements_s: float  # the epoch of the orbit's elements
+    elements_stale: bool
     earthshine: Earthshine
     ephemeris_expired: bool
     motion: Motion
@@ -182,16 +238,17 @@ class FlightState(Record):
     wheel_rank: int  # how many axes the healthy wheels span
     lame_axis: Vec3  # if two, the one that they do not
     lone_wheel: int  # if one, which
-    lone_torquer: int  # while they are tested in turn, the one in use, counted from 1
     wheel_load: float  # the fastest one's speed over its limit
     fallback: bool
     urgent_dump: bool
     dipole_a_m2: Vec3
-    test_dipole_a_m2: Vec3  # the part of it that tests a torquer
     field: FieldTrack
+    guard: Guard
+    search: SunSearch
     plan: MagneticPlan
     log: EventLog
     observations: Annotated[Table[Observation], MAX_SENSORS]
     sensors: Annotated[Table[SensorStatus], MAX_SENSORS]
     wheels: Annotated[Table[WheelStatus], MAX_WHEELS]
     torquers: Annotated[Table[TorquerStatus], MAX_TORQUERS]
+    diagnoses: Annotated[Table[Diagnosis], MAX_SUSPECTS]  # in the order of `adcs.suspects`

@@ -11,9 +11,14 @@ from adcs.models.window import Place, earth_angular_radius
 
 
 @kernel
+def sees_always(sensor: Sensor) -> bool:
+    return sensor.kind <= SensorKind.MAGNETOMETER or sensor.kind == SensorKind.PHOTODIODE
+
+
+@kernel
 def in_view(sensor: Sensor, attitude: Quat, place: Place, sunlit: bool, margin_rad: float) -> bool:
     """Whether a sensor sees its target, with a margin. A tracker must see neither Sun nor Earth."""
-    if sensor.kind <= SensorKind.MAGNETOMETER or sensor.kind == SensorKind.PHOTODIODE:
+    if sees_always(sensor):
         return True
     boresight, nadir = rotate(attitude, sensor.boresight_body), -place.position_m
     if sensor.kind == SensorKind.NADIR:

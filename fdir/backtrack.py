@@ -11,16 +11,19 @@ from adcs.compiled.records import copy_record
 from adcs.config import Config
 from adcs.estimation.observation import fuse
 from adcs.estimation.prediction import predict
+from adcs.estimation.reset import count_corrections
+from adcs.estimation.wheels import fuse_tachometers
 from adcs.filter_state import Filter, Motion, Observation, copy_filter
 from adcs.state import FlightState
 
 COPIES = 3
+_LEAST_STEPS = 60  # so that an upload can lengthen the reach
 
 
 class Cursor(Record):
     count: int  # of the steps remembered since the history was last cleared
     reach: int  # how many steps back a reading can be withdrawn
-    restarts: int  # the filter's resets and alignments, which no rewind may cross
+    corrections: int  # of the filter, which no rewind may cross
 
 
 class History(NamedTuple):
@@ -33,40 +36,25 @@ class History(NamedTuple):
 
 
 def new_history(least_steps: int, sensors: int) -> History:
-    steps, priors = COPIES * -(-least_steps // (COPIES - 1)), Table(Filter, COPIES)
+    """With no steps to keep, it takes no room."""
+    steps = COPIES * -(-max(least_steps, _LEAST_STEPS) // (COPIES - 1)) if least_steps else 0
+    priors = Table(Filter, COPIES if steps else 0)
     observations = Table(Observation, (steps, sensors))
     return History(Cursor(), priors, Table(Motion, steps), observations)
 
 
 @kernel
-def clear_history(history: History) -> None:
-    history.cursor.count = 0
+def forget_if_corrected(history: History, state: FlightState) -> None:
+    if count_corrections(state) != history.cursor.corrections:
+        history.cursor.count, history.cursor.corrections = 0, count_corrections(state)
 
 
 @kernel
-def has_restarted(history: History, state: FlightState) -> bool:
-    """Whether the filter has been reset or aligned since the last step. That clears the history."""
-    restarts, before = state.health.resets + state.health.alignments, history.cursor.restarts
-    if restarts != before:
-        history.cursor.count, history.cursor.restarts = 0, restarts
-    return restarts != before
-
-
-@kernel
-def oldest_copy(history: History) -> tuple[int, int]:
-    """The step of the filter's oldest copy, and its place among the copies."""
-    spacing = len(history.motions) // COPIES
-    oldest = max((history.cursor.count - 1) // spacing - (COPIES - 1), 0)
-    return oldest * spacing, oldest % COPIES
-
-
-@kernel
-def remember(history: History, config: Config, state: FlightState, with_filter: bool) -> None:
+def remember(history: History, config: Config, state: FlightState) -> None:
     """Keep this step, once it is settled which observations will be fused."""
     step = history.cursor.count
     slot = step % len(history.motions)
-    if with_filter:
-        _save(history, step, state.filter)
+    _save(history, step, state.filter)
     copy_record(history.motions[slot], state.motion)
     for i in range(config.sensor_count):
         copy_record(history.observations[slot, i], state.observations[i])
@@ -93,11 +81,14 @@ def refilter(history: History, config: Config, state: FlightState) -> None:
     copy_filter(ekf, history.priors[first % COPIES])
     for step in range(first * spacing, cursor.count):
         _save(history, step, ekf)
+        fuse_tachometers(config, ekf, history.motions[step % ring], True)
         for i in range(config.sensor_count):
             if history.observations[step % ring, i].fused:
                 fuse(config, ekf, history.observations[step % ring, i])
         is_last = step == cursor.count - 1
-        predict(config, ekf, state.motion if is_last else history.motions[(step + 1) % ring])
+        motion = state.motion if is_last else history.motions[(step + 1) % ring]
+        predict(config, ekf, motion)
+        fuse_tachometers(config, ekf, motion, False)
 
 
 @kernel

@@ -1,167 +1,174 @@
-"""The evidence for and against each sensor.
-
-Flags make a sensor a suspect. It is guilty only on evidence that it has not touched: other sensors
-that fix the attitude without it, or an inquiry. A guilty sensor comes back only when those others
-vouch for it, or by a test that would have caught its fault.
-"""
-
-import math
+"""Isolate a sensor whose readings keep being flagged, and let it back when they are right again."""
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import RATE, decouple, inflate, shift, total_sigma
-from adcs.estimation.reset import is_confirmed
+from adcs.estimation.ekf import RATE, is_linear, total_sigma
+from adcs.estimation.observation import compare, freedoms_of
+from adcs.estimation.reset import CONFIRMED_AFTER_S, are_at_odds, is_confirmed, may_accuse
 from adcs.events import Code, Reason, report
 from adcs.filter_state import Observation
-from adcs.maths.matrix import isotropic
-from adcs.maths.vector import ZERO, blend, dot, norm
+from adcs.flight.modes import has_gyro
+from adcs.maths.matrix import EYE, isotropic, outer
+from adcs.maths.vector import dot, norm
 from adcs.state import FlightState
-from fdir.responses import Finding, respond
-from fdir.settings import Case, Settings, Standing
+from adcs.suspects import Suspect
+from adcs.visibility import sees_always
+from fdir.banks import Test
+from fdir.evidence import is_withheld
+from fdir.health import Conduct, Health
+from fdir.readmission import follow_streak, has_recovered, is_steady
+from fdir.responses import Finding, keep_two_axes, respond
+from fdir.settings import Settings
+from fdir.verdicts import undo_device
 
-_READMISSION_RATIO = 0.64  # four fifths of the gate
-_WEAK_PASS = 1.0 / 32.0
-_HARMLESS_RAD = math.radians(3.0)
 _QUIET_S = 60.0  # between reports of single flagged readings
-_DRIFT_READINGS = 30.0  # that the sequential test averages
-_DRIFTING, CALM = 42.0, 20.0  # χ² of that mean
-_GYRO_FLAGS = 60
-_STEADY_SIGMAS = 2.0
-_RECALIBRATE_AFTER_S = 600.0
+_RECENT, _CREEPING = 0.3, 0.35  # the weight of a reading in the mean test ratio, and its limit
+_JUMPY = 10.0  # no error of the filter makes readings scatter so much more than their noise
+_JUMP_S = 10.0  # a sensor that agreed for so long and then does not has jumped
 
 
 @kernel
-def weigh_sensor(
-    settings: Settings, case: Case, config: Config, state: FlightState, i: int
-) -> bool:
-    """Returns whether the sensor has come under a suspicion that only an inquiry can settle."""
-    status, standing, observation = state.sensors[i], case.sensors[i], state.observations[i]
-    standing.newly_isolated = False
-    if status.usable and status.isolated:
-        standing.fault_size = max(standing.fault_size, norm(observation.residual))
+def watch_sensor(
+    test: Test,
+    settings: Settings,
+    health: Health,
+    config: Config,
+    state: FlightState,
+    i: int,
+    contradicted: bool,
+) -> None:
+    status, conduct = state.sensors[i], health.sensors[i]
+    if i < config.gyro_count:
+        sure_rad_s = norm(state.filter.rate_rad_s) - 3.0 * total_sigma(state.filter, RATE)
+        conduct.signal = max(sure_rad_s, 0.0)
+    if status.usable and not status.isolated:
+        _note_scatter(conduct, state.observations[i])
     if status.flagged:
-        return _strike(settings, case, config, state, i)
-    if not status.usable:
+        conduct.strikes = min(conduct.strikes + 1, settings.isolate_after)
+        if conduct.strikes >= settings.isolate_after > 0 and _is_to_blame(
+            test, settings, health, config, state, i
+        ):
+            _isolate(test, settings, health, config, state, i)
+        elif not status.isolated and state.time_s >= conduct.quiet_until_s:
+            conduct.quiet_until_s = state.time_s + _QUIET_S
+            report(state.log, Code.SENSOR_FLAGGED, i, status.reason)
+    elif status.usable:
+        conduct.strikes = max(conduct.strikes - 1, 0)
+        conduct.agreed_s += config.sensors[i].period_s
+        if contradicted or state.time_s == state.health.aligned_s:
+            conduct.agreed_s = 0.0
+        conduct.mean_ratio += _RECENT * (state.observations[i].test_ratio - conduct.mean_ratio)
+    elif status.silent_s == 0.0:  # out of view
+        conduct.agreed_s = conduct.mean_ratio = 0.0
+    if status.isolated:
+        one_axis = status.reason == Reason.STALE and abs(norm(status.stuck_axis) - 1.0) < 0.1
+        if i < config.gyro_count and one_axis and not conduct.lost_an_axis:
+            keep_two_axes(health, state, i, status.stuck_axis)
+        _reconsider(settings, health, config, state, i, contradicted)
+
+
+@kernel
+def _note_scatter(conduct: Conduct, observation: Observation) -> None:
+    """A lost filter's residual also changes as the body turns, but by only a part of itself."""
+    change, scatter = observation.residual - conduct.last_residual, 0.0
+    if norm(change) > 0.5 * norm(observation.residual):
+        scatter = min(dot(change, change) / (6.0 * observation.residual_variance), 2.5 * _JUMPY)
+    conduct.jumpiness += _RECENT * (scatter - conduct.jumpiness)
+    conduct.last_residual = observation.residual
+
+
+@kernel
+def _is_to_blame(
+    test: Test, settings: Settings, health: Health, config: Config, state: FlightState, i: int
+) -> bool:
+    """The gate cannot tell a lying sensor from a filter that is wrong, so that needs more proof."""
+    status = state.sensors[i]
+    if status.isolated and norm(status.dead_axis) == 0.0:
         return False
-
-    # A rewind widens the gate, and so lets the next reading through however bad it is.
-    if not standing.just_struck or observation.residual_variance < 3.0 * observation.variance:
-        standing.strikes = max(standing.strikes - 1, 0)
-    standing.just_struck = False
-    drift = _drift(standing, observation, status.isolated) if status.informative else 0.0
-    if not status.isolated:
-        return drift > _DRIFTING and is_confirmed(state)
-    good = observation.test_ratio < _READMISSION_RATIO and drift < CALM and not status.explained
-    worth = (
-        _worth(case, config, standing, observation)
-        if status.informative or not standing.guilty
-        else 0.0
-    )
-    standing.passes = standing.passes + worth if good else 0.0
-    if standing.passes >= settings.readmit_after << min(standing.relapses, 6) * settings.inquires:
-        respond(config, state, case, Finding.SENSOR_CLEARED.value, i, Reason.CONSISTENT.value)
-    return False
-
-
-@kernel
-def _strike(settings: Settings, case: Case, config: Config, state: FlightState, i: int) -> bool:
-    status, standing = state.sensors[i], case.sensors[i]
-    standing.strikes = min(standing.strikes + 1, settings.isolate_after)
-    standing.passes, standing.just_struck = 0.0, True
-    forget_drift(standing)
-    if not standing.strikes >= settings.isolate_after > 0:
-        mention(case, state, i, status.reason)
+    if status.reason == Reason.SILENT and not sees_always(config.sensors[i]):
+        return is_confirmed(state) and not (state.health.in_doubt or are_at_odds(state))
+    if status.reason != Reason.DETECTOR or not settings.tests_sensors:
+        return True
+    if not may_accuse(state):
         return False
-    by_gate, is_gyro = status.reason == Reason.DETECTOR, i < config.gyro_count
-    if by_gate and not is_confirmed(state) and state.field.excess_rad2_s2 > 0.01:
-        return False  # in a tumble that the filter cannot follow, a residual says nothing
-    # A jolt of the body gets a gyro flagged too, but the other sensors then catch up with it.
-    standing.flags += status.isolated and case.observable and not case.inquiry.open
-    proven = standing.flags > _GYRO_FLAGS or not is_gyro
-    guilty = by_gate and case.observable and proven and is_confirmed(state)
-    finding = Finding.SENSOR_GUILTY.value if guilty else Finding.SENSOR_SUSPECT.value
-    respond(config, state, case, finding, i, status.reason)
-    return by_gate and standing.newly_isolated and not guilty and is_confirmed(state)
+    if not is_withheld(settings, state, i):
+        return is_confirmed(state) and not state.health.in_doubt
+    steadied = is_linear(state.filter) or has_gyro(config, state)
+    jumped = health.sensors[i].agreed_s > _JUMP_S and steadied
+    if steadied and health.sensors[i].jumpiness > _JUMPY and test.ranking.withheld == 1:
+        return test.ranking.wild_is_plain
+    is_alone = test.ranking.withheld == 1 and (is_confirmed(state) or jumped)
+    is_alone &= health.sensors[i].mean_ratio < _CREEPING  # a drift is for the test to name
+    is_clear = is_confirmed(state) or not are_at_odds(state) or jumped
+    return test.ranking.wild_is_plain and is_clear and (health.observable or is_alone)
 
 
 @kernel
-def mention(case: Case, state: FlightState, i: int, reason: int) -> None:
-    """Report that a sensor's reading was doubted, unless that is no news."""
-    standing = case.sensors[i]
-    if not state.sensors[i].isolated and state.time_s >= standing.quiet_until_s:
-        standing.quiet_until_s = state.time_s + _QUIET_S
-        report(state.log, Code.SENSOR_FLAGGED, i, reason)
+def _isolate(
+    test: Test, settings: Settings, health: Health, config: Config, state: FlightState, i: int
+) -> None:
+    undo_device(test, settings, config, state, Suspect.SENSOR.value, i)
+    respond(config, state, health, Finding.SENSOR_WRONG.value, i, state.sensors[i].reason)
+    # A filter that was aligned on this sensor, and is not yet confirmed, may be as wrong as it.
+    unproven = health.judging and not (is_confirmed(state) or health.observable)
+    unproven &= state.time_s - state.health.aligned_s < CONFIRMED_AFTER_S and settings.tests_sensors
+    if unproven and i >= config.gyro_count and state.sensors[i].reason == Reason.DETECTOR:
+        respond(config, state, health, Finding.FILTER_WRONG.value, 0, Reason.CROSS_CHECK.value)
 
 
 @kernel
-def forget_drift(standing: Standing) -> None:
-    standing.mean_residual, standing.mean_variance = ZERO, 0.0
-    standing.drift = 0.0
-
-
-@kernel
-def _drift(standing: Standing, observation: Observation, unfused: bool) -> float:
-    """A sequential test: χ² of the moving mean of the normalised residuals."""
-    weight = 1.0 / _DRIFT_READINGS
-    normalised = observation.residual / math.sqrt(observation.residual_variance)
-    standing.mean_residual = blend(standing.mean_residual, normalised, weight)
-    standing.mean_variance = (1.0 - weight) ** 2 * standing.mean_variance + weight**2
-    # The errors of the albedo's model last, so a photodiode's mean is given more room.
-    lasting = 0.15 if observation.kind == SensorKind.PHOTODIODE else 0.0
-    if unfused:  # and so does the estimate's own error, when the sensor does not correct it
-        lasting += max(1.0 - observation.variance / observation.residual_variance, 0.0)
-    standing.drift = dot(standing.mean_residual, standing.mean_residual) / (
-        standing.mean_variance + lasting
+def _reconsider(
+    settings: Settings,
+    health: Health,
+    config: Config,
+    state: FlightState,
+    i: int,
+    contradicted: bool,
+) -> None:
+    status, conduct, observation = state.sensors[i], health.sensors[i], state.observations[i]
+    sensor = config.sensors[i]
+    is_frozen = i < config.gyro_count and 0 < sensor.stale_axis_repeats <= max(status.repeats)
+    screened = status.flagged and (not status.usable or observation.test_ratio <= 1.0)
+    if screened or status.explained or is_frozen:
+        conduct.streak = 0
+        return
+    if not status.usable or (conduct.tested and not status.informative):
+        return
+    # In the sensor's own axes and unit, as a fault is.
+    to_own = sensor.axes.T / observation.factor if sensor.kind != SensorKind.PHOTODIODE else EYE
+    expected = to_own @ observation.expected_covariance @ to_own.T
+    noise = isotropic(observation.variance) + outer(
+        observation.axial_sigma, observation.axial_sigma
     )
-    return standing.drift
-
-
-@kernel
-def _worth(case: Case, config: Config, standing: Standing, observation: Observation) -> float:
-    """Passing a gate that is wider than the fault proves little."""
-    radius = config.tuning.gate_sigma * math.sqrt(observation.residual_variance)
-    if (
-        observation.residual_variance < 3.0 * observation.variance
-        or radius < 0.3 * standing.fault_size
+    if sensor.kind == SensorKind.GYRO:
+        noise += observation.further_noise
+    noise = to_own @ noise @ to_own.T
+    residual, freedoms = to_own @ observation.residual, freedoms_of(sensor.kind)
+    follow_streak(conduct, state.time_s, residual, expected, noise, freedoms)
+    lasting = isotropic(observation.lasting_variance / conduct.streak)
+    if contradicted and conduct.tested:
+        return
+    if not status.flagged and has_recovered(
+        settings, conduct, state.time_s, expected + lasting, noise, _has_twin(config, state, i)
     ):
-        return 1.0
-    if observation.kind == SensorKind.GYRO:
-        return 0.0 if standing.guilty else _WEAK_PASS
-    if not standing.guilty:
-        return 1.0
-    # A sensor finer than all the others can never be checked to its own noise.
-    return _WEAK_PASS if case.observable or radius < _HARMLESS_RAD else 0.0
+        respond(config, state, health, Finding.SENSOR_CLEARED.value, i, Reason.CONSISTENT.value)
+    elif (
+        sensor.states.bias
+        and health.judging
+        and is_confirmed(state)
+        and is_steady(conduct, state.time_s)
+    ):
+        conduct.fault = conduct.streak_mean
+        respond(config, state, health, Finding.SENSOR_OFFSET.value, i, Reason.STEADY_OFFSET.value)
+        compare(config, state.filter, observation)
 
 
 @kernel
-def learn_new_bias(case: Case, config: Config, state: FlightState, i: int) -> bool:
-    """Take up an offset that has long been steady. The sensor must then pass its tests again."""
-    status, observation, sensor = state.sensors[i], state.observations[i], config.sensors[i]
-    standing = case.sensors[i]
-    if not status.usable and not status.flagged:  # between samples
-        return False
-    if not (status.usable and status.isolated):
-        standing.steady_s, standing.offset, standing.steady_offset = 0.0, ZERO, ZERO
-        return False
-    # A reset forgets a gyro's bias. That doubt must not keep it from being learned again.
-    rate_known, variance = i < config.gyro_count and case.observable, observation.residual_variance
-    if rate_known:
-        variance = observation.variance + total_sigma(state.filter, RATE) ** 2 / 3.0
-    if variance > 25.0 * observation.variance:  # the filter cannot tell
-        return False
-    offset = observation.residual / observation.factor
-    standing.offset = blend(standing.offset, offset, 3.0 / _DRIFT_READINGS)
-    standing.steady_s += sensor.period_s
-    moved = norm(standing.offset - standing.steady_offset) * observation.factor
-    standing.steady_s *= moved <= _STEADY_SIGMAS * math.sqrt(variance)
-    if standing.steady_s < _DRIFT_READINGS * sensor.period_s:  # until the mean has settled
-        standing.steady_offset = standing.offset
-    if standing.steady_s < _RECALIBRATE_AFTER_S or norm(standing.offset) < 2.0 * sensor.sigma:
-        return False
-    standing.steady_s = 0.0
-    shift(state.filter, sensor.states.bias, sensor.axes.T @ standing.offset)
-    if rate_known:
-        decouple(state.filter, sensor.states.bias, 0.0)
-    inflate(state.filter, sensor.states.bias, isotropic(sensor.sigma**2))
-    report(state.log, Code.SENSOR_RECALIBRATED, i, Reason.STEADY_OFFSET)
-    return True
+def _has_twin(config: Config, state: FlightState, i: int) -> bool:
+    """Whether another sensor in use measures the same thing, at least now and then."""
+    kind = config.sensors[i].kind
+    for other in range(config.sensor_count):
+        status = state.sensors[other]
+        if config.sensors[other].kind == kind and not (status.isolated or status.disabled):
+            return kind != SensorKind.SUN and kind != SensorKind.PHOTODIODE
+    return False

@@ -14,6 +14,8 @@ from sim.onboard.config import flight_ephemeris
 from sim.scenario.circumstances import Fault
 from sim.scenario.schema import Scenario
 
+_RAMP_STEPS = 32
+
 
 def wrong_uploads(scenario: Scenario) -> list[Fault]:
     return [fault for fault in scenario.faults if fault.target not in scenario.devices]
@@ -22,6 +24,8 @@ def wrong_uploads(scenario: Scenario) -> list[Fault]:
 def upload_times_s(scenario: Scenario) -> list[float]:
     """The times at which `believed_ephemeris` changes, and its window must be refilled."""
     times_s = {each for fault in wrong_uploads(scenario) for each in (fault.start_s, fault.end_s)}
+    for fault in wrong_uploads(scenario):
+        times_s |= set(fault.start_s + np.linspace(0, fault.ramp_s or 0.0, _RAMP_STEPS + 1))
     return sorted(times_s - {math.inf})
 
 
@@ -42,12 +46,13 @@ class _Misled(Ephemeris):
     def cover(self, window: Window, time_s: float) -> None:
         """Refill the window in any case, since it may hold another belief.
 
-        The Earth's angle and the Sun are slow, and take a ramping clock's mean error in the window.
+        The Earth's angle and the Sun are slow, and follow a ramping clock in steps.
         """
         index = math.floor(time_s / WINDOW_S)
-        ahead_s = float(self._error("clock", WINDOW_S * (index + np.linspace(0, 1, 65))).mean())
+        ahead_s = float(self._error("clock", np.array(time_s)))
         start = self.start + timedelta(seconds=ahead_s)
         dataclasses.replace(self, start=start, turned_s=ahead_s).fill(window, index)
+        window.elements_s += ahead_s  # they are the same elements
 
     def _propagate(self, times_s: Floats) -> tuple[Floats, Floats, NDArray[np.uint8]]:
         speed_m_s = math.tau * self.elements.semi_major_axis_m / self.elements.period_s

@@ -28,6 +28,7 @@ class Processor(NamedTuple):
     cpu: str = ""
     features: str = ""
     relocation: str = "pic"
+    compact: bool = False  # its flash is small, so the code is optimised for size
 
 
 class Function(NamedTuple):
@@ -74,7 +75,12 @@ def build_object(
     # Parts already hold this computer's offsets into Numba's array structs. So they are optimised
     # under its data layout, which dissolves those structs, before pointers change their size.
     module.triple = processor.triple
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2))
+    options = llvm.create_pipeline_tuning_options(2)
+    if processor.compact:
+        options.loop_unrolling = False
+        for function in (each for each in module.functions if not each.is_declaration):
+            function.add_function_attribute("optsize")
+    builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     _check(module, narrower=machine.target_data.get_abi_size(_pointer_type()) < 8)
     module.data_layout = str(machine.target_data)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+LINE_BYTES = 64
 _HUGE_PAGE_BYTES = 2 << 20
 
 
@@ -16,3 +17,9 @@ def unfilled_array(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         return np.empty(shape, dtype)
     room = np.empty(size + 2 * _HUGE_PAGE_BYTES, np.uint8)
     return np.ndarray(shape, dtype, room, -room.ctypes.data % _HUGE_PAGE_BYTES)
+
+
+def lined_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """`np.zeros` that start a cache line, as vector loads that straddle two are slow."""
+    room = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % LINE_BYTES)

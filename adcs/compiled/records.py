@@ -25,13 +25,12 @@ from numpy.typing import NDArray
 
 from adcs.compiled.kernels import kernel
 from adcs.compiled.operators import plain_form
-from adcs.compiled.pages import unfilled_array
+from adcs.compiled.pages import LINE_BYTES, unfilled_array
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
-
-_LINE_BYTES = 64
 
 
 class Record:
@@ -146,8 +145,8 @@ def _reader(kind: Any) -> Callable[[NDArray[Any]], Any]:
 
 def _aligned_zeros(dtype: np.dtype[Any]) -> NDArray[Any]:
     """Zeros whose longest array starts a cache line, as vector loads that straddle two are slow."""
-    room = np.zeros(dtype.itemsize + _LINE_BYTES, np.uint8)
-    start = -(room.ctypes.data + _longest_array(dtype)[1]) % _LINE_BYTES
+    room = np.zeros(dtype.itemsize + LINE_BYTES, np.uint8)
+    start = -(room.ctypes.data + _longest_array(dtype)[1]) % LINE_BYTES
     return np.ndarray((), dtype, room, start)
 
 
@@ -174,7 +173,7 @@ def _layout(kind: Any) -> tuple[np.dtype[Any], Any]:
         container, size = typing.get_args(kind)
         shape = size if isinstance(size, tuple) else (size,)
         is_table = typing.get_origin(container) is Table
-        number = np.uint8 if container == Bytes else float
+        number = {Bytes: np.uint8, Singles: np.float32}.get(container, float)
         dtype, element = _layout(typing.get_args(container)[0] if is_table else number)
         nested = _NestedType(element, shape, dtype.itemsize)
         return np.dtype((dtype.base, shape + dtype.shape)), nested

@@ -93,7 +93,7 @@ def damping_dipole(config: Config, state: FlightState, field_body_t: Vec3, steer
     No torque acts along the field, and near the equator the field hardly turns. So if the attitude
     is known too, some momentum is `steered` to the side that the field is leaving.
     """
-    momentum = config.body.inertia @ state.filter.rate_rad_s
+    momentum = config.body.inertia @ state.demand.rate_rad_s
     if steered:
         track, along = state.field, dot(momentum, unit(field_body_t))
         track.most_n_m_s = track.most_n_m_s or norm(momentum)

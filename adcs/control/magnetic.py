@@ -44,7 +44,7 @@ def drive_torquers(
     """Share a dipole among the torquers that work, shrinking it as a whole if one cannot cope."""
     span = ZEROS
     for i in range(config.torquer_count):
-        if _in_use(state, i):
+        if not state.torquers[i].failed:
             span += outer(config.torquers[i].axis, config.torquers[i].axis)
     if determinant(span) > _LEAST_SPAN:
         weighted = inverse(span) @ dipole
@@ -58,18 +58,18 @@ def drive_torquers(
     overload = 1.0
     for i in range(config.torquer_count):
         torquer = config.torquers[i]
-        if _in_use(state, i):
+        if not state.torquers[i].failed:
             overload = max(overload, abs(dot(torquer.axis, weighted)) / torquer.max_dipole_a_m2)
     state.dipole_a_m2 = ZERO
     for i in range(config.torquer_count):
         torquer, status = config.torquers[i], state.torquers[i]
-        command = dot(torquer.axis, weighted) / overload if _in_use(state, i) else 0.0
-        command = max(min(command, torquer.max_dipole_a_m2), -torquer.max_dipole_a_m2)
+        command = 0.0 if status.failed else dot(torquer.axis, weighted) / overload
+        command = max(
+            min(command + status.test_a_m2, torquer.max_dipole_a_m2), -torquer.max_dipole_a_m2
+        )
+        if state.time_s < state.guard.resting_until_s:
+            command = 0.0
         commands.dipoles_a_m2[i] = -command if status.reversed else command
         status.command_a_m2 = command
-        state.dipole_a_m2 += command * torquer.axis
-
-
-@kernel
-def _in_use(state: FlightState, index: int) -> bool:
-    return not state.torquers[index].failed and state.lone_torquer in (0, index + 1)
+        if not status.failed:
+            state.dipole_a_m2 += command * torquer.axis

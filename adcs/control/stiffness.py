@@ -7,10 +7,13 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config
-from adcs.maths.quaternion import rotate_back, vector_part
+from adcs.estimation.wheels import wheel_axis
+from adcs.maths.quaternion import rotate, rotate_back, vector_part
 from adcs.maths.vector import (
     Vec3,
+    cross,
     dot,
+    unit,
 )
 from adcs.state import FlightState
 
@@ -36,7 +39,9 @@ def momentum_bias(config: Config, state: FlightState) -> tuple[Vec3, Vec3]:
     The wheel turns the way that the reference does, so that the two momenta add.
     """
     demand, wheel, n = state.demand, config.wheels[state.lone_wheel], config.gains.orbit_rad_s
-    axis = -wheel.axis if dot(wheel.axis, config.mission.bias_side) < 0.0 else wheel.axis
+    axis = unit(wheel_axis(config, state.filter, state.lone_wheel))
+    if dot(axis, config.mission.bias_side) < 0.0:
+        axis = -axis
     wanted = rotate_back(demand.error, axis)
     bias = _BIAS * wheel.inertia_kg_m2 * wheel.max_speed_rad_s
     relative = config.body.inertia @ (demand.rate_rad_s - demand.reference_rate_rad_s)
@@ -50,6 +55,8 @@ def momentum_bias(config: Config, state: FlightState) -> tuple[Vec3, Vec3]:
     if dot(axis, wanted) > _ALIGNED and held > 0.5 * bias:
         pitch = 2.0 * math.atan2(dot(axis, vector_part(demand.error)), demand.error[0])
         closing = -0.2 * config.gains.attitude_per_s * pitch
+        turning = rotate(demand.error, demand.reference_rate_rad_s)
+        magnetic += cross(turning, held * axis)  # a crooked wheel's momentum must be led round
     else:  # spin the wheel up, no faster than the torquers can stop the body turning back
         closing, fastest = pitch_rate - (bias - held) / about, 2.0 * fastest
     change = max(min(closing, fastest), -fastest) - pitch_rate

@@ -7,6 +7,7 @@ from adcs.config import Config, SensorKind
 from adcs.estimation.ekf import (
     ATTITUDE,
     RATE,
+    ROUGH,
     SETTLED,
     UNKNOWN_ATTITUDE_RAD,
     UNKNOWN_RATE_RAD_S,
@@ -17,14 +18,16 @@ from adcs.estimation.ekf import (
 from adcs.estimation.observation import calibrated, calibrated_attitude, is_direction
 from adcs.events import Code, Reason, report
 from adcs.filter_state import Filter, Observation
-from adcs.maths.matrix import Mat3, outer, trace
+from adcs.maths.matrix import Mat3, isotropic, outer
 from adcs.maths.quaternion import (
     Quat,
+    difference,
     from_matrix,
     from_rotation_vector,
     multiply,
     nearest_sign,
     rotate,
+    rotation_angle,
     shortest_rotation,
 )
 from adcs.maths.vector import Vec3, angle_between, cross, dot, norm, perpendicular, unit
@@ -33,9 +36,12 @@ from adcs.state import FlightState
 
 _LOST_RAD = 1.0
 _WORST_START_RAD = 0.45  # each axis; the filter converges from here
-_UNSURE_RAD, _FIRM_START_RAD = 0.35, 0.25
+_UNSURE_RAD = 0.35  # of all three axes together
+_FIRM_START_RAD = 0.2  # each axis, and so together less than that
 _BEST_START_RAD = 0.03
+_RATE_LEARNED_S = 60.0  # after an alignment, σ grows until the rate is known
 _AGREEMENT_SIGMAS = 4.0
+_DRIFT_S = 200.0  # in which a filter with no gyro may have gone as far astray as it has
 _TURNS_TRIED = 48
 _ROUGH_SUNS = 0.08  # the error of a photodiode's expected reading, with nothing learned
 _RIVAL_CHI_SQUARE = 9.0
@@ -92,7 +98,9 @@ def pair_sigma(a: Observation, b: Observation) -> float:
 
 @kernel
 def _is_trusted(state: FlightState, i: int) -> bool:
-    return state.sensors[i].usable and not state.sensors[i].convicted
+    status = state.sensors[i]
+    is_out = status.isolated and status.distrusted
+    return status.usable and not (is_out or state.observations[i].unreferenced)
 
 
 @kernel
@@ -100,13 +108,18 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
     """Set a lost filter's attitude from this step's readings. Returns whether it did."""
     ekf = state.filter
     lost = not ekf.aligned or total_sigma(ekf, ATTITUDE) > _LOST_RAD
-    # If the doubt comes from a wheel's jump, the gyro's residual is the evidence on that wheel.
-    jolted = trace(state.motion.impulse_covariance) > 0.0 and not lost
-    if total_sigma(ekf, RATE) > UNKNOWN_RATE_RAD_S and not jolted:
+    if total_sigma(ekf, RATE) > UNKNOWN_RATE_RAD_S:
         for i in range(config.gyro_count):
-            if _is_trusted(state, i) and not state.sensors[i].isolated:
+            if _is_trusted(state, i):
                 rate = calibrated(config, ekf, state.observations[i])
-                ekf.rate_rad_s = ekf.coasted_rate_rad_s = rate
+                ekf.rate_rad_s = ekf.coasted_rate_rad_s = ekf.steady_rate_rad_s = rate
+                # A late reading cannot be brought up to date until the rate is roughly known.
+                if config.sensors[i].latency_s > 0.0:
+                    decouple(ekf, RATE, 0.5 * UNKNOWN_RATE_RAD_S)
+                    state.observations[i].fused = state.observations[i].admissible = False
+    has_learned_rate = state.time_s > state.health.aligned_s + _RATE_LEARNED_S
+    if has_learned_rate and total_sigma(ekf, ATTITUDE) > _UNSURE_RAD:
+        ekf.unsettled = max(ekf.unsettled, ROUGH)  # from there it may converge on a wrong attitude
     if not lost and ekf.unsettled <= SETTLED:
         return False
 
@@ -134,9 +147,15 @@ def align_if_lost(config: Config, state: FlightState) -> bool:
             return False
         decouple(ekf, ATTITUDE, math.sqrt(4.0 * _whole_variance(only) + _BEST_START_RAD**2))
         inflate(ekf, ATTITUDE, turn_sigma_rad**2 * outer(only.reference, only.reference))
-        ekf.unsettled = 1.0 if turn_sigma_rad == UNKNOWN_ATTITUDE_RAD else 3.0 * SETTLED
+        ekf.unsettled = 1.0 if turn_sigma_rad == UNKNOWN_ATTITUDE_RAD else ROUGH
+    if ekf.aligned and not config.gyro_count:  # the rate went astray with the attitude
+        inflate(
+            ekf,
+            RATE,
+            isotropic((rotation_angle(difference(attitude, ekf.attitude)) / _DRIFT_S) ** 2),
+        )
     ekf.attitude, ekf.aligned = nearest_sign(attitude, ekf.attitude), True
-    state.health.agreement_s = 0.0
+    state.health.agreement_s, state.health.aligned_s = 0.0, state.time_s
     state.health.alignments += 1
     report(state.log, Code.FILTER_ALIGNED, source, Reason.ATTITUDE_UNKNOWN)
     return True

@@ -8,22 +8,27 @@ import math
 from typing import NamedTuple
 
 from adcs.compiled import kernel
-from adcs.compiled.rows import LANES, mix_rows
-from adcs.config import Config
-from adcs.filter_state import Filter
+from adcs.compiled.records import copy_record
+from adcs.compiled.rows import LINE_DOUBLES, mix_rows
+from adcs.config import Config, Teacher
+from adcs.filter_state import Filter, Update
 from adcs.maths.matrix import (
+    EYE,
     ZEROS,
     Mat3,
+    determinant,
+    inverse,
     symmetric,
 )
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, inner, multiply, normalise
-from adcs.maths.vector import ZERO, Vec3, norm
+from adcs.maths.vector import ZERO, Vec3, by_axis, norm
 
 ATTITUDE, RATE, TORQUE, DRAG, FIRST_OPTIONAL = 0, 3, 6, 9, 12
 
 UNKNOWN_ATTITUDE_RAD = 2.0
 UNKNOWN_RATE_RAD_S = 0.15
-SETTLED = 0.1
+SETTLED, ROUGH = 0.1, 0.3  # of `Filter.unsettled`
+_LINEAR_RAD = math.radians(8.0)
 _MAX_RATE_RAD_S = 2.0 * math.pi
 # The drag's error is mostly the air's density, which all three axes share.
 DRAG_COVARIANCE = Mat3((0.5, 0.45, 0.45), (0.45, 0.5, 0.45), (0.45, 0.45, 0.5))
@@ -67,14 +72,23 @@ def inflate(ekf: Filter, state: int, extra: Mat3) -> None:
 
 
 @kernel
-def add_rate_noise(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float) -> None:
-    """Process noise on the rate. It grew through the step, so the attitude has felt half of it."""
+def add_rate_noise(ekf: Filter, to_inertial: Mat3, noise: Mat3, dt: float, felt: float) -> None:
+    """Process noise on the rate, which grew through the step and so has turned the attitude.
+
+    `felt` is the attitude's share of it: a third if it is white, a quarter if it was steady.
+    """
     inflate(ekf, RATE, noise)
-    crossed = 0.5 * dt * (to_inertial @ noise)
-    inflate(ekf, ATTITUDE, symmetric(0.5 * dt * (crossed @ to_inertial.T)))
-    crossed = block(ekf, ATTITUDE, RATE) + crossed
+    crossed = dt * (to_inertial @ noise)
+    inflate(ekf, ATTITUDE, symmetric(felt * dt * (crossed @ to_inertial.T)))
+    crossed = block(ekf, ATTITUDE, RATE) + 0.5 * crossed
     set_block(ekf, ATTITUDE, RATE, crossed)
     set_block(ekf, RATE, ATTITUDE, crossed.T)
+    ekf.rate_noise += noise
+
+
+@kernel
+def add_variance(ekf: Filter, state: int, variance: float) -> None:
+    ekf.rows[state * (ekf.width + 1)] += variance
 
 
 @kernel
@@ -90,14 +104,20 @@ def total_sigma(ekf: Filter, state: int) -> float:
 
 
 @kernel
-def decouple(ekf: Filter, state: int, sigma: float) -> None:
-    """Forget what is known about a block, but for a standard deviation."""
-    for i in range(state, state + 3):
-        _decouple_one(ekf, i, sigma)
+def is_linear(ekf: Filter) -> bool:
+    """Whether the attitude is known well enough for the filter's linear model of its errors."""
+    return ekf.aligned and ekf.unsettled <= SETTLED and total_sigma(ekf, ATTITUDE) < _LINEAR_RAD
 
 
 @kernel
-def _decouple_one(ekf: Filter, state: int, sigma: float) -> None:
+def decouple(ekf: Filter, state: int, sigma: float) -> None:
+    """Forget what is known about a block, but for a standard deviation."""
+    for i in range(state, state + 3):
+        decouple_one(ekf, i, sigma)
+
+
+@kernel
+def decouple_one(ekf: Filter, state: int, sigma: float) -> None:
     p, width = ekf.rows, ekf.width
     for other in range(ekf.count):
         p[state * width + other] = p[other * width + state] = 0.0
@@ -109,26 +129,70 @@ def forget(config: Config, ekf: Filter, first: int, end: int) -> None:
     """Take some states back to what was known before the flight."""
     for state in range(first, end):
         ekf.values[state] = 0.0
-        _decouple_one(ekf, state, config.layout.sigmas[state])
+        decouple_one(ekf, state, config.layout.states[state].sigma)
+
+
+@kernel
+def forget_sensor(config: Config, ekf: Filter, index: int) -> None:
+    """Take a sensor's calibration back to what was known before the flight."""
+    states = config.sensors[index].states
+    for first in (states.bias, states.scale, states.alignment):
+        forget(config, ekf, first, first + 3 if first else 0)
+    forget(
+        config, ekf, states.torquer_field, states.torquer_field + 9 if states.torquer_field else 0
+    )
 
 
 @kernel
 def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -> None:
     ekf.count = config.layout.count
-    ekf.width = ekf.count + -ekf.count % LANES
+    ekf.width = ekf.count + -ekf.count % LINE_DOUBLES
     ekf.attitude = guess.attitude
     ekf.rate_rad_s = ekf.steady_rate_rad_s = ekf.coasted_rate_rad_s = guess.rate_rad_s
+    ekf.held_rate_rad_s = guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD
-    ekf.unsettled = ekf.torque_walk_n_m = 0.0
+    ekf.unsettled = ekf.stray_torque_n_m = 0.0
     ekf.modelled_torque_n_m = ekf.rate_change_rad_s = ZERO
-    if not keep_calibration:
-        ekf.uncalibrated = 1.0
+    ekf.trail.count = ekf.trail.before_transition = 0
+    layout = config.layout
+    if keep_calibration:  # and what is known of the wheels, whose tachometers may have failed
+        forget(config, ekf, 0, layout.wheels)
+        forget(config, ekf, layout.wheels + 3 * config.wheel_count, layout.calibration)
+    else:
+        ekf.calibrating_s = 0.0
         for i in range(ekf.count * ekf.width):
             ekf.rows[i] = 0.0
-    forget(config, ekf, 0, config.layout.calibration if keep_calibration else ekf.count)
+        forget(config, ekf, 0, ekf.count)
+    learn_body(config, ekf)
     decouple(ekf, ATTITUDE, guess.attitude_sigma_rad)
     decouple(ekf, RATE, guess.rate_sigma_rad_s)
     inflate(ekf, DRAG, DRAG_COVARIANCE)
+
+
+@kernel
+def learn_body(config: Config, ekf: Filter) -> None:
+    """Bring `ekf.body` up to date with what has been learned of the inertia."""
+    inertia, first = config.body.inertia - config.spin_inertia, config.layout.inertia
+    if first:
+        (xx, yy, zz), (yz, zx, xy) = value_at(ekf, first), value_at(ekf, first + 3)
+        inertia += Mat3((xx, xy, zx), (xy, yy, yz), (zx, yz, zz))
+    ekf.body.inertia, ekf.body.inverse_inertia = inertia, inverse(inertia)
+
+
+@kernel
+def whole_dipole(config: Config, ekf: Filter, commanded: Vec3) -> Vec3:
+    """The dipole of the torquers and of the spacecraft itself, as far as it has been learned."""
+    residual = config.residual_dipole_a_m2 + value_at(ekf, config.layout.dipole)
+    driven = commanded + by_axis(value_at(ekf, config.layout.torquer_gain), commanded)
+    for k in range(2 if config.layout.torquer_axes else 0):
+        crooked = value_at(ekf, config.layout.torquer_axes + 3 * k)
+        driven += by_axis(crooked, rolled(commanded, k + 1))
+    return residual + driven
+
+
+@kernel
+def rolled(vector: Vec3, places: int) -> Vec3:
+    return Vec3(vector[places % 3], vector[(places + 1) % 3], vector[(places + 2) % 3])
 
 
 @kernel
@@ -138,7 +202,7 @@ def is_sound(ekf: Filter) -> bool:
     for state in range(ekf.count):
         variance = variance_at(ekf, state)
         sound &= (variance >= 0.0) & (variance < 1e12) & (abs(ekf.values[state]) < 1e12)
-    return sound and norm(ekf.rate_rad_s) < _MAX_RATE_RAD_S
+    return sound and determinant(ekf.body.inertia) > 0.0 and norm(ekf.rate_rad_s) < _MAX_RATE_RAD_S
 
 
 @kernel
@@ -150,7 +214,7 @@ def add_term(ekf: Filter, state: int, slope: Mat3) -> None:
 
 @kernel
 def project(ekf: Filter) -> Mat3:
-    """H P Hᵀ, for the terms added since the last call. H P is left in the rows after P."""
+    """H P Hᵀ, for the H of the terms. H P is left in the spare rows."""
     for i in range(ekf.term_count):
         term = ekf.terms[i]
         mix_rows(ekf.rows, ekf.width, ekf.count, term.slope, term.state, i > 0)
@@ -158,7 +222,6 @@ def project(ekf: Filter) -> Mat3:
     for i in range(ekf.term_count):
         term = ekf.terms[i]
         result += block(ekf, ekf.count, term.state) @ term.slope.T
-    ekf.term_count = 0
     return result
 
 
@@ -175,25 +238,48 @@ def whitening(covariance: Mat3) -> Mat3:
 
 
 @kernel
-def correct(ekf: Filter, residual: Vec3, covariance: Mat3, end: int) -> None:
-    """The Kalman update after `project`.
+def describe_update(ekf: Filter, update: Update, residual: Vec3, covariance: Mat3) -> None:
+    """Note a reading's H and its whitened residual, after `project`."""
+    update.whiten = whitening(covariance)
+    update.errors, update.term_count = update.whiten @ residual, ekf.term_count
+    for i in range(ekf.term_count):
+        copy_record(update.terms[i], ekf.terms[i])
 
-    Only the states before `end` learn. The others' errors are allowed for and left as
-    they are, which is Schmidt's consider filter.
+
+@kernel
+def next_update(ekf: Filter) -> Update:
+    """Room in the trail. If nobody reads the trail, as in a rewind, its last entry is reused."""
+    trail = ekf.trail
+    trail.count = min(trail.count + 1, len(trail.updates))
+    return trail.updates[trail.count - 1]
+
+
+@kernel
+def correct(config: Config, ekf: Filter, update: Update, teacher: int) -> None:
+    """The Kalman update, x ← x + Wᵀ e and P ← P − Wᵀ W, where W = S^(−½) H P.
+
+    States above the teacher's level are held: their errors are allowed for and left as they are,
+    which is Schmidt's consider filter.
     """
-    whiten, gains = whitening(covariance), ekf.count
-    errors = whiten @ residual
-    mix_rows(ekf.rows, ekf.width, gains, whiten, gains, False)
+    p, width, whole, update.teacher = ekf.rows, ekf.width, ekf.count, teacher
+    mix_rows(p, width, whole, update.whiten, whole, False)
+    taught = whole
+    if teacher < Teacher.SKY:
+        taught = whole + 3
+        mix_rows(p, width, taught, EYE, whole, False)
+        for state in range(0, ekf.count, 3):
+            if config.layout.states[state].teacher > teacher:
+                set_block(ekf, taught, state, ZEROS)
     for state in range(0, ekf.count, 3):
-        gain = block(ekf, gains, state).T
-        mix_rows(ekf.rows, ekf.width, state, -gain, gains, True)
-        if state < end:
-            shift(ekf, state, gain @ errors)
-    if end < ekf.count:
-        for state in range(0, end, 3):
-            set_block(ekf, gains, state, ZEROS)
-        for state in range(end, ekf.count, 3):
-            mix_rows(ekf.rows, ekf.width, state, block(ekf, gains, state).T, gains, True)
+        gain = block(ekf, whole, state).T
+        if config.layout.states[state].teacher > teacher:
+            mix_rows(p, width, state, -gain, taught, True)
+        else:
+            mix_rows(p, width, state, -gain, whole, True)
+            shift(ekf, state, gain @ update.errors)
+    for i in range(3):
+        for state in range(ekf.count):
+            update.gains[i, state] = p[(taught + i) * width + state]
 
 
 @kernel

@@ -1,25 +1,25 @@
 """One record for every sensor's reading, its comparison with the filter, and its fusion."""
 
-import math
-
 from adcs.compiled import kernel
-from adcs.config import Config, Sensor, SensorKind
+from adcs.config import Config, Sensor, SensorKind, Teacher
 from adcs.estimation.ekf import (
     ATTITUDE,
     RATE,
-    SETTLED,
-    add_rate_noise,
     add_term,
     correct,
+    describe_update,
+    is_linear,
+    next_update,
     project,
     total_sigma,
     value_at,
 )
-from adcs.filter_state import Filter, Observation
+from adcs.estimation.jitter import held_rate, main_parts
+from adcs.estimation.photodiodes import photodiode_residual
+from adcs.filter_state import Filter, Observation, Update
 from adcs.maths.matrix import (
     EYE,
     Mat3,
-    determinant,
     diagonal,
     inverse,
     isotropic,
@@ -50,14 +50,12 @@ from adcs.maths.vector import (
     perpendicular,
     unit,
 )
-from adcs.models.earthshine import MEAN_ALBEDO
 
 # Where noise rivals the vector itself, as for a magnetometer far out, arcs are not Gaussian.
 _SWAMPED_VARIANCE = 0.04
-# From an attitude less sure than this, linearising would teach the calibration wrong values.
-_CALIBRATING_RAD = math.radians(8.0)
-_USUAL_SQUARE = 6.0
-_JITTER_SIGMAS = 8.0
+# The gate takes the estimate's σ as twice what it is: that far out, a part is not yet faulty.
+_GATE_CAUTION = 4.0
+_IGNORED_VARIANCE = 1e4
 _FIRST = Vec3(1.0, 0.0, 0.0)
 
 
@@ -67,63 +65,50 @@ def is_direction(kind: int) -> bool:
 
 
 @kernel
+def freedoms_of(kind: int) -> float:
+    """How many independent numbers a reading has."""
+    if kind == SensorKind.PHOTODIODE:
+        return 1.0
+    return 2.0 if kind == SensorKind.SUN or kind == SensorKind.NADIR else 3.0
+
+
+@kernel
 def compare(config: Config, ekf: Filter, observation: Observation) -> None:
     """Fill in the residual, its variance and the test ratio."""
-    residual, predicted, noise = _innovation(config, ekf, observation)
+    residual, predicted, noise, _ = _innovation(config, ekf, observation)
     covariance = predicted + noise
     is_scalar = observation.kind == SensorKind.PHOTODIODE
-    observation.residual = residual
+    observation.residual, observation.expected_covariance = residual, predicted
     observation.residual_variance = covariance[0][0] if is_scalar else trace(covariance) / 3.0
-    observation.test_ratio = _test_ratio(config, residual, predicted, noise)
+    gate = _GATE_CAUTION * predicted + noise + _ignoring(observation)
+    observation.test_ratio = dot(residual, inverse(gate) @ residual) / config.tuning.gate_sigma**2
+
+
+@kernel
+def linearise(config: Config, ekf: Filter, observation: Observation, update: Update) -> None:
+    """Describe the update that a reading would make, about the latest estimate."""
+    residual, predicted, noise, update.offset_slope = _innovation(config, ekf, observation)
+    covariance = (
+        predicted + noise + _ignoring(observation) + isotropic(observation.lasting_variance)
+    )
+    describe_update(ekf, update, ZERO if observation.replaced else residual, covariance)
+    update.source = observation.sensor_index
 
 
 @kernel
 def fuse(config: Config, ekf: Filter, observation: Observation) -> None:
-    """Correct the filter, linearising afresh about its latest estimate."""
-    residual, predicted, noise = _innovation(config, ekf, observation)
-    end = _learning(config, ekf, observation)
-    correct(ekf, ZERO if observation.replaced else residual, predicted + noise, end)
+    """Correct the filter. A poorly known attitude would teach the calibration wrong values."""
+    teacher = Teacher.SKY.value
+    if not is_linear(ekf):
+        teacher = Teacher.BODY.value if observation.kind == SensorKind.GYRO else Teacher.ANY.value
+    update = next_update(ekf)
+    linearise(config, ekf, observation, update)
+    correct(config, ekf, update, teacher)
 
 
 @kernel
-def weigh(
-    config: Config, ekf: Filter, observation: Observation, trusted: bool, follow: bool
-) -> tuple[float, float]:
-    """Fuse a trusted reading that passes the gate. Returns −2 log likelihood and the test ratio.
-
-    Being an outlier costs an untrusted reading nothing. Nor does it with `follow`, which takes a
-    gyro's outlier for a jolt of the body.
-    """
-    residual, predicted, noise = _innovation(config, ekf, observation)
-    ratio, covariance = _test_ratio(config, residual, predicted, noise), predicted + noise
-    squared_sigmas = dot(residual, inverse(covariance) @ residual)
-    most = config.tuning.gate_sigma**2 if trusted and not follow else _USUAL_SQUARE
-    cost = min(squared_sigmas, most) + math.log(determinant(covariance))
-    if follow and ratio > 1.0:
-        add_rate_noise(ekf, to_matrix(ekf.attitude), outer(residual, residual), config.period_s)
-        fuse(config, ekf, observation)
-        return cost, 0.0
-    if trusted and ratio <= 1.0:
-        correct(ekf, residual, covariance, _learning(config, ekf, observation))
-    return cost, ratio
-
-
-@kernel
-def _test_ratio(config: Config, residual: Vec3, predicted: Mat3, noise: Mat3) -> float:
-    gate = config.tuning.gate_caution * predicted + noise
-    return dot(residual, inverse(gate) @ residual) / config.tuning.gate_sigma**2
-
-
-@kernel
-def _learning(config: Config, ekf: Filter, observation: Observation) -> int:
-    """How many of the states learn from a reading. The rest are held.
-
-    A gyro's residual is against the dynamics, whose errors repeat with every slew. They would pass
-    for the sensors' errors, so from a gyro the filter learns only torques.
-    """
-    if ekf.unsettled > SETTLED or total_sigma(ekf, ATTITUDE) > _CALIBRATING_RAD:
-        return config.layout.calibration
-    return config.layout.sensors if observation.kind == SensorKind.GYRO else ekf.count
+def _ignoring(observation: Observation) -> Mat3:
+    return _IGNORED_VARIANCE * outer(observation.dead_axis, observation.dead_axis)
 
 
 @kernel
@@ -154,19 +139,19 @@ def panel_normal(config: Config, ekf: Filter, panel: int) -> Vec3:
 
 
 @kernel
-def _innovation(config: Config, ekf: Filter, observation: Observation) -> tuple[Vec3, Mat3, Mat3]:
-    """The residual, and its covariance in two parts: from the estimate, and from noise."""
-    sensor, attitude, axial_sigma = (
-        config.sensors[observation.sensor_index],
-        ekf.attitude,
-        observation.axial_sigma,
-    )
+def _innovation(
+    config: Config, ekf: Filter, observation: Observation
+) -> tuple[Vec3, Mat3, Mat3, Mat3]:
+    """The residual, its covariance from the estimate and from noise, and its slope by an offset."""
+    sensor, attitude = config.sensors[observation.sensor_index], ekf.attitude
+    ekf.term_count, axial_sigma, per_offset = 0, observation.axial_sigma, sensor.axes
     if observation.kind == SensorKind.GYRO:
         add_term(ekf, RATE, EYE)
         rate = ekf.rate_rad_s - observation.rate_gained_rad_s
-        steady = without_jitter(ekf, sensor, rate)
+        steady = held_rate(ekf, rate)
         expected, measured = _through_sensor(ekf, sensor, observation, rate, steady)
-        return measured - expected, project(ekf), _noise(observation.variance, axial_sigma)
+        noise = _noise(observation.variance, axial_sigma) + observation.further_noise
+        return measured - expected, project(ekf), noise, per_offset
 
     if sensor.latency_s > 0.0:
         mean_rate = ekf.rate_rad_s - 0.5 * observation.rate_gained_rad_s
@@ -175,7 +160,8 @@ def _innovation(config: Config, ekf: Filter, observation: Observation) -> tuple[
     if observation.kind == SensorKind.STAR_TRACKER:
         residual, per_turn = _tracker_residual(ekf, sensor, observation, attitude), EYE
     elif observation.kind == SensorKind.PHOTODIODE:
-        residual, per_turn = _photodiode_residual(config, ekf, observation, to_body)
+        residual, per_turn = photodiode_residual(config, ekf, observation, to_body)
+        per_offset = outer(_FIRST, _FIRST)
     else:
         direction = to_body @ observation.reference
         per_turn = skew(direction)
@@ -184,29 +170,38 @@ def _innovation(config: Config, ekf: Filter, observation: Observation) -> tuple[
                 config, ekf, observation.panel, direction
             )
         expected, measured = _through_sensor(ekf, sensor, observation, direction, direction)
+        measured -= _beyond_reference(config, ekf, observation, to_body)
         swamped = observation.variance > _SWAMPED_VARIANCE
         residual = measured - expected if swamped else _arc(expected, measured)
-        if observation.kind == SensorKind.MAGNETOMETER and not swamped:
-            residual -= observation.variance * expected  # noise lengthens a vector
+        if observation.kind == SensorKind.MAGNETOMETER:
+            per_offset = observation.factor * per_offset
+            if not swamped:
+                residual -= observation.variance * expected  # noise lengthens a vector
+        else:
+            per_offset -= outer(expected, expected) @ per_offset
     add_term(ekf, ATTITUDE, per_turn @ to_body)
     if sensor.latency_s > 0.0:
         add_term(ekf, RATE, -sensor.latency_s * per_turn)
     predicted = project(ekf)
-    # What linearising leaves out. It matters only while the attitude is poorly known.
-    curvature = 0.1 * trace(predicted) * min(total_sigma(ekf, ATTITUDE) ** 2, 1.0)
-    return residual, predicted, _noise(observation.variance + curvature, axial_sigma)
+    # What linearising leaves out. It matters only while the reading is poorly predicted.
+    curvature = (
+        0.1 * trace(predicted) * min(total_sigma(ekf, ATTITUDE) ** 2 + trace(predicted), 1.0)
+    )
+    return residual, predicted, _noise(observation.variance + curvature, axial_sigma), per_offset
 
 
 @kernel
-def without_jitter(ekf: Filter, gyro: Sensor, rate: Vec3) -> Vec3:
-    """The steady rate, or as near to it as jitter could explain.
-
-    The control loop's jitter is noise fed back through the wheels. Taken for a signal, it would
-    teach the gyro's calibration every error of the inertia and of the wheels' axes.
-    """
-    beyond = rate - ekf.steady_rate_rad_s
-    share = max(1.0 - _JITTER_SIGMAS * gyro.sigma / norm(beyond), 0.0)
-    return ekf.steady_rate_rad_s + share * beyond
+def _beyond_reference(config: Config, ekf: Filter, observation: Observation, to_body: Mat3) -> Vec3:
+    """What the field's error, and the lead learned since the look-up, add to a direction."""
+    layout, beyond = config.layout, ZERO
+    if observation.kind != SensorKind.SUN:
+        per_lead = to_body @ observation.per_lead
+        add_term(ekf, layout.orbit, outer(per_lead, _FIRST))
+        beyond = (ekf.values[layout.orbit] - observation.lead_s) * per_lead
+    if observation.kind == SensorKind.MAGNETOMETER:
+        add_term(ekf, layout.field, observation.factor * to_body)
+        beyond += observation.factor * (to_body @ value_at(ekf, layout.field))
+    return beyond
 
 
 @kernel
@@ -227,7 +222,8 @@ def _through_sensor(
         add_term(ekf, states.alignment, skew(about) @ axes)
         vector = rotate_back(_misalignment(ekf, sensor), vector)
     if states.scale:
-        add_term(ekf, states.scale, axes @ diagonal(axes.T @ about))
+        along = main_parts(axes.T @ about) if sensor.kind == SensorKind.GYRO else axes.T @ about
+        add_term(ekf, states.scale, axes @ diagonal(along))
         measured -= _excess(ekf, sensor, vector)
     if states.bias:
         add_term(ekf, states.bias, observation.factor * axes)
@@ -259,9 +255,17 @@ def _offset(ekf: Filter, sensor: Sensor, observation: Observation) -> Vec3:
     states = sensor.states
     offset = value_at(ekf, states.bias)
     if states.torquer_field:
-        for i in range(3):
-            offset += observation.stray[i] * value_at(ekf, states.torquer_field + 3 * i)
+        offset += torquer_field(ekf, sensor, observation.stray)
     return sensor.axes @ (observation.factor * offset)
+
+
+@kernel
+def torquer_field(ekf: Filter, magnetometer: Sensor, dipole: Vec3) -> Vec3:
+    """The field of the torquers' dipole at a magnetometer, in its own axes."""
+    first, field = magnetometer.states.torquer_field, ZERO
+    for i in range(3):
+        field += dipole[i] * value_at(ekf, first + 3 * i)
+    return field
 
 
 @kernel
@@ -285,25 +289,6 @@ def _tracker_residual(
         add_term(ekf, sensor.states.alignment, sensor.axes)
         attitude = multiply(attitude, _misalignment(ekf, sensor))
     return to_rotation_vector(difference(attitude, observation.measured_attitude))
-
-
-@kernel
-def _photodiode_residual(
-    config: Config, ekf: Filter, observation: Observation, to_body: Mat3
-) -> tuple[Vec3, Mat3]:
-    """The albedo's three states make it vary with the direction that the light comes from."""
-    sensor, albedo_state = config.sensors[observation.sensor_index], config.layout.albedo
-    tilt_x, tilt_y, excess = value_at(ekf, sensor.states.alignment)
-    normal, gain = sensor.axes @ unit(Vec3(tilt_y, -tilt_x, 1.0)), 1.0 + excess
-    source, earthshine = unit(observation.stray), to_body @ observation.stray
-    albedo = MEAN_ALBEDO + dot(value_at(ekf, albedo_state), source)
-    light = albedo * earthshine + observation.factor * (to_body @ observation.reference)
-    suns, per_turn = dot(normal, light), gain * cross(normal, light)
-    add_term(ekf, albedo_state, outer(_FIRST, gain * dot(normal, earthshine) * source))
-    if sensor.states.alignment:
-        x, y, _ = sensor.axes.T @ per_turn
-        add_term(ekf, sensor.states.alignment, outer(_FIRST, Vec3(x, y, suns)))
-    return Vec3(observation.measured[0] - gain * suns, 0.0, 0.0), outer(_FIRST, per_turn)
 
 
 @kernel

@@ -4,37 +4,35 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, Sensor, SensorKind
-from adcs.estimation.ekf import ATTITUDE, SETTLED, total_sigma, value_at
+from adcs.estimation.ekf import ATTITUDE, is_linear, total_sigma
 from adcs.estimation.latency import look_back
+from adcs.estimation.orbit import lead_s
+from adcs.estimation.photodiodes import expect_light, twilight_rad
 from adcs.events import Reason
 from adcs.filter_state import Observation
+from adcs.maths.matrix import EYE, isotropic
 from adcs.maths.quaternion import (
     Quat,
     conjugate,
-    from_rotation_vector,
     inner,
     multiply,
     normalise,
-    rotate,
 )
 from adcs.maths.trigonometry import cos_sin
-from adcs.maths.vector import ZERO, Vec3, by_axis, dot, norm, unit, vec3
-from adcs.models.earthshine import cast_rays, light_on
-from adcs.models.window import Place, Window, look_up, sun_above_limb, sunlight_suns
+from adcs.maths.vector import ZERO, Vec3, dot, norm, unit, vec3
+from adcs.maths.wirings import wiring_matrix
+from adcs.models.earthshine import cast_rays
+from adcs.models.window import Place, Window, look_up, sun_above_limb
 from adcs.signals import Readings
 from adcs.state import FlightState, SensorStatus
-from adcs.visibility import in_view
+from adcs.visibility import in_view, sees_always
 
 _MISSED_SAMPLES = 2.5
 _VIEW_MARGIN_RAD = math.radians(2.0)
 _FIELD_TOLERANCE = 0.5  # of the modelled strength
 _WILD_SIGMAS = 6.0
-_FAILING = -0.4  # of a torquer's gain
 _BRIGHTEST_SUNS = 2.0
-_GRAZING = 0.08  # within this cosine of its edge, a real cell does not follow the cosine law
-_TWILIGHT_RAD = math.radians(1.0)  # of the Sun from the limb, where the air dims and bends it
-_PATCHY = 0.1  # of the light from a white Earth: what three states of albedo cannot describe
-_LINEAR_RAD = 0.6  # from an attitude less sure than this, a photodiode cannot be linearised
+_FLAT_COSINE = 0.8  # a direction's noise hardly moves a part of it that is greater
 
 
 @kernel
@@ -53,19 +51,36 @@ def screen(config: Config, state: FlightState, window: Window, readings: Reading
         elif reading.valid:
             if sensor.latency_s > 0.0 and sensor.latency_s != latency_s:
                 latency_s = sensor.latency_s
-                look_up(window, state.time_s - latency_s, state.earlier_place)
+                sampled_s = state.time_s + lead_s(config, state.filter) - latency_s
+                look_up(window, sampled_s, state.earlier_place)
             place = state.earlier_place if sensor.latency_s > 0.0 else state.place
             observation.kind, observation.sensor_index, status.silent_s = sensor.kind, i, 0.0
-            _observe(config, state, reading.value, place, observation)
-            reason = _inspect(sensor, status, reading.value, observation)
-            observation.build_variance *= state.filter.uncalibrated
+            value = _rewired(status, reading.value)
+            _observe(config, state, value, place, observation)
+            reason = _inspect(sensor, state, status, value, observation)
         else:
-            reason = _inspect_silence(sensor, status, state)
+            reason = _inspect_silence(config, sensor, status, state)
         status.reason, status.flagged = reason, reason != Reason.NONE
         status.usable = reading.valid and not status.flagged and not status.disabled
-        status.informative = status.usable and observation.fused
+        observation.unreferenced = state.ephemeris_expired and _needs_orbit(sensor)
+        status.informative = status.usable and observation.fused and not observation.unreferenced
         status.explained = False
         observation.fused = status.informative
+        observation.admissible = status.informative and not status.isolated
+
+
+@kernel
+def _rewired(status: SensorStatus, value: Quat) -> Quat:
+    if status.wiring == 0:
+        return value
+    x, y, z = wiring_matrix(status.wiring) @ vec3(value)
+    return (x, y, z, 0.0)
+
+
+@kernel
+def _needs_orbit(sensor: Sensor) -> bool:
+    by_place = sensor.kind == SensorKind.MAGNETOMETER or sensor.kind == SensorKind.NADIR
+    return by_place or sensor.kind == SensorKind.PHOTODIODE
 
 
 @kernel
@@ -78,36 +93,50 @@ def void_photodiodes(config: Config, state: FlightState) -> None:
 
 
 @kernel
-def _inspect(sensor: Sensor, status: SensorStatus, value: Quat, observation: Observation) -> Reason:
-    last = status.last_value
-    repeated = value[0] == last[0] and value[1] == last[1] and value[2] == last[2]
-    if (
-        sensor.kind == SensorKind.PHOTODIODE
-        and observation.measured[0] < _WILD_SIGMAS * sensor.sigma
-    ):
-        repeated = False  # in the dark it may rest on zero
-    status.repeats = status.repeats + 1 if repeated else 0
+def _inspect(
+    sensor: Sensor, state: FlightState, status: SensorStatus, value: Quat, observation: Observation
+) -> Reason:
     is_tracker = sensor.kind == SensorKind.STAR_TRACKER
     size = math.sqrt(inner(value, value)) if is_tracker else norm(vec3(value))
     if not math.isfinite(size):
         return Reason.NOT_FINITE
-    status.last_value = (value[0], value[1], value[2], 0.0)
-    if not _in_range(sensor, vec3(value), size, observation):
+    stale = _is_stale(sensor, status, vec3(value), observation)
+    status.last_value = value
+    if not _in_range(sensor, vec3(value), size, observation, state.ephemeris_expired):
         return Reason.OUT_OF_RANGE
-    return Reason.STALE if 0 < sensor.stale_repeats <= status.repeats else Reason.NONE
+    return Reason.STALE if stale else Reason.NONE
 
 
 @kernel
-def _in_range(sensor: Sensor, vector: Vec3, size: float, observation: Observation) -> bool:
+def _is_stale(sensor: Sensor, status: SensorStatus, value: Vec3, observation: Observation) -> bool:
+    """Whether the reading, or one axis of a vector, has stopped changing."""
+    repeats, stuck = ZERO, ZERO
+    is_dark = observation.measured[0] < _WILD_SIGMAS * sensor.sigma  # it may then rest on zero
+    for i in range(0 if sensor.kind == SensorKind.PHOTODIODE and is_dark else 3):
+        if value[i] == status.last_value[i]:
+            repeats += (status.repeats[i] + 1.0) * EYE[i]
+        axis = sensor.axes @ EYE[i]
+        is_flat = sensor.kind > SensorKind.MAGNETOMETER and abs(value[i]) > _FLAT_COSINE
+        is_used = abs(dot(axis, status.dead_axis)) < 0.5
+        if 0 < sensor.stale_axis_repeats <= repeats[i] and is_used and not is_flat:
+            stuck += axis
+    status.repeats, status.stuck_axis = repeats, stuck
+    whole = min(repeats[0], repeats[1], repeats[2])
+    return 0 < sensor.stale_repeats <= whole or dot(stuck, stuck) > 0.0
+
+
+@kernel
+def _in_range(
+    sensor: Sensor, vector: Vec3, size: float, observation: Observation, no_orbit: bool
+) -> bool:
     if sensor.kind == SensorKind.GYRO:
         return size <= sensor.max_reading
     if sensor.kind == SensorKind.PHOTODIODE:
         return -_WILD_SIGMAS * sensor.sigma <= observation.measured[0] <= _BRIGHTEST_SUNS
     if sensor.kind == SensorKind.MAGNETOMETER:
         sigma = math.sqrt(observation.variance + 4.0 * observation.build_variance)
-        plausible = abs(norm(observation.measured) - 1.0) <= max(
-            _FIELD_TOLERANCE, _WILD_SIGMAS * sigma
-        )
+        excess = abs(norm(observation.measured) - 1.0)
+        plausible = no_orbit or excess <= max(_FIELD_TOLERANCE, _WILD_SIGMAS * sigma)
         return 0.0 < size <= sensor.max_reading and plausible
     if abs(size - 1.0) > 0.1:
         return False
@@ -117,14 +146,23 @@ def _in_range(sensor: Sensor, vector: Vec3, size: float, observation: Observatio
 
 
 @kernel
-def _inspect_silence(sensor: Sensor, status: SensorStatus, state: FlightState) -> Reason:
+def _inspect_silence(
+    config: Config, sensor: Sensor, status: SensorStatus, state: FlightState
+) -> Reason:
     """A sensor is silent only while it surely has something to see."""
     ekf, rate_rad_s = state.filter, norm(state.filter.rate_rad_s)
+    if sensor.kind == SensorKind.SUN and state.sunlight == 0.0:
+        status.silent_s = 0.0
+        return Reason.NONE
     margin_rad = _VIEW_MARGIN_RAD + sensor.latency_s * rate_rad_s
     margin_rad += 3.0 * (total_sigma(ekf, ATTITUDE) + sensor.tolerances.alignment_rad)
-    sunlit = state.sunlight > (0.0 if sensor.kind == SensorKind.STAR_TRACKER else 0.99)
+    dusk_rad = twilight_rad(config, ekf)
+    if sensor.kind == SensorKind.STAR_TRACKER:
+        dusk_rad = -dusk_rad
+    sunlit = sun_above_limb(state.place) > dusk_rad
     slow = rate_rad_s <= 0.8 * sensor.max_rate_rad_s
-    if slow and in_view(sensor, ekf.attitude, state.place, sunlit, margin_rad):
+    can_tell = sees_always(sensor) or (is_linear(ekf) and not state.ephemeris_expired)
+    if can_tell and slow and in_view(sensor, ekf.attitude, state.place, sunlit, margin_rad):
         status.silent_s += state.motion.dt_s
     else:
         status.silent_s = 0.0
@@ -139,14 +177,13 @@ def _observe(
     """`place` is that of the sample. Leaves `fused` false if the reading has nothing to tell."""
     sensor = config.sensors[observation.sensor_index]
     given = sensor.tolerances
-    observation.rate_gained_rad_s, dipole = look_back(state.past, sensor.latency_s)
-    observation.variance, observation.axial_sigma, observation.factor, observation.fused = (
-        sensor.sigma**2,
-        ZERO,
-        1.0,
-        True,
-    )
+    observation.rate_gained_rad_s, gained_noise, dipole = look_back(state.past, sensor.latency_s)
+    noisiness = 1.0 + state.sensors[observation.sensor_index].excess_noise
+    observation.variance, observation.lasting_variance = noisiness * sensor.sigma**2, 0.0
+    observation.axial_sigma, observation.factor, observation.fused = ZERO, 1.0, True
     observation.build_variance = given.alignment_rad**2 + given.scale**2
+    observation.dead_axis = state.sensors[observation.sensor_index].dead_axis
+    observation.lead_s = lead_s(config, state.filter)
     if sensor.kind == SensorKind.STAR_TRACKER:
         observation.measured_attitude = multiply(normalise(value), conjugate(sensor.mounting))
         observation.axial_sigma = sensor.roll_sigma * sensor.boresight_body
@@ -155,63 +192,22 @@ def _observe(
     observation.measured = sensor.axes @ vector
     if sensor.kind == SensorKind.GYRO:
         observation.axial_sigma = config.tuning.inertia_sigma * observation.rate_gained_rad_s
+        observation.further_noise = gained_noise + state.filter.shaking
+        bent = 0.5 * state.filter.swing_rad * observation.rate_gained_rad_s
+        observation.further_noise += isotropic(dot(bent, bent))
     elif sensor.kind == SensorKind.MAGNETOMETER:
         observation.factor = per_tesla = 1.0 / norm(place.field_t)
         observation.measured = per_tesla * observation.measured
         observation.reference, observation.stray = per_tesla * place.field_t, dipole
-        if sensor.states.torquer_field:  # a failing torquer may take its field along
-            x, y, z = value_at(state.filter, config.layout.torquer_gain)
-            lost = by_axis(Vec3(_if_failing(x), _if_failing(y), _if_failing(z)), dipole)
-            # So may one on test, but that must not let an isolated magnetometer back in.
-            tested = (
-                ZERO if state.sensors[observation.sensor_index].isolated else state.test_dipole_a_m2
-            )
-            dipole_variance = dot(lost, lost) + 2.0 * dot(tested, tested)
-            observation.variance += 2.0 * given.torquer_field_t_a_m2**2 * dipole_variance
+        observation.per_lead = per_tesla * state.motion.field_rate_t_s
         observation.variance *= per_tesla**2
         offset_variance = given.bias**2 + given.torquer_field_t_a_m2**2 * dot(dipole, dipole)
         observation.build_variance += offset_variance * per_tesla**2
     elif sensor.kind == SensorKind.PHOTODIODE:
         observation.measured = Vec3(vector[0], 0.0, 0.0)
-        _expect_light(state, sensor, place, observation)
+        expect_light(config, state.filter, state.earthshine, place, observation)
     else:
         is_sun = sensor.kind == SensorKind.SUN
         observation.measured = unit(observation.measured)
         observation.reference = unit(place.to_sun_m if is_sun else -place.position_m)
-
-
-@kernel
-def _if_failing(gain_error: float) -> float:
-    return gain_error if gain_error < _FAILING else 0.0
-
-
-@kernel
-def _expect_light(
-    state: FlightState, sensor: Sensor, place: Place, observation: Observation
-) -> None:
-    """Work out, from the estimate, which light reaches a photodiode."""
-    ekf, fan = state.filter, state.earthshine
-    then = multiply(ekf.attitude, from_rotation_vector(-sensor.latency_s * ekf.rate_rad_s))
-    normal, edge = rotate(then, sensor.boresight_body), math.cos(sensor.half_angle_rad)
-    observation.reference, observation.stray = (
-        unit(place.to_sun_m),
-        light_on(fan.rays, fan.count, normal, edge),
-    )
-    cosine, above_limb = dot(normal, observation.reference), sun_above_limb(place)
-    observation.factor = sunlight_suns(place) if cosine > edge and above_limb > 0.0 else 0.0
-    earthshine, sigma_rad = dot(normal, observation.stray), total_sigma(ekf, ATTITUDE)
-    observation.variance += (_PATCHY * earthshine) ** 2
-    observation.variance += (0.5 * sigma_rad) ** 2 * min(ekf.unsettled / SETTLED, 1.0)
-
-    margin = _GRAZING + 1.5 * sigma_rad + 3.0 * sensor.tolerances.alignment_rad
-    twilight = abs(above_limb) < _TWILIGHT_RAD and cosine > edge - margin
-    grazing = above_limb > 0.0 and abs(cosine - edge) < margin
-    if grazing and observation.measured[0] > edge + 2.0 * _GRAZING + 0.6 * earthshine:
-        grazing, observation.factor = (
-            False,
-            sunlight_suns(place),
-        )  # the reading itself shows that it is lit
-    if twilight or grazing:
-        observation.variance += (0.3 if twilight else 0.3 * (edge + margin)) ** 2
-    lit = observation.factor > 0.0 or earthshine > 3.0 * sensor.sigma
-    observation.fused = lit and not (twilight or grazing) and sigma_rad < _LINEAR_RAD
+        observation.per_lead = -place.velocity_m_s / norm(place.position_m)

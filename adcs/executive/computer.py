@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from adcs.compiled.plain import restore, snapshot
 from adcs.compiled.records import Floats, memory_of
 from adcs.errors import InputError
 from adcs.estimation.ekf import Guess, forget
+from adcs.estimation.tachometers import recall_speeds
 from adcs.executive import essentials, first_format
 from adcs.executive.checkpoint import (
     Checkpoint,
@@ -25,7 +26,7 @@ from adcs.executive.checkpoint import (
     write_checkpoint,
 )
 from adcs.executive.journal import Journal, Notice
-from adcs.executive.load import Load, Loader, Uploads, layout_of
+from adcs.executive.load import Load, Loader, Uploads, code_of, layout_of, resized
 from adcs.executive.worker import Worker
 from adcs.flight.narration import pointing_names
 from adcs.flight.step import State, new_state, step
@@ -64,6 +65,7 @@ class Computer:
         self.telemetry = new_telemetry(self.load.parameters.config, rows=1)
         self.state = new_state(self.load.parameters)
         self.layout = layout_of(self.load.parameters, self.state)
+        self.code = code_of(self.load.parameters, self.state)
         self.uploads, self.next_step = Uploads(), 0
         self.origin_unix_s = self.boot_unix_s = 0.0
         self._run, self._identity, self._just_resumed = 0, "", False
@@ -130,7 +132,7 @@ class Computer:
             return False
         load = self.load if checkpoint.uploads == self.uploads else self.loader(checkpoint.uploads)
         state = new_state(load.parameters)
-        if layout_of(load.parameters, state) != self.layout:
+        if code_of(load.parameters, state) != self.code:
             raise InputError("its uploads need other compiled code or memory in this release")
         if kept is None:
             restore(_remembered(state), checkpoint.state)
@@ -160,9 +162,12 @@ class Computer:
         index = window_index(self.time_of(step_number))
         self._use_window(index, window_of(self.load.ephemeris, index))
 
-    def adopt(self, load: Load, uploads: Uploads, index: int, window: Window) -> None:
+    def adopt(
+        self, load: Load, uploads: Uploads, index: int, window: Window, supervisor: Any
+    ) -> None:
         """Fly on with other parameters or another orbit, whose window `index` is ready."""
         essentials.refit(self.load, load, self.state.flight)
+        self.state = self.state._replace(supervisor=resized(self.state.supervisor, supervisor))
         self.load, self.uploads = load, uploads
         self._use_window(index, window)
 
@@ -256,6 +261,7 @@ def rehearse(load: Load) -> tuple[Callable[..., None], Callable[..., None]]:
     compiled_step(*stepping)
     compiled_record(*recording)
     forget(parameters.config, state.flight.filter, 0, 0)  # for an upload, between cycles
+    recall_speeds(parameters.config, state.flight)
     return compiled_step, compiled_record
 
 

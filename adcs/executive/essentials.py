@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from adcs.compiled.records import Floats, memory_of
+from adcs.config import Config
 from adcs.estimation import ekf
 from adcs.estimation.layout import Estimate, learned
+from adcs.estimation.tachometers import recall_speeds
 from adcs.executive.load import Load
 from adcs.filter_state import Filter
 from adcs.maths.quaternion import quat
@@ -23,6 +25,7 @@ Essentials = dict[str, Any]
 # The estimate comes without its correlations, so it is trusted no more than this.
 _LEAST_SIGMA_RAD, _LEAST_SIGMA_RAD_S = math.radians(2.0), math.radians(0.02)
 _SAME_ORBIT_M = 100e3
+_REMOUNTED = 0.7  # a change of a direction cosine that no calibration would make
 
 
 def essentials_of(load: Load, flight: FlightState) -> Essentials:
@@ -73,7 +76,6 @@ def resume(kept: Essentials, load: Load, flight: FlightState) -> None:
     flight.steps, flight.modes.mode = 1, Mode[kept["mode"].upper()]
     flight.time_s = flight.modes.entered_s = kept["time_s"]
     speeds, wheels = kept["wheel_speeds_rad_s"], config.wheels.array[: config.wheel_count]
-    flight.wheels.array["speed_rad_s"][: len(speeds)] = speeds
     flight.demand.wheel_momentum_n_m_s = (wheels["inertia_kg_m2"] * speeds) @ wheels["axis"]
     carry_over(kept, load, flight)
 
@@ -85,7 +87,11 @@ def _restart(kept: Essentials, load: Load, flight: FlightState) -> None:
         vec3(np.array(kept["rate_rad_s"])),
         max(kept["rate_sigma_rad_s"], _LEAST_SIGMA_RAD_S),
     )
-    ekf.restart(load.parameters.config, flight.filter, guess, False)
+    config = load.parameters.config
+    ekf.restart(config, flight.filter, guess, False)
+    flight.wheels.array["speed_rad_s"][: config.wheel_count] = kept["wheel_speeds_rad_s"]
+    recall_speeds(config, flight)
+    flight.elements_s = -math.inf  # as with new elements, whose age sets the lead's σ
 
 
 def carry_over(kept: Essentials, load: Load, flight: FlightState) -> None:
@@ -105,6 +111,7 @@ def carry_over(kept: Essentials, load: Load, flight: FlightState) -> None:
 def refit(old: Load, new: Load, flight: FlightState) -> None:
     """What was learned on top of one known calibration or mounting is wrong on top of another."""
     config = new.parameters.config
+    _forget_rewiring(old.parameters.config, config, flight)
     if _filter_states(old) != _filter_states(new):  # then each state finds its new place by name
         kept = essentials_of(old, flight)
         _restart(kept, new, flight)
@@ -118,22 +125,43 @@ def refit(old: Load, new: Load, flight: FlightState) -> None:
     flight.health.alignments += bool(changed)  # so that no rewind brings it back
 
 
+def _forget_rewiring(old: Config, new: Config, flight: FlightState) -> None:
+    """An upload that turns a device right round takes the place of the correction on board."""
+    for i in range(new.sensor_count):
+        before, after = (np.matmul(c.sensors[i].axes, c.sensors[i].correction) for c in (old, new))
+        if np.abs(after - before).max() > _REMOUNTED:
+            flight.sensors[i].wiring = 0
+    for i in range(new.wheel_count):
+        wheel = flight.wheels[i]
+        if wheel.reversed and np.dot(old.wheels[i].axis, new.wheels[i].axis) < 0.0:
+            wheel.reversed = wheel.started = False
+            wheel.speed_rad_s, wheel.command_n_m = -wheel.speed_rad_s, -wheel.command_n_m
+            wheel.motor_n_m = -wheel.motor_n_m
+    for i in range(new.torquer_count):
+        if np.dot(old.torquers[i].axis, new.torquers[i].axis) < 0.0:
+            flight.torquers[i].reversed = False
+
+
 def _filter_states(load: Load) -> object:
-    layout, sensors = load.parameters.config.layout, load.parameters.config.sensors
-    own = layout.count, layout.dipole, layout.torquer_gain, layout.albedo, layout.tilts
+    layout, sensors = memory_of(load.parameters.config.layout), load.parameters.config.sensors
+    own = [layout[name].item() for name in layout.dtype.names or () if name != "states"]
     return own, sensors.array["states"].tolist()
 
 
 def _standing_of(load: Load, flight: FlightState) -> Essentials:
     """This and `_restore_standing` are all here that know the orders and the devices' status."""
     orders, wheels = memory_of(flight.orders), range(load.parameters.config.wheel_count)
-    sensors, torquers = enumerate(load.sensor_names), load.parameters.config.torquer_count
+    sensors, torquers = list(enumerate(load.sensor_names)), load.parameters.config.torquer_count
     return {
         "orders": {name: orders[name].tolist() for name in orders.dtype.names or ()},
         "disabled_sensors": [name for i, name in sensors if flight.sensors[i].disabled],
         "failed_wheels": [
             i for i in wheels if flight.wheels[i].failed and not flight.wheels[i].blind
         ],
+        "wirings": {
+            name: flight.sensors[i].wiring for i, name in sensors if flight.sensors[i].wiring
+        },
+        "reversed_wheels": [i for i in wheels if flight.wheels[i].reversed],
         "torquers": flight.torquers.array[["failed", "reversed"]][:torquers].tolist(),
     }
 
@@ -145,7 +173,11 @@ def _restore_standing(kept: Essentials, load: Load, flight: FlightState) -> None
     for name in kept["disabled_sensors"]:
         flight.sensors[load.sensor_names.index(name)].disabled = True
     for i in kept["failed_wheels"]:
-        flight.wheels[i].failed = True
+        flight.wheels[i].failed = flight.wheels[i].erratic = True
+    for name, wiring in kept.get("wirings", {}).items():
+        flight.sensors[load.sensor_names.index(name)].wiring = wiring
+    for i in kept.get("reversed_wheels", ()):
+        flight.wheels[i].reversed = True
     for i, status in enumerate(kept.get("torquers", ())):
         flight.torquers[i].failed, flight.torquers[i].reversed = status
 

@@ -12,7 +12,7 @@ from adcs.link.messages import (
     ReadingsCodec,
     unpack,
 )
-from adcs.link.packets import Kind
+from adcs.link.packets import Kind, Packet
 from adcs.link.sessions import Listener, Session
 
 _STEPS_KEPT_AHEAD = 8
@@ -25,17 +25,22 @@ class Harness:
         self._computer, self._listener = computer, listener
         config = computer.load.parameters.config
         self._readings = ReadingsCodec(config, computer.readings)
-        self._commands = CommandsCodec(config, computer.commands, computer.telemetry)
+        self._codecs = [
+            CommandsCodec(config, computer.commands, computer.telemetry, is_long)
+            for is_long in (False, True)
+        ]
+        self._commands = self._codecs[False]
         self._waiting: dict[int, tuple[int, bytes]] = {}
         self._efforts: deque[tuple[int, Effort]] = deque(maxlen=HOLD_STEPS + 1)
         self._flags = Flags(0)
-        self._last_sent: bytes | None = None
+        self._last_sent: tuple[Kind, bytes] | None = None
 
-    def accept(self, payload: bytes) -> int:
+    def accept(self, packet: Packet) -> int:
         """Keep a READINGS packet until its cycle, and return its step."""
-        step, events_heard, age = unpack(READINGS_HEAD, payload[: READINGS_HEAD.size])
-        body = payload[READINGS_HEAD.size :]
+        step, events_heard, age = unpack(READINGS_HEAD, packet.payload[: READINGS_HEAD.size])
+        body = packet.payload[READINGS_HEAD.size :]
         self._readings.check(body)
+        self._commands = self._codecs[packet.kind == Kind.LONG_READINGS]
         self._computer.journal.confirm(events_heard)
         if step >= self._computer.next_step:
             self._waiting[step] = age, body
@@ -62,12 +67,12 @@ class Harness:
         self._efforts.append((step, self._computer.effort()))
         first_event, events = self._computer.journal.unheard()
         cycle = Cycle(step, self._flags, jitter_s, cycle_time_s, overruns, first_event)
-        self._last_sent = self._commands.encode(cycle, events)
+        self._last_sent = self._commands.kind, self._commands.encode(cycle, events)
         self.repeat()
 
     def repeat(self) -> None:
         if self._last_sent:
-            self._listener.send(self.session, Kind.COMMANDS, self._last_sent)
+            self._listener.send(self.session, *self._last_sent)
 
     def announce_shutdown(self) -> None:
         self._flags = Flags.SHUTTING_DOWN

@@ -45,9 +45,26 @@ Loader = Callable[[Uploads], Load]
 
 def layout_of(parameters: Parameters, state: State) -> str:
     """Equal layouts share compiled code, and can take each other's state."""
-    shapes = [field.shape for field in fields_of(state)]
     reported = parameters.config.layout.reported
-    return f"{numba.typeof(parameters)} {numba.typeof(state)} {shapes} {reported}"
+    return f"{numba.typeof(parameters)} {numba.typeof(state)} {_shapes(state)} {reported}"
+
+
+def code_of(parameters: Parameters, state: State) -> str:
+    """What no upload may change: the layout, but for the sizes in the supervisor's memory."""
+    return f"{numba.typeof(state)} {layout_of(parameters, state._replace(supervisor=None))}"
+
+
+def resized(memory: Any, new: Any) -> Any:
+    """A supervisor's memory, with each part that has changed its size taken from a new one."""
+    if not isinstance(memory, tuple):
+        return memory if _shapes(memory) == _shapes(new) else new
+    pairs = zip(memory, new, strict=True)
+    parts = [old if _shapes(old) == _shapes(part) else part for old, part in pairs]
+    return getattr(memory, "_make", tuple)(parts)
+
+
+def _shapes(data: Any) -> list[tuple[int, ...]]:
+    return [field.shape for field in fields_of(data)]
 
 
 def _digest(data: Any) -> bytes:

@@ -145,8 +145,8 @@ class Executive:
 
     def _handle(self, listener: Listener, session: Session, packet: Packet) -> None:
         harness = self._harness if self._harness and self._harness.session is session else None
-        if packet.kind == Kind.READINGS and harness:
-            self._take_readings(listener, harness, packet.payload)
+        if packet.kind in (Kind.READINGS, Kind.LONG_READINGS) and harness:
+            self._take_readings(listener, harness, packet)
         elif packet.kind == Kind.START:
             started = self._begin(listener, session, Start.decode(packet.payload))
             listener.send(session, Kind.STARTED, started.encode())
@@ -163,9 +163,9 @@ class Executive:
         elif packet.kind == Kind.STOP:
             self._end(listener, session, harness is not None)
 
-    def _take_readings(self, listener: Listener, harness: Harness, payload: bytes) -> None:
+    def _take_readings(self, listener: Listener, harness: Harness, packet: Packet) -> None:
         assert self._start
-        step, period_s = harness.accept(payload), self._start.wall_period_s
+        step, period_s = harness.accept(packet), self._start.wall_period_s
         if self._computer.time_of(step) > MAX_FLIGHT_S:
             raise CorruptError
         self._taken_until = time.monotonic() + _TAKEN_S + period_s

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from adcs.config import Target
 from adcs.errors import InputError
 from adcs.executive.computer import Computer, window_of
 from adcs.executive.journal import Notice
-from adcs.executive.load import Load, Uploads, layout_of
+from adcs.executive.load import Load, Uploads, code_of
 from adcs.executive.timekeeper import Timekeeper
 from adcs.executive.worker import Worker
 from adcs.flight.narration import pointing_names
@@ -18,6 +18,7 @@ from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Opcode, Telecommand,
 from adcs.models.ephemeris import window_index
 from adcs.models.window import WINDOW_S, Window
 from adcs.state import Mode
+from adcs.suspects import device_names
 
 _REMEMBERED_VERDICTS = 64
 
@@ -29,6 +30,7 @@ class _Prepared(NamedTuple):
     uploads: Uploads
     window_index: int
     window: Window
+    supervisor: Any  # a new memory for it
 
 
 class Orders:
@@ -71,6 +73,8 @@ class Orders:
                 done = self._set_target(command.argument)
             case Opcode.ENABLE_SENSOR | Opcode.DISABLE_SENSOR:
                 done = self._switch_sensor(_text(command), command.opcode == Opcode.DISABLE_SENSOR)
+            case Opcode.READMIT:
+                done = self._readmit(_text(command))
             case Opcode.SET_TIME:
                 done = self._set_time(command.argument)
             case Opcode.UPLOAD_TLE | Opcode.UPLOAD_PARAMETERS:
@@ -141,7 +145,18 @@ class Orders:
         if disabled and all(sensor.disabled for sensor in others):
             raise InputError(f"{name} is the last sensor in use; enable another first")
         sensors[names.index(name)].disabled = disabled
+        self._computer.state.flight.diagnoses[names.index(name)].readmit = not disabled
         return f"{name} is {'disabled' if disabled else 'enabled'}"
+
+    def _readmit(self, name: str) -> str:
+        load = self._computer.load
+        names = device_names(load.parameters.config, load.sensor_names)
+        if name not in names:
+            raise InputError(f"there is no device {name[:40]!r}; there are {', '.join(names)}")
+        if name in load.sensor_names:
+            return self._switch_sensor(name, disabled=False)
+        self._computer.state.flight.diagnoses[names.index(name)].readmit = True
+        return f"{name} is in use from the next step"
 
     def _begin_upload(self, command: Telecommand, reply: Reply) -> None:
         if self._upload:
@@ -162,7 +177,8 @@ class Orders:
             raise InputError(
                 "the rate, the epoch and the sets of devices and pointings cannot change"
             )
-        if layout_of(load.parameters, new_state(load.parameters)) != computer.layout:
+        state = new_state(load.parameters)
+        if code_of(load.parameters, state) != computer.code:
             raise InputError("this needs other compiled code or memory; restart with it instead")
         if (
             load.parameters.config.layout.reported
@@ -175,7 +191,7 @@ class Orders:
             raise InputError("this changes nothing that the flight code holds")
         load.ephemeris.check(time_s + WINDOW_S)
         index = window_index(time_s)
-        return _Prepared(load, uploads, index, window_of(load.ephemeris, index))
+        return _Prepared(load, uploads, index, window_of(load.ephemeris, index), state.supervisor)
 
 
 def _hardware(load: Load) -> object:

@@ -1,19 +1,19 @@
 """What each mode asks of the wheels and the torquers, whichever of them there are."""
 
 from adcs.compiled import kernel
-from adcs.config import Config, SensorKind
+from adcs.config import Config
 from adcs.control.detumble import ahead, b_dot_dipole, damping_dipole
 from adcs.control.magnetic import dipole_for, drive_torquers, dumping_torque
 from adcs.control.magnetic_lqr import planned_dipole
 from adcs.control.stiffness import momentum_bias, spin_torque
 from adcs.control.wheels import idle_wheel_torque
-from adcs.estimation.ekf import SETTLED, TORQUE, value_at
-from adcs.estimation.observation import calibrated
-from adcs.estimation.prediction import whole_dipole
+from adcs.estimation.ekf import SETTLED, TORQUE, value_at, whole_dipole
 from adcs.events import Code, Reason, report
+from adcs.flight.guard import is_braking
 from adcs.flight.keep_out import next_goal
 from adcs.flight.modes import is_tracking, knows_attitude, knows_rate
-from adcs.maths.quaternion import IDENTITY, difference, rotate_back, shortest_rotation
+from adcs.flight.sun_search import face_sun
+from adcs.maths.quaternion import IDENTITY, difference, rotate_back
 from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
@@ -23,13 +23,18 @@ _USUAL_EXCESS = 0.5  # of the torquers' gain. More is a fault, which is not to b
 
 @kernel
 def set_demand(config: Config, state: FlightState) -> None:
-    """Tell the law its error. With no attitude it stops turning, or in safe mode finds the Sun."""
+    """Tell the law its error. With no attitude it stops turning."""
     ekf, demand, reference = state.filter, state.demand, state.reference
     demand.rate_rad_s = ekf.rate_rad_s
     demand.error, demand.reference_rate_rad_s = IDENTITY, ZERO
     external = ekf.modelled_torque_n_m + value_at(ekf, TORQUE)
     external += idle_wheel_torque(config, state)
-    if knows_attitude(state):
+    demand.external_torque_n_m = external
+    if is_braking(state):
+        demand.rate_rad_s, demand.external_torque_n_m = state.guard.rate_rad_s, ZERO
+    elif state.search.active:
+        face_sun(config, state)
+    elif knows_attitude(state):
         goal, is_direct = reference.attitude, True
         if config.mission.cone_count:
             goal, is_direct = next_goal(config, state)
@@ -38,27 +43,7 @@ def set_demand(config: Config, state: FlightState) -> None:
             demand.reference_rate_rad_s = rotate_back(ekf.attitude, reference.rate_rad_s)
             # To every law, a reference that speeds up is the same as a torque the other way.
             acceleration = rotate_back(ekf.attitude, reference.acceleration_rad_s2)
-            external -= config.body.inertia @ acceleration
-    elif state.modes.mode == Mode.SAFE:
-        sun_body = _sun_from_sensors(config, state)
-        if norm(sun_body) > 0.5:
-            demand.error = shortest_rotation(sun_body, config.mission.pointings[0].axis)
-    demand.external_torque_n_m = external
-
-
-@kernel
-def _sun_from_sensors(config: Config, state: FlightState) -> Vec3:
-    """The Sun in body axes, by a sun sensor or roughly by photodiodes. Short if none sees it."""
-    total = ZERO
-    for i in range(config.sensor_count):
-        observation, status = state.observations[i], state.sensors[i]
-        if not status.usable or status.distrusted:
-            continue
-        if observation.kind == SensorKind.SUN and observation.fused:
-            return calibrated(config, state.filter, observation)
-        if observation.kind == SensorKind.PHOTODIODE:
-            total += observation.measured[0] * config.sensors[i].boresight_body
-    return total
+            demand.external_torque_n_m -= config.body.inertia @ acceleration
 
 
 @kernel
@@ -73,13 +58,18 @@ def _magnetic_torque(config: Config, state: FlightState) -> Vec3:
 def uses_law(config: Config, state: FlightState) -> bool:
     """The scenario's control law needs three wheels, unless it was written for the torquers."""
     fits = state.wheel_rank == 3 or config.law_drives_torquers
-    return fits and state.modes.mode != Mode.SAFE and knows_attitude(state)
+    return fits and state.modes.mode != Mode.SAFE and _is_oriented(state) and not is_braking(state)
+
+
+@kernel
+def _is_oriented(state: FlightState) -> bool:
+    return knows_attitude(state) and not state.search.active
 
 
 @kernel
 def uses_plan(config: Config, state: FlightState) -> bool:
     """Whether the torquers' LQR flies the axes that have no wheel."""
-    if config.torquer_count == 0 or state.modes.mode == Mode.DETUMBLE or not knows_attitude(state):
+    if config.torquer_count == 0 or state.modes.mode == Mode.DETUMBLE or not _is_oriented(state):
         return False
     steady = config.mission.pointings[state.reference.target].spin_rad_s == 0.0
     return state.wheel_rank == 2 or (config.wheel_count == 0 and steady)
@@ -89,7 +79,7 @@ def uses_plan(config: Config, state: FlightState) -> bool:
 def coming_field(config: Config, state: FlightState) -> Vec3:
     """The field in body axes in the middle of the coming step, from the estimate if it is good."""
     track, rate = state.field, state.filter.rate_rad_s
-    if knows_attitude(state) and is_tracking(config, state):
+    if _is_oriented(state) and is_tracking(config, state) and not state.ephemeris_expired:
         field, age_s = rotate_back(state.filter.attitude, state.place.field_t), 0.0
     else:
         field, age_s = track.field_t, state.time_s - track.sampled_s
@@ -107,13 +97,15 @@ def share_out(config: Config, state: FlightState, torque: Vec3, commands: Comman
         dipole = b_dot_dipole(config, state)
     elif state.modes.mode == Mode.DETUMBLE:
         oriented = knows_attitude(state) and state.filter.unsettled <= SETTLED
-        dipole = damping_dipole(config, state, field, oriented and not state.lone_torquer)
+        dipole = damping_dipole(config, state, field, oriented and not state.ephemeris_expired)
     elif state.wheel_rank == 3:
-        dipole = dipole_for(dumping_torque(config, state), field) + state.test_dipole_a_m2
-    elif not knows_rate(state):
+        dipole = dipole_for(dumping_torque(config, state), field)
+    elif not (knows_rate(state) or state.search.active):
         dipole = b_dot_dipole(config, state)
     else:
-        outside = demand.external_torque_n_m - _magnetic_torque(config, state)
+        outside = ZERO
+        if not state.search.active:
+            outside = demand.external_torque_n_m - _magnetic_torque(config, state)
         if uses_law(config, state) and not state.fallback:
             dipole = dipole_for(torque, field)
         elif uses_plan(config, state):

@@ -5,8 +5,8 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.detumble import least_rate_rad_s
-from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, total_sigma
-from adcs.estimation.reset import is_confirmed
+from adcs.estimation.ekf import ATTITUDE, RATE, ROUGH, total_sigma
+from adcs.estimation.reset import are_at_odds, is_confirmed
 from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState, Mode
@@ -46,7 +46,8 @@ def has_gyro(config: Config, state: FlightState) -> bool:
 @kernel
 def is_tracking(config: Config, state: FlightState) -> bool:
     """Whether the filter's rate can be believed. With no gyro, a tumble can fool its σ."""
-    return knows_rate(state) and (has_gyro(config, state) or is_confirmed(state))
+    measured = has_gyro(config, state) and not are_at_odds(state)
+    return knows_rate(state) and (measured or is_confirmed(state))
 
 
 @kernel
@@ -55,7 +56,7 @@ def may_steer(config: Config, state: FlightState) -> bool:
 
     With one direction and no gyro, the wheels would chase a false rate about that direction.
     """
-    return knows_rate(state) and (has_gyro(config, state) or state.filter.unsettled <= SETTLED)
+    return knows_rate(state) and (has_gyro(config, state) or state.filter.unsettled <= ROUGH)
 
 
 @kernel
@@ -183,6 +184,8 @@ def _danger(config: Config, state: FlightState, off_target: bool) -> Reason:
     emptying = state.wheel_rank < 3 and state.modes.mode == Mode.ACQUISITION
     if state.modes.saturated_s >= _FULL_S and off_target and not emptying:
         return Reason.WHEELS_FULL
+    if state.ephemeris_expired:
+        return Reason.NO_ORBIT
     if state.health.recent_resets > _MAX_RECENT_RESETS:
         return Reason.REPEATED_RESETS
     return Reason.NONE

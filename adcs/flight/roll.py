@@ -101,6 +101,6 @@ def _sees_stars(
     sunlit, sees = illumination(place) > 0.0, False
     for i in range(config.sensor_count):
         sensor, status = config.sensors[i], state.sensors[i]
-        if sensor.kind == SensorKind.STAR_TRACKER and not (status.convicted or status.disabled):
+        if sensor.kind == SensorKind.STAR_TRACKER and not (status.distrusted or status.disabled):
             sees |= in_view(sensor, attitude, place, sunlit, margin_rad)
     return sees

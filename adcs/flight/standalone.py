@@ -13,15 +13,25 @@ from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Bytes, copy_record
 from adcs.config import MAX_SENSORS, MAX_STATES, MAX_WHEELS, Config, Target
 from adcs.estimation.ekf import FIRST_OPTIONAL, Guess, restart
+from adcs.estimation.orbit import lead_s
 from adcs.events import EventLog
 from adcs.flight.step import Parameters, State, step
-from adcs.flight.telemetry import FlightRow, SensorRow, StateRow, Telemetry, WheelRow, record_step
+from adcs.flight.telemetry import (
+    FlightRow,
+    SensorRow,
+    StateRow,
+    SuspectRow,
+    Telemetry,
+    WheelRow,
+    record_step,
+)
 from adcs.maths.quaternion import Quat, inner, normalise
 from adcs.maths.vector import ZERO
 from adcs.models.navigator import Navigator, Orbit, locate, navigate, refresh
 from adcs.models.sgp4 import Propagator, is_deep_space, prepare
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, Mode
+from adcs.suspects import MAX_SUSPECTS, Suspect, suspect_number
 
 AUTOMATIC = -1
 _LATEST_S = 4e9
@@ -50,6 +60,7 @@ class Opcode(IntEnum):
     SET_TARGET = 2
     ENABLE_SENSOR = 3
     DISABLE_SENSOR = 4
+    READMIT = 8
 
 
 class Order(Record):
@@ -68,6 +79,7 @@ class Report(Record):
     sensors: Annotated[Table[SensorRow], (1, MAX_SENSORS)]
     wheels: Annotated[Table[WheelRow], (1, MAX_WHEELS)]
     calibration: Annotated[Table[StateRow], (1, max(MAX_STATES - FIRST_OPTIONAL, 1))]
+    suspects: Annotated[Table[SuspectRow], (1, MAX_SUSPECTS)]
     log: EventLog
 
 
@@ -119,9 +131,11 @@ def cycle(craft: Craft, readings: Readings, commands: Commands, report: Report) 
     craft.seal.restored = False
     copy_record(desk.readings, readings)
     desk.readings.time_s = desk.now_s = time_s
-    navigate(craft.navigator, craft.state.window, time_s)
+    navigate(craft.navigator, craft.state.window, time_s + lead_s(config, flight.filter))
     step(craft.parameters, craft.state, desk.readings, commands)
-    telemetry = Telemetry(report.flight, report.sensors, report.wheels, report.calibration)
+    telemetry = Telemetry(
+        report.flight, report.sensors, report.wheels, report.calibration, report.suspects
+    )
     record_step(config, flight, desk.readings, telemetry, 0)
     copy_record(report.log, flight.log)
     report.unix_s = craft.navigator.origin_unix_s + time_s
@@ -145,6 +159,8 @@ def obey(craft: Craft, order: Order) -> int:
         return _set_mode(config, flight, order.subject)
     if order.opcode == Opcode.SET_TARGET and AUTOMATIC <= order.subject < craft.pointing_count:
         return _set_target(flight, order.subject, order.attitude)
+    if order.opcode == Opcode.READMIT:
+        return _readmit(config, flight, order.subject)
     disabled = order.opcode == Opcode.DISABLE_SENSOR
     if disabled or order.opcode == Opcode.ENABLE_SENSOR:
         return _switch_sensor(config, flight, order.subject, disabled)
@@ -184,7 +200,17 @@ def _switch_sensor(config: Config, flight: FlightState, sensor: int, disabled: b
         another |= i != sensor and not flight.sensors[i].disabled
     if disabled and not another:
         return Status.REFUSED.value
-    flight.sensors[sensor].disabled = disabled
+    flight.sensors[sensor].disabled, flight.diagnoses[sensor].readmit = disabled, not disabled
+    return Status.OK.value
+
+
+@kernel
+def _readmit(config: Config, flight: FlightState, device: int) -> int:
+    if not 0 <= device < suspect_number(config, Suspect.OUTSIDE.value, 0):
+        return Status.BAD_ARGUMENT.value
+    if device < config.sensor_count:
+        return _switch_sensor(config, flight, device, False)
+    flight.diagnoses[device].readmit = True
     return Status.OK.value
 
 

@@ -4,37 +4,41 @@ import math
 from typing import Any, NamedTuple
 
 from adcs.compiled import kernel
-from adcs.config import Config
+from adcs.config import Config, SensorKind
 from adcs.control.detumble import track_field
 from adcs.control.feedback import feedback_torque
 from adcs.control.magnetic import drive_torquers
 from adcs.control.magnetic_lqr import plan_ahead
 from adcs.control.wheels import (
     allocate,
-    balance_momentum,
-    read_wheels,
     release_wheels,
     survey_wheels,
 )
 from adcs.estimation.alignment import align_if_lost
-from adcs.estimation.ekf import Guess, is_sound, restart
+from adcs.estimation.ekf import ATTITUDE, Guess, is_sound, restart, total_sigma
 from adcs.estimation.latency import note_interval
+from adcs.estimation.layout import THERMAL_LAG_S
 from adcs.estimation.observation import compare, fuse
+from adcs.estimation.orbit import locate_spacecraft
 from adcs.estimation.prediction import predict
 from adcs.estimation.reset import reset_filter
 from adcs.estimation.screening import screen, void_photodiodes
-from adcs.events import Code, Reason, report
+from adcs.estimation.tachometers import drive_wheels, publish_wheels, read_tachometers
+from adcs.estimation.wheels import fuse_tachometers
+from adcs.events import Reason
 from adcs.flight.actuation import note_fallback, set_demand, share_out, uses_law, uses_plan
+from adcs.flight.guard import guard_torquers, guard_wheels, is_braking
 from adcs.flight.guidance import guide
-from adcs.flight.modes import choose_mode, is_blind, knows_rate, may_steer
-from adcs.maths.matrix import trace
-from adcs.maths.quaternion import Quat, nearest_sign
-from adcs.maths.vector import ZERO, is_finite
+from adcs.flight.modes import choose_mode, has_gyro, is_blind, may_steer
+from adcs.flight.sun_search import watch_sun
+from adcs.maths.quaternion import IDENTITY, Quat, nearest_sign
+from adcs.maths.vector import ZERO, is_finite, norm
 from adcs.models.torques import airspeed
-from adcs.models.window import Window, earth_axes, illumination, look_up
+from adcs.models.window import Window, earth_axes, illumination
 from adcs.ports import command_torque, memory_for, supervise
 from adcs.signals import Commands, Readings
 from adcs.state import FlightState, Mode
+from adcs.suspects import UNTESTED_LOG_ODDS
 
 
 class Parameters(NamedTuple):
@@ -57,6 +61,9 @@ def new_state(parameters: Parameters, guess: Guess | None = None) -> State:
     flight = FlightState()
     restart(parameters.config, flight.filter, guess or Guess(), False)
     flight.field.sampled_s = -math.inf
+    flight.diagnoses.array["log_odds"] = UNTESTED_LOG_ODDS
+    kinds = parameters.config.sensors.array["kind"]
+    flight.health.field_proven = not (kinds > SensorKind.MAGNETOMETER).any()  # nothing ever could
     law, supervisor = (memory_for(part, parameters.config) for part in parameters[1:])
     return State(flight, Window(), law, supervisor)
 
@@ -84,23 +91,36 @@ def advance_estimate(
     if not math.isfinite(time_s):
         time_s = flight.time_s + config.period_s
     if flight.steps == 0:
-        flight.time_s = flight.modes.entered_s = time_s
+        flight.time_s = flight.modes.entered_s = flight.health.aligned_s = time_s
     motion.dt_s = max(time_s - flight.time_s, 0.0)
     flight.time_s = flight.log.time_s = max(time_s, flight.time_s)
     flight.log.count = 0
 
-    expired = not look_up(window, flight.time_s, place)
-    if expired and not flight.ephemeris_expired:
-        report(flight.log, Code.EPHEMERIS_EXPIRED, 0, Reason.NOT_REFILLED)
-    flight.ephemeris_expired, flight.sunlight = expired, illumination(place)
+    locate_spacecraft(config, flight, window)
     flight.earth_axes = earth_axes(window, flight.time_s)
+    _note_light(flight)
 
     motion.position_m, motion.airspeed_m_s = place.position_m, airspeed(place)
+    motion.velocity_m_s = place.velocity_m_s
     motion.field_t, motion.air_density_kg_m3 = place.field_t, place.air_density_kg_m3
-    motion.dipole_a_m2, motion.test_dipole_a_m2 = flight.dipole_a_m2, flight.test_dipole_a_m2
-    read_wheels(config, flight, readings)
+    motion.dipole_a_m2, motion.oriented = flight.dipole_a_m2, not flight.ephemeris_expired
+    motion.groping = flight.sunlight < 0.5 and not has_gyro(config, flight)
+    drive_wheels(config, flight)
     predict(config, flight.filter, motion)
-    note_interval(flight.past, motion.dt_s, flight.filter.rate_change_rad_s, motion.dipole_a_m2)
+    note_interval(flight.past, flight.filter, motion)
+    read_tachometers(config, flight, readings)
+    if not math.isfinite(total_sigma(flight.filter, ATTITUDE) + norm(flight.filter.rate_rad_s)):
+        reset_filter(config, flight, IDENTITY, Reason.DIVERGED.value)
+
+
+@kernel
+def _note_light(flight: FlightState) -> None:
+    sunlight, motion = illumination(flight.place), flight.motion
+    if flight.steps == 0:
+        flight.sunlight = flight.warmth = sunlight
+    flight.warmth += min(motion.dt_s / THERMAL_LAG_S, 1.0) * (sunlight - flight.warmth)
+    motion.light_change, motion.warming = sunlight - flight.sunlight, sunlight - flight.warmth
+    flight.sunlight = sunlight
 
 
 @kernel
@@ -115,14 +135,14 @@ def observe(config: Config, flight: FlightState, window: Window, readings: Readi
 
 @kernel
 def update_estimate(config: Config, flight: FlightState, last_attitude: Quat) -> None:
-    rate_before = flight.filter.rate_rad_s
+    flight.filter.trail.count = 0
+    fuse_tachometers(config, flight.filter, flight.motion, True)
     for i in range(config.sensor_count):
         if flight.observations[i].fused:
             fuse(config, flight.filter, flight.observations[i])
     if not is_sound(flight.filter):
         reset_filter(config, flight, last_attitude, Reason.DIVERGED.value)
-    elif trace(flight.motion.impulse_covariance) > 0.0 and knows_rate(flight):
-        balance_momentum(config, flight, flight.filter.rate_rad_s - rate_before)
+    publish_wheels(config, flight)
     flight.filter.attitude = nearest_sign(flight.filter.attitude, last_attitude)
 
 
@@ -131,6 +151,9 @@ def plan(config: Config, flight: FlightState, window: Window) -> None:
     survey_wheels(config, flight)
     track_field(config, flight)
     choose_mode(config, flight)
+    guard_wheels(config, flight)
+    guard_torquers(config, flight)
+    watch_sun(config, flight)
     guide(config, flight)
     set_demand(config, flight)
     if uses_plan(config, flight):
@@ -145,7 +168,8 @@ def steer(law: Any, memory: Any, config: Config, flight: FlightState, commands: 
         release_wheels(config, flight, commands)
         drive_torquers(config, flight, ZERO, ZERO, commands)
         return
-    if flight.modes.mode != Mode.DETUMBLE and may_steer(config, flight):
+    has_rate = may_steer(config, flight) or flight.search.active or is_braking(flight)
+    if flight.modes.mode != Mode.DETUMBLE and has_rate:
         chosen = uses_law(config, flight)
         if chosen:
             torque = command_torque(law, memory, config, flight, demand)

@@ -8,13 +8,16 @@ import numpy as np
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.ekf import ATTITUDE, FIRST_OPTIONAL, TORQUE, block, value_at, variance_at
+from adcs.estimation.ekf import ATTITUDE, TORQUE, block, value_at, variance_at
+from adcs.estimation.orbit import lead_s
+from adcs.estimation.tachometers import dry_friction
 from adcs.events import MAX_EVENTS, Event, EventLog
 from adcs.maths.matrix import isotropic
 from adcs.maths.quaternion import Quat, to_matrix
-from adcs.maths.vector import Vec3
+from adcs.maths.vector import Vec3, norm
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode
+from adcs.suspects import Suspect, suspect_count, suspect_number
 
 EVENT_ROOM = 16 * MAX_EVENTS  # what a compiled loop gathers before it hands its events over
 
@@ -30,6 +33,8 @@ class FlightRow(Record):
     reference: Quat
     torque_n_m: Vec3
     dipole_a_m2: Vec3
+    orbit_age_s: float  # since the elements' epoch
+    along_track_m: float  # by which the spacecraft is found to be ahead of them
 
 
 class SensorRow(Record):
@@ -48,6 +53,12 @@ class WheelRow(Record):
     speed_rad_s: float  # as read
     command_n_m: float
     failed: bool
+    friction_n_m: float  # the dry friction, as learned
+
+
+class SuspectRow(Record):
+    log_odds: np.float32  # that it is faulty
+    fault: np.float32  # the size of that fault
 
 
 class StateRow(Record):
@@ -60,6 +71,7 @@ class Telemetry(NamedTuple):
     sensors: Table[SensorRow]  # [row, sensor]
     wheels: Table[WheelRow]  # [row, wheel]
     states: Table[StateRow]  # [row, optional state]
+    suspects: Table[SuspectRow]  # [row, suspect]
 
 
 def new_telemetry(config: Config, rows: int) -> Telemetry:
@@ -68,6 +80,7 @@ def new_telemetry(config: Config, rows: int) -> Telemetry:
         Table(SensorRow, (rows, config.sensor_count)),
         Table(WheelRow, (rows, config.wheel_count)),
         Table(StateRow, (rows, config.layout.reported)),
+        Table(SuspectRow, (rows, suspect_count(config))),
     )
 
 
@@ -81,6 +94,8 @@ def record_step(
     out.attitude, out.rate_rad_s = ekf.attitude, ekf.rate_rad_s
     out.disturbance_n_m, out.reference = value_at(ekf, TORQUE), state.reference.attitude
     out.torque_n_m, out.dipole_a_m2 = state.demand.previous_torque_n_m, state.dipole_a_m2
+    out.orbit_age_s = state.time_s - state.elements_s
+    out.along_track_m = lead_s(config, ekf) * norm(state.place.velocity_m_s)
     to_body = to_matrix(ekf.attitude).T
     p = to_body @ block(ekf, ATTITUDE, ATTITUDE) @ to_body.T
     p += isotropic((0.5 * state.health.disputed_rad) ** 2)
@@ -91,23 +106,25 @@ def record_step(
     )
     for i in range(config.layout.reported):
         state_row = telemetry.states[row, i]
-        state_row.value = np.float32(ekf.values[FIRST_OPTIONAL + i])
-        state_row.variance = np.float32(variance_at(ekf, FIRST_OPTIONAL + i))
+        state_row.value = np.float32(ekf.values[config.layout.first_reported + i])
+        state_row.variance = np.float32(variance_at(ekf, config.layout.first_reported + i))
 
     for i in range(config.sensor_count):
         reading, status, observation = readings.sensors[i], state.sensors[i], state.observations[i]
         sensor = telemetry.sensors[row, i]
         sensor.value, sensor.valid, sensor.label = reading.value, reading.valid, reading.label
-        sensor.residual, sensor.residual_variance = (
-            observation.residual,
-            observation.residual_variance,
-        )
+        sensor.residual = observation.residual
+        sensor.residual_variance = observation.residual_variance
         sensor.test_ratio, sensor.fused = observation.test_ratio, observation.fused
         sensor.flagged, sensor.isolated = status.flagged, status.isolated
     for i in range(config.wheel_count):
         wheel = telemetry.wheels[row, i]
         wheel.speed_rad_s = readings.wheel_speeds_rad_s[i]
         wheel.command_n_m, wheel.failed = state.wheels[i].command_n_m, state.wheels[i].failed
+        wheel.friction_n_m = dry_friction(config, state, i)
+    for i in range(suspect_number(config, Suspect.FILTER.value, 1)):
+        suspect, diagnosis = telemetry.suspects[row, i], state.diagnoses[i]
+        suspect.log_odds, suspect.fault = np.float32(diagnosis.log_odds), np.float32(diagnosis.size)
 
 
 @kernel

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from adcs.config import Config
 from adcs.estimation.ekf import Guess
 from adcs.flight.telemetry import Telemetry
-from adcs.link.packets import CorruptError
+from adcs.link.packets import CorruptError, Kind
 from adcs.maths.vector import Vec3
 from adcs.signals import Commands, Readings
 
@@ -161,21 +161,35 @@ _SENSOR_ROW: list[Any] = [
 ]
 _WHEEL_ROW: list[Any] = [("command_n_m", ">f8"), ("failed", "u1")]
 _STATE_ROW: list[Any] = [("value", ">f4"), ("variance", ">f4")]
+_ORBIT_ROW: list[Any] = [("orbit_age_s", ">f8"), ("along_track_m", ">f8")]
+_FRICTION_ROW: list[Any] = [("friction_n_m", ">f8")]
+_SUSPECT_ROW: list[Any] = [("log_odds", ">f4"), ("fault", ">f4")]
 
 
 class CommandsCodec:
     """Moves commands and a row of telemetry to and from the wire. Readings are not sent back."""
 
-    def __init__(self, config: Config, commands: Commands, telemetry: Telemetry) -> None:
+    def __init__(
+        self, config: Config, commands: Commands, telemetry: Telemetry, is_long: bool = False
+    ) -> None:
+        self.kind = Kind.LONG_COMMANDS if is_long else Kind.COMMANDS
+        self.asked_by = Kind.LONG_READINGS if is_long else Kind.READINGS
+        parts: dict[str, tuple[NDArray[Any], list[Any]]] = {
+            "flight": (telemetry.flight.array, _FLIGHT_ROW),
+            "sensors": (telemetry.sensors.array, _SENSOR_ROW),
+            "wheels": (telemetry.wheels.array, _WHEEL_ROW),
+            "states": (telemetry.states.array, _STATE_ROW),
+        }
+        if is_long:
+            parts["orbit"] = telemetry.flight.array, _ORBIT_ROW
+            parts["friction"] = telemetry.wheels.array, _FRICTION_ROW
+            parts["suspects"] = telemetry.suspects.array, _SUSPECT_ROW
         self._wire = np.zeros(
             (),
             [
                 ("torques", ">f8", (config.wheel_count,)),
                 ("dipoles", ">f8", (config.torquer_count,)),
-                ("flight", _FLIGHT_ROW),
-                ("sensors", _SENSOR_ROW, (config.sensor_count,)),
-                ("wheels", _WHEEL_ROW, (config.wheel_count,)),
-                ("states", _STATE_ROW, (config.layout.reported,)),
+                *((name, row, table.shape[1:]) for name, (table, row) in parts.items()),
             ],
         )
         self._bytes = self._wire.reshape(1).view(np.uint8).data
@@ -184,8 +198,8 @@ class CommandsCodec:
             (self._wire["dipoles"], commands.dipoles_a_m2[: config.torquer_count]),
         ]
         self._tables: list[tuple[NDArray[Any], NDArray[Any]]] = [
-            (self._wire[name], table.array[list(self._wire[name].dtype.names or ())])
-            for name, table in telemetry._asdict().items()
+            (self._wire[name], table[[field[0] for field in row]])
+            for name, (table, row) in parts.items()
         ]
 
     def encode(self, cycle: Cycle, events: Sequence[WireEvent]) -> bytes:

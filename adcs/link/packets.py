@@ -33,11 +33,13 @@ class Kind(IntEnum):
     READINGS = 0x12
     TELECOMMAND = 0x13
     STOP = 0x14
+    LONG_READINGS = 0x15  # READINGS, to be answered by LONG_COMMANDS
     OFFER = 0x20
     STARTED = 0x21
     COMMANDS = 0x22
     VERDICT = 0x23
     STOPPED = 0x24
+    LONG_COMMANDS = 0x25  # COMMANDS, with FDIR's diagnosis
 
     @property
     def is_uplink(self) -> bool:

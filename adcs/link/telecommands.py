@@ -22,6 +22,7 @@ class Opcode(IntEnum):
     UPLOAD_TLE = 5
     UPLOAD_PARAMETERS = 6
     SET_TIME = 7  # TIME
+    READMIT = 8  # a device's name
 
 
 class Telecommand(NamedTuple):

@@ -20,7 +20,7 @@ from adcs.models.atmosphere import air_density
 from adcs.models.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from adcs.models.elements import Elements
 from adcs.models.sky import Sky, almanac_sun, julian_date, sky_over
-from adcs.models.window import KNOT_SPACING_S, KNOTS, WINDOW_S, Window
+from adcs.models.window import KNOT_SPACING_S, KNOTS, MARGIN, WINDOW_S, Window
 
 LOWEST_RADIUS_M = EARTH_RADIUS_M + 80e3
 ABSURD_APOGEE_RATIO = 1.5
@@ -42,6 +42,7 @@ class Ephemeris:
     sun: Callable[[Sky], Floats] = almanac_sun
     air: Callable[[Floats, Floats, datetime], Floats] | None = None
     """Density by Earth-fixed positions of spacecraft and Sun. By default, by height alone."""
+    margin: int = MARGIN
 
     def cover(self, window: Window, time_s: float) -> None:
         """Refill `window` unless it is already the one that serves a time."""
@@ -51,25 +52,28 @@ class Ephemeris:
 
     def fill(self, window: Window, index: int) -> None:
         """Make `window` serve the times for which `window_index` is `index`."""
-        offsets_s = KNOT_SPACING_S * (np.arange(KNOTS) - 1.0)
+        count = KNOTS + 2 * self.margin
+        offsets_s = KNOT_SPACING_S * (np.arange(count) - 1.0 - self.margin)
         begins = self.start + timedelta(seconds=index * WINDOW_S)
         position, velocity, codes = self._propagate(index * WINDOW_S + offsets_s)
         failed = self._failed(position, codes)
-        good = int(failed.argmax()) if failed.any() else KNOTS
+        good = int(failed.argmax()) if failed.any() else count
         position[good:], velocity[good:] = (LOWEST_RADIUS_M, 0.0, 0.0), (0.0, 1.0, 0.0)
 
         sky = sky_over(begins, WINDOW_S)
         gauss = igrf.coefficients(begins + timedelta(seconds=WINDOW_S / 2))
-        knots, fixed = window.knots.array, np.empty((2, KNOTS, 3))
+        knots, fixed = window.knots.array[:count], np.empty((2, count, 3))
         knots["position_m"], knots["velocity_m_s"] = position, velocity
         ends = np.ascontiguousarray(sky.teme_to_gcrs), np.ascontiguousarray(self.sun(sky))
+        window.margin = self.margin
+        window.elements_s = (self.elements.epoch - self.start).total_seconds()
         _surround(window, sky.earth_angle_rad, *ends, gauss, self.field_degree, fixed)
         if self.air:
             knots["air_density_kg_m3"] = self.air(fixed[0], fixed[1], begins)
         else:
             knots["air_density_kg_m3"] = self.density_factor * air_density(position)
         window.start_s = index * WINDOW_S
-        window.end_s = window.start_s + (good - 3) * KNOT_SPACING_S
+        window.end_s = window.start_s + (good - 3 - self.margin) * KNOT_SPACING_S
 
     def check(self, until_s: float, spacing_s: float = 300.0) -> None:
         """Refuse an orbit that fails anywhere from its elements' epoch to the end of the run.
@@ -128,8 +132,8 @@ def _surround(
     """
     first, last = mat3(teme_to_gcrs[0]), mat3(teme_to_gcrs[1])
     window.earth_to_gcrs = first @ about_z(earth_angle_rad)
-    for i in range(KNOTS):
-        knot, offset_s = window.knots[i], (i - 1) * KNOT_SPACING_S
+    for i in range(KNOTS + 2 * window.margin):
+        knot, offset_s = window.knots[i], (i - 1 - window.margin) * KNOT_SPACING_S
         to_gcrs = first + offset_s / WINDOW_S * (last - first)
         earth_to_gcrs = to_gcrs @ about_z(earth_angle_rad + EARTH_RATE_RAD_S * offset_s)
         knot.position_m = to_gcrs @ knot.position_m

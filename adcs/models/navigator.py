@@ -80,9 +80,10 @@ def new_navigator(ephemeris: Ephemeris) -> Navigator:
 @kernel
 def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
     """Make `window` serve this time, at once, and the coming orbit within some 65 calls."""
-    start_s = time_s - time_s % KNOT_SPACING_S
-    if start_s != window.start_s:
-        _slide(navigator, window, start_s)
+    if not -0.5 * KNOT_SPACING_S <= time_s - window.start_s < KNOT_SPACING_S:
+        _slide(navigator, window, time_s - time_s % KNOT_SPACING_S)
+    start_s = window.start_s
+    window.elements_s = navigator.orbit.elements.epoch_unix_s - navigator.origin_unix_s
     if navigator.fresh == KNOTS:
         return
     if navigator.fresh == 0:

@@ -18,6 +18,7 @@ KNOT_SPACING_S = 30.0
 INTERVALS = 256
 WINDOW_S = INTERVALS * KNOT_SPACING_S
 KNOTS = INTERVALS + 3  # the cubic needs one knot before an interval and two after its start
+MARGIN = 12  # further knots at each end, for a spacecraft that is ahead of its orbit or behind it
 
 
 class Place(Record):
@@ -35,8 +36,10 @@ class Window(Record):
 
     start_s: float
     end_s: float
+    margin: int  # of knots, by which it serves earlier times too
+    elements_s: float  # the epoch of the orbit's elements
     earth_to_gcrs: Mat3  # from Earth-fixed axes, at `start_s`
-    knots: Annotated[Table[Place], KNOTS]
+    knots: Annotated[Table[Place], KNOTS + 2 * MARGIN]
 
 
 @kernel
@@ -50,11 +53,12 @@ def look_up(window: Window, time_s: float, place: Place) -> bool:
 
     The knot before its start serves readings that come late.
     """
-    inside = window.start_s - KNOT_SPACING_S <= time_s <= window.end_s
+    first_s = window.start_s - window.margin * KNOT_SPACING_S
+    inside = first_s - KNOT_SPACING_S <= time_s <= window.end_s
     if not inside:
-        time_s = window.end_s if time_s > window.end_s else window.start_s
-    position = (time_s - window.start_s) / KNOT_SPACING_S
-    i = max(min(int(position), INTERVALS - 1), 0)
+        time_s = window.end_s if time_s > window.end_s else first_s
+    position = (time_s - first_s) / KNOT_SPACING_S
+    i = max(min(int(position), INTERVALS + 2 * window.margin - 1), 0)
     x = position - i
     w = (
         -x * (x - 1.0) * (x - 2.0) * (1 / 6),

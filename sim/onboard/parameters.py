@@ -53,7 +53,9 @@ def _settings(scenario: Scenario) -> Settings:
     settings = Settings(
         recovery=Recovery[fdir.recovery.upper().replace("-", "_")],
         passive=fdir.passive,
-        inquires=fdir.detector not in ("none", "oracle"),
+        guards_sensors=fdir.detector != "none",
+        tests_sensors=fdir.detector not in ("none", "oracle"),
+        false_alarms_per_s=fdir.false_alarms_per_day / 86400.0,
         isolate_after=fdir.isolate_after,
         readmit_after=fdir.readmit_after,
         backtrack_steps=fdir.backtrack_steps,

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from adcs.compiled import Table, kernel
 from adcs.compiled.records import Floats
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import FIRST_OPTIONAL
 from adcs.estimation.layout import estimates
 from adcs.flight.narration import pointing_names, wheel_name
 from adcs.flight.telemetry import FlightRow, Telemetry
 from adcs.maths.quaternion import difference, to_rotation_vector
 from adcs.state import Mode
+from adcs.suspects import suspect_names
 from sim.world.plant import Plant, TruthRow
 
 Columns = dict[str, NDArray[Any]]
@@ -64,6 +64,8 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
         **_parts("ref_q{}", rows["reference"]),
         **_parts("torque_{}_n_m", rows["torque_n_m"]),
         **_parts("dipole_{}_a_m2", rows["dipole_a_m2"]),
+        "orbit_age_s": rows["orbit_age_s"],
+        "est_along_track_m": rows["along_track_m"],
     }
     for i, name in enumerate(sensor_names):
         sensor = telemetry.sensors.array[:, i]
@@ -72,10 +74,13 @@ def flight_columns(config: Config, sensor_names: Sequence[str], telemetry: Telem
         for field in _SENSOR_FIELDS:
             columns[f"{name}_{field}"] = sensor[field]
     for i in range(config.wheel_count):
-        for field in ("speed_rad_s", "command_n_m", "failed"):
+        for field in ("speed_rad_s", "command_n_m", "failed", "friction_n_m"):
             columns[f"{wheel_name(i)}_{field}"] = telemetry.wheels.array[field][:, i]
+    for i, name in enumerate(suspect_names(config, sensor_names)):
+        for field in ("log_odds", "fault"):
+            columns[f"{name}_{field}"] = telemetry.suspects.array[field][:, i]
     for each in estimates(config, sensor_names):
-        state = telemetry.states.array[:, each.state - FIRST_OPTIONAL]
+        state = telemetry.states.array[:, each.state - config.layout.first_reported]
         columns[f"cal_{each.name}"] = each.per_si * state["value"]
         columns[f"cal_{each.name}_sigma"] = each.per_si * np.sqrt(np.abs(state["variance"]))
     return columns

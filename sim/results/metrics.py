@@ -31,6 +31,7 @@ class Metrics:
         self._within_3_sigma = np.zeros(3)
         self._modes: Counter[str] = Counter()
         self._events: Counter[str] = Counter()
+        self._rewired: list[str] = []
         self._eclipsed = 0
         self._wall_s = 0.0
         self._target: str | None = None
@@ -42,6 +43,7 @@ class Metrics:
         columns = chunk.columns
         self._wall_s += chunk.wall_s
         self._events.update(event["event"] for event in chunk.events)
+        self._rewired += [e["subject"] for e in chunk.events if _is_rewiring(e)]
         self._estimation.add(columns["estimation_error_deg"])
         self._add_pointing(columns)
         self._review.add(columns)
@@ -106,6 +108,7 @@ class Metrics:
                 "detection": overall | {"sensors": by_sensor},
                 "filter_resets": self._events["filter_reset"],
                 "events": dict(self._events),
+                "rewired": list(self._rewired),
                 "warnings": scenario.warnings + [f"{name} never gave a reading" for name in blind],
                 "shortfalls": list(shortfalls(scenario)),
                 "blind_sensors": blind,
@@ -117,6 +120,10 @@ class Metrics:
             for name, limit in scenario.require.items()
         }
         return summary | {"verdict": colour(remarks_on(summary))}
+
+
+def _is_rewiring(event: dict[str, Any]) -> bool:
+    return event["reason"] == "rewired" and event["event"] != "filter_reset"
 
 
 def _blind_sensors(scenario: Scenario, availability: dict[str, float | None]) -> list[str]:

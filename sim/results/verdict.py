@@ -1,6 +1,8 @@
 """Judge a flight from its summary. A run that went wrong is never green."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -19,7 +21,7 @@ _EVENTS: dict[str, tuple[Tone, str]] = {
     "wheels_saturated": ("bad", "The wheels were saturated"),
     "wheel_failed": ("warning", "A wheel failed"),
     "target_barred": ("warning", "A keep-out cone covered the target"),
-    "wheel_degraded": ("warning", "A wheel was weak"),
+    "wheel_degraded": ("warning", "A wheel was weak or worn"),
     "tachometer_failed": ("warning", "A tachometer failed"),
     "torquer_failed": ("warning", "A torquer failed"),
     "torquer_reversed": ("warning", "A torquer was reversed"),
@@ -27,6 +29,10 @@ _EVENTS: dict[str, tuple[Tone, str]] = {
     "unexplained_torque": ("warning", "A torque acted that was not in the model"),
     "sensors_disagree": ("warning", "Sensors disagreed, and nothing could decide"),
     "rate_too_high": ("warning", "The rate was too high to detumble reliably"),
+    "spin_up_stopped": ("warning", "The wheels began to spin the spacecraft up, and were stopped"),
+    "orbit_corrected": ("warning", "The orbit or the clock was wrong, and was corrected"),
+    "orbit_stale": ("warning", "The orbit's elements were over two weeks old"),
+    "torquer_readmitted": ("neutral", "A torquer was readmitted"),
     "ephemeris_expired": ("bad", "Flight code lost its orbit"),
 }
 
@@ -165,8 +171,14 @@ def _on_the_mission(summary: Summary) -> Iterator[Remark]:
     if again_s := summary.get("later_detumble_s"):
         detail = f"After its first acquisition it spent {again_s:,.0f} s detumbling."
         yield Remark("warning", "The spacecraft tumbled", detail)
+    counts: Counter[str] = Counter(summary["events"])
+    rewired = summary.get("rewired", ())
+    counts["wheel_degraded"] -= sum(bool(re.fullmatch(r"wheel\d+", name)) for name in rewired)
+    for name in dict.fromkeys(rewired):
+        detail = f"{name} had its axes swapped or reversed, which flight code corrected."
+        yield Remark("warning", "A device was miswired", detail)
     for event, (tone, headline) in _EVENTS.items():
-        if count := summary["events"].get(event):
+        if count := counts[event]:
             yield Remark(tone, headline, f"{headline}, {counted(count, 'time')}.")
     for shortfall in summary.get("shortfalls", ()):
         yield Remark(

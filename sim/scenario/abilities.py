@@ -72,6 +72,12 @@ def shortfalls(scenario: Outline) -> Iterator[str]:
             cosine = _unit(cone.axis) @ _unit(pointing.axis)
             if cone.of == pointing.at and cosine > math.cos(math.radians(cone.half_angle_deg)):
                 yield f"pointing {name} lies inside a keep-out cone, and will be held off its edge"
+    kinds = {scenario.sensors[name].kind for name in scenario.sensor_names}
+    if wheels.rank > 1 and not kinds & {"gyro", "nadir", "star-tracker"}:
+        yield (
+            "with no gyro, nadir sensor or star tracker, the turn about the field may be lost in "
+            "each eclipse, until sunrise"
+        )
     rate_deg_s = math.hypot(*scenario.initial.rate_deg_s)
     if scenario.torquers.axes and rate_deg_s > _MOST_TURN_DEG * scenario.rate_hz:
         yield (

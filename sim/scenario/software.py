@@ -142,6 +142,9 @@ class Fdir(Section):
     options: dict[str, Any] = key({}, "The fields of your own class")
     passive: Switch = key(False, "Report what the detectors find, and act on none of it")
     gate_sigma: Positive = key(5.0, "The gate's radius", ge=1)
+    false_alarms_per_day: Positive = key(
+        0.01, "How often the likelihood-ratio test may find a fault where there is none", le=1000
+    )
     isolate_after: Whole = key(
         3, "Flagged readings before a sensor is isolated; 0 for never", le=10**6
     )

@@ -12,7 +12,7 @@ from skyfield.jpllib import SpiceKernel
 from adcs.compiled.records import Floats
 from adcs.models.ephemeris import Ephemeris
 from adcs.models.sky import Sky
-from adcs.models.window import Window
+from adcs.models.window import KNOTS, Window
 from sim.scenario.schema import Scenario
 from sim.world.air import RealAir
 from sim.world.build_errors import draw
@@ -21,12 +21,13 @@ from sim.world.field_error import FieldError
 
 @dataclass(frozen=True)
 class _TrueEphemeris(Ephemeris):
+    margin: int = 0
     field_error: FieldError | None = None
 
     def fill(self, window: Window, index: int) -> None:
         super().fill(window, index)
         if self.field_error:
-            knots = window.knots.array
+            knots = window.knots.array[:KNOTS]
             error_t = self.field_error.at_knots(index, knots["position_m"], knots["field_t"])
             knots["field_t"] += error_t
 

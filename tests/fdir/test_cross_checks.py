@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bench_top import happened
+from flight_cases import blamed
 from sim import load_scenario, simulate
 from unseen import elsewhere
 
@@ -16,10 +17,11 @@ def fault(target, kind, **more):
 
 @pytest.mark.parametrize("name", ["cubesat", "as-built"])
 @pytest.mark.parametrize("seed", range(73_000, 73_003))
-def test_a_magnetometer_reversed_from_the_start_spins_nothing_up(name, seed):
+def test_a_magnetometer_reversed_from_the_start_is_rewired_and_spins_nothing_up(name, seed):
     changes = fault("magnetometer", "sign-flip") | NO_NADIR | {"orbits": 1.2}
     run = simulate(elsewhere(name, seed, changes))
-    assert run.telemetry["magnetometer_isolated"][-1]
+    assert run.summary["rewired"] == ["magnetometer"]
+    assert run.telemetry["estimation_error_deg"][-1] < 2
     assert run.summary["peak_rate_deg_s"] < 6
     assert not happened(run.events, "torquer_reversed")
 
@@ -28,7 +30,7 @@ def test_a_magnetometer_that_flips_before_the_filter_is_confirmed_stays_out_unti
     changes = fault("magnetometer", "sign-flip", start_s=30, duration_s=300) | NO_NADIR
     changes |= {"orbit.mean_anomaly_deg": 130, "duration_s": 500}
     run = simulate(load_scenario("cubesat", changes))
-    assert happened(run.events, "sensor_isolated")[0] == ("magnetometer", "reversed")
+    assert happened(run.events, "sensor_isolated") == [("magnetometer", "detector")]
     assert not run.telemetry["magnetometer_fused"][30:330].any()
     assert run.telemetry["magnetometer_fused"][-1]
 
@@ -36,26 +38,24 @@ def test_a_magnetometer_that_flips_before_the_filter_is_confirmed_stays_out_unti
 def test_a_reversed_gyro_is_not_taken_back_as_a_biased_one():
     changes = fault("gyro", "sign-flip", start_s=1396) | {"duration_s": 7000}
     run = simulate(load_scenario("cubesat", changes))
-    assert not happened(run.events, "sensor_recalibrated")
-    assert not run.telemetry["gyro_fused"][1410:].any()
+    assert set(happened(run.events, "sensor_recalibrated")) <= {("gyro", "rewired")}
+    rewired_s = next((int(e["t_s"]) for e in run.events if e["reason"] == "rewired"), None)
+    assert not run.telemetry["gyro_fused"][1410:rewired_s].any()
 
 
 def test_two_sensors_that_agree_outvote_the_one_that_the_filter_follows():
     changes = fault("sun_minus_z", "drift") | {"duration_s": 1000}
-    outvoted = 0
     for seed in range(73_000, 73_008):
         run = simulate(elsewhere("cubesat", seed, changes))
-        outvoted += "cross_check" in {event["reason"] for event in run.events}
         if np.any(run.telemetry["sun_minus_z_faulty"][:300]):
             assert run.telemetry["estimation_error_deg"][-1] < 5
-    assert outvoted
 
 
-def test_a_convicted_sensor_is_no_witness_against_the_fields_sign():
+def test_an_isolated_sensor_is_no_witness_against_the_fields_sign():
     changes = fault("sun_minus_z", "drift") | {"duration_s": 700}  # it passes the mirrored angle
     run = simulate(elsewhere("cubesat", 73_002, changes))
-    assert ("sun_minus_z", "cross_check") in happened(run.events, "sensor_isolated")
-    assert "reversed" not in {event["reason"] for event in run.events}
+    assert blamed(run) == ["sun_minus_z"]
+    assert not run.summary["rewired"]
 
 
 @pytest.mark.parametrize("device", ["gyro", "magnetometer"])

@@ -54,10 +54,12 @@ def test_a_drifting_gyro_is_blamed_and_costs_under_twice_the_oracles_error():
     assert run.telemetry["gyro_fused"][-1]
 
 
-def test_a_flipped_magnetometer_stays_out_as_a_silent_one_does():
+def test_a_flipped_magnetometer_stays_out_until_it_is_rewired():
     run = flown_case("flipped-magnetometer")
     silent = simulate(run.scenario.changed({"faults.0.kind": "dropout"}))
-    assert not run.telemetry["magnetometer_fused"][2000:].any()
+    [rewired_s] = [int(e["t_s"]) for e in run.events if e["reason"] == "rewired"]
+    assert not run.telemetry["magnetometer_fused"][2000:rewired_s].any()
+    assert run.telemetry["magnetometer_fused"][-100:].all()
     assert (
         run.summary["max_estimation_error_deg"] < 1.5 * silent.summary["max_estimation_error_deg"]
     )
@@ -150,7 +152,7 @@ def test_a_fault_takes_an_axis_a_direction_and_a_physical_size():
     ("fault", "message"),
     [
         ({"target": "torquer0", "kind": "bias"}, "torquer0 can have: dead, stuck, sign-flip"),
-        ({"target": "gyro", "kind": "bias", "size_nt": 5}, "is for a magnetometer"),
+        ({"target": "gyro", "kind": "bias", "size_nt": 5}, "of the magnetometer, not of gyro"),
         ({"target": "tachometer0", "kind": "bias", "axis": "x"}, "has only one"),
         ({"target": "gyro", "kind": "bias", "size_deg_s": 1, "size_sigma": 2}, "give one size"),
     ],

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from adcs.compiled.plain import fingerprint
+from adcs.estimation.ekf import variance_at
 from adcs.estimation.reset import reset_filter
 from adcs.maths.quaternion import quat
 from adcs.state import Mode
@@ -71,8 +71,13 @@ def test_unfold_ignores_a_fault_that_is_not_a_reflection():
 
 def test_the_oracle_is_wrong_as_often_as_it_is_told_to_be():
     changes = {"fdir.detector": "oracle", "fdir.oracle_accuracy": 0.9}
-    detection = simulate(load_scenario("reflection", changes)).summary["detection"]
-    assert detection["accuracy"] == pytest.approx(0.9, abs=0.01)
+    run = simulate(load_scenario("reflection", changes))
+    log = run.telemetry
+    right = [
+        (log[f"{name}_flagged"] == log[f"{name}_faulty"])[log[f"{name}_valid"]]
+        for name in run.scenario.sensor_names
+    ]
+    assert np.concatenate(right).mean() == pytest.approx(0.9, abs=0.01)
 
 
 def test_only_the_oracle_is_shown_the_labels():
@@ -88,15 +93,16 @@ def test_a_gyro_with_a_lasting_new_bias_is_not_locked_out_for_good():
     assert run.telemetry["estimation_error_deg"][-100:].max() < 0.5
 
 
-def test_nor_is_a_guilty_one_whose_bias_a_reset_has_forgotten():
+def test_nor_is_an_isolated_one_whose_bias_a_reset_has_forgotten():
     bench = BenchTop("cubesat")
     bench.fly(300)
-    gyro, standing = bench.flight.sensors[0], bench.loop.state.supervisor.notes.case.sensors[0]
-    gyro.isolated = standing.guilty = True
+    gyro, conduct = bench.flight.sensors[0], bench.loop.state.supervisor.notes.health.sensors[0]
+    gyro.isolated = conduct.tested = True
     reset_filter(bench.config, bench.flight, quat(bench.flight.filter.attitude), 0)
     bench.fly(1000)
-    assert happened(bench.events, "sensor_recalibrated") == [("gyro", "steady_offset")]
+    assert happened(bench.events, "sensor_readmitted") == [("gyro", "consistent")]
     assert not gyro.isolated
+    assert bench.error_deg < 0.5
 
 
 @pytest.mark.parametrize(("recovery", "flags"), [("backtrack", 1), ("backtrack-ignore", 3)])
@@ -104,7 +110,7 @@ def test_backtrack_gives_the_estimate_of_a_filter_that_never_saw_the_removed_rea
     recovery, flags
 ):
     changes = {"fdir": {"detector": "oracle", "recovery": recovery, "backtrack_steps": 12}}
-    changes["torquers.axes"] = []
+    changes["torquers.axes"] = changes["wheels.axes"] = []
     rewound, spared = BenchTop("cubesat", changes), BenchTop("cubesat", changes)
     sensor = rewound.scenario.sensor_names.index("magnetometer")
 
@@ -115,17 +121,24 @@ def test_backtrack_gives_the_estimate_of_a_filter_that_never_saw_the_removed_rea
         readings.sensors[sensor].label = True
 
     for top in (rewound, spared):
-        # Detumbling with no torquers, both fly the same path whatever they estimate.
+        # With no actuators, both fly the same path whatever they estimate.
         top.flight.orders.hold_mode, top.flight.orders.mode = True, Mode.DETUMBLE
         top.fly(50)
     rewound.fly(13 - flags, mislead)
     spared.flight.sensors[sensor].disabled = True
     spared.fly(13 - flags)
-    assert not np.array_equal(rewound.flight.filter.attitude, spared.flight.filter.attitude)
+    misled = np.abs(rewound.flight.filter.attitude - spared.flight.filter.attitude).max()
+    assert misled > 1e-3
     rewound.fly(flags, accuse)
     spared.fly(flags)
     assert happened(rewound.events, "sensor_backtracked") == [("magnetometer", "detector")]
-    assert fingerprint(rewound.flight.filter) == fingerprint(spared.flight.filter)
+    ours, theirs = rewound.flight.filter, spared.flight.filter
+    # Not bit for bit: each reading's reference was looked up for the lead estimated at the time.
+    assert np.abs(ours.attitude - theirs.attitude).max() < 1e-5 * misled
+    for state in range(ours.count):
+        variance = variance_at(theirs, state)
+        assert variance_at(ours, state) == pytest.approx(variance, rel=1e-3)
+        assert abs(ours.values[state] - theirs.values[state]) <= 1e-3 * np.sqrt(variance)
 
 
 @pytest.mark.parametrize("kind", ["dead", "stuck", "high-friction"])

@@ -52,7 +52,7 @@ def two_body_window(orbit, start_s):
     first = flown(orbit["initial_position_m"] + orbit["initial_velocity_m_s"], (0, times[0]))[:, -1]
     states = flown(first, (times[0], times[-1]), t_eval=times).T
     window = Window(start_s=start_s, end_s=start_s + WINDOW_S)
-    knots = window.knots.array
+    knots = window.knots.array[:KNOTS]
     knots["position_m"], knots["velocity_m_s"] = states[:, :3], states[:, 3:]
     knots["to_sun_m"] = (1.5e11, 0, 0)
     return window

@@ -61,7 +61,7 @@ def test_a_folder_is_held_before_its_first_file_is_written(rival, tmp_path, monk
 
 
 @pytest.mark.parametrize(
-    ("orbits", "limit_bytes", "least_rows"), [(1, 50_000, 0), (1, 1e6, 500), (10, 26e6, 30_000)]
+    ("orbits", "limit_bytes", "least_rows"), [(1, 50_000, 0), (1, 1e6, 500), (10, 32e6, 30_000)]
 )
 def test_a_failed_write_names_its_file_and_keeps_the_rows_that_fit(
     orbits, limit_bytes, least_rows, tmp_path

@@ -15,5 +15,5 @@ check() {
 
 check as-built
 check coils
-check reflection --set fdir.detector=forest
 check slew --set control.law=koopman-mpc
+check reflection --set fdir.detector=forest

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from adcs.state import Mode
-from bench_top import BenchTop, happened
+from bench_top import happened
 from sim import load_scenario, simulate
 from unseen import elsewhere, flown_case, tumbling
 
@@ -113,10 +112,3 @@ def test_a_spinner_that_sweeps_through_its_target_is_not_nominal_yet():
     run = simulate(load_scenario("coils", start | {"knowledge.attitude_known": True}))
     assert run.telemetry["pointing_error_deg"][:12].max() < 8
     assert set(run.telemetry["mode"]) == {"acquisition"}
-
-
-def test_a_trial_of_the_torquers_ends_when_the_tumble_is_too_slow_to_judge_them():
-    bench = BenchTop("coils", {"initial.rate_deg_s": [0, 0, 2.6], "modes.detumble_above_deg_s": 2})
-    bench.flight.modes.mode, bench.flight.lone_torquer = Mode.DETUMBLE, 3
-    bench.fly(20)
-    assert (bench.flight.modes.mode, bench.flight.lone_torquer) == (Mode.DETUMBLE, 0)

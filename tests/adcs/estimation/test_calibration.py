@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from adcs.errors import InputError
+from adcs.estimation.ekf import variance_at
+from adcs.estimation.layout import learned
 from adcs.maths.quaternion import from_rotation_vector, multiply, quat
 from adcs_tools.studies.as_built.flights import judge
 from adcs_tools.studies.elsewhere import elsewhere as on_any_plane
@@ -78,13 +80,19 @@ def test_with_no_gyro_the_learned_dipole_carries_the_attitude_through_eclipse():
 def test_the_calibration_survives_a_filter_reset():
     top = BenchTop("as-built", {"fdir.recovery": "ignore"})
     top.fly(2500)
-    ekf, states = top.flight.filter, slice(top.config.layout.sensors, top.config.layout.count)
-    before = ekf.values[states] / top.config.layout.sigmas[states]
+    found = learned(top.config, top.scenario.sensor_names)
+    ekf, priors = top.flight.filter, top.config.layout.states.array["sigma"]
+    states = [each.state for each in found if each.owner != "spacecraft"]
+    # The slew back to the target goes on teaching those that are not known yet.
+    states = [i for i in states if variance_at(ekf, i) < (0.7 * priors[i]) ** 2]
+    assert len(states) > 15
+    sigmas = priors[states]
+    before = ekf.values[states] / sigmas
     ekf.attitude = multiply(quat(ekf.attitude), from_rotation_vector((0.6, -0.5, 0.4)))
-    top.flight.health.alignments += 1  # or an inquiry would recall the attitude from before
+    top.flight.health.alignments += 1
     top.fly(100)
     assert happened(top.events, "filter_reset")
-    after = ekf.values[states] / top.config.layout.sigmas[states]
+    after = ekf.values[states] / sigmas
     assert np.linalg.norm(after - before) < 0.2 * np.linalg.norm(before)
     assert top.error_deg < 1.5
 
@@ -125,7 +133,7 @@ def test_late_readings_cost_little_in_a_slew(latency_s):
 
 def test_more_tolerances_than_the_filter_has_states_for_are_refused():
     spare = load_scenario("as-built").as_table()["sensors"]["magnetometer"]
-    with pytest.raises(InputError, match="126 states"):
+    with pytest.raises(InputError, match="114 states"):
         simulate(load_scenario("as-built", {f"sensors.spare{i}": spare for i in range(4)}))
 
 

@@ -7,12 +7,21 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from adcs.config import SensorKind
+from adcs.config import SensorKind, Teacher
 from adcs.estimation.alignment import triad
-from adcs.estimation.ekf import Guess, add_term, correct, is_sound, project, restart, whitening
+from adcs.estimation.ekf import (
+    Guess,
+    add_term,
+    correct,
+    describe_update,
+    is_sound,
+    project,
+    restart,
+    whitening,
+)
 from adcs.estimation.observation import compare, fuse
 from adcs.estimation.prediction import predict
-from adcs.filter_state import Filter, Motion, Observation
+from adcs.filter_state import Filter, Motion, Observation, Update
 from adcs.maths.quaternion import rotate_back
 from bench_top import BenchTop
 from drawn import attitudes, directions, seeds, vectors
@@ -33,6 +42,7 @@ EVERYTHING = load_scenario(
 )
 BUILT = flight_config(EVERYTHING)
 ORBIT = {"position_m": (6.9e6, 0, 0), "airspeed_m_s": (0, 7600, 0), "air_density_kg_m3": 1e-12}
+ORBIT |= {"velocity_m_s": ORBIT["airspeed_m_s"], "oriented": True}
 
 
 def rows(ekf):
@@ -61,12 +71,13 @@ def error_state(ekf, origin):
 def moved(origin, error):
     ekf = copy.copy(origin)
     ekf.attitude = (Rotation.from_rotvec(error[:3]) * turn(ekf)).as_quat(scalar_first=True)
-    ekf.rate_rad_s, ekf.values[6 : ekf.count] = ekf.rate_rad_s + error[3:6], error[6:]
+    ekf.rate_rad_s = ekf.rate_rad_s + error[3:6]
+    ekf.values[6 : ekf.count] += error[6:]
     return ekf
 
 
-@given(seeds, st.sampled_from([None, 12, 21]))
-def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed, learning):
+@given(seeds, st.sampled_from(Teacher))
+def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed, teacher):
     rng, ekf = np.random.default_rng(seed), started(BUILT)
     root, h = 1e-3 * rng.normal(size=(ekf.count, ekf.count)), np.zeros((3, ekf.count))
     rows(ekf)[:-3] = p = root @ root.T
@@ -75,10 +86,11 @@ def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed
         add_term(ekf, state, tuple(map(tuple, slope)))
     residual, noise, before = 1e-3 * rng.normal(size=3), 1e-5 * np.eye(3), copy.copy(ekf)
     covariance = tuple(map(tuple, np.array(project(ekf)) + noise))
-    correct(ekf, tuple(residual), covariance, learning or ekf.count)
+    describe_update(ekf, update := Update(), tuple(residual), covariance)
+    correct(BUILT, ekf, update, teacher.value)
 
     gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + noise)
-    gain[learning or ekf.count :] = 0.0
+    gain[BUILT.layout.states.array["teacher"][: ekf.count] > teacher] = 0.0
     kept = np.eye(ekf.count) - gain @ h
     assert_allclose(dense(ekf), kept @ p @ kept.T + gain @ noise @ gain.T, atol=1e-14)
     assert_allclose(error_state(ekf, before), gain @ residual, atol=1e-12)
@@ -86,15 +98,20 @@ def test_an_update_is_the_textbook_one_or_schmidts_for_states_that_are_held(seed
 
 
 @settings(max_examples=5)
-@pytest.mark.parametrize("name", ["gyro", "magnetometer", "sun_plus_x", "image", "tracker", "cell"])
+@pytest.mark.parametrize(
+    "name", ["gyro", "magnetometer", "sun_plus_x", "image", "tracker", "cell", "earthlit"]
+)
 @given(attitudes, directions, seeds)
 def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, reference, seed):
-    index = EVERYTHING.sensor_names.index("sun_plus_x" if name == "image" else name)
+    index = EVERYTHING.sensor_names.index(
+        {"image": "sun_plus_x", "earthlit": "cell"}.get(name, name)
+    )
     ekf = started(BUILT, attitude, 1e-3, (0.02, -0.03, 0.01), 1e-3)
     seen = Observation(kind=BUILT.sensors[index].kind, sensor_index=index, reference=reference)
     seen.variance, seen.factor = 1e-6, 3e4 if name == "magnetometer" else 1.0
     seen.stray, seen.mirrored, seen.panel = (0.1, -0.2, 0.15), name == "image", 1
     seen.measured, seen.measured_attitude = rotate_back(attitude, reference), attitude
+    seen.sharpness = 1.0
     if name == "image":
         seen.measured[2] *= -1
 
@@ -103,6 +120,10 @@ def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, refe
         return seen.residual.copy()
 
     error = np.random.default_rng(seed).normal(size=ekf.count) * np.sqrt(np.diag(dense(ekf))) * 1e-3
+    if name == "cell":  # it is calibrated by the Sun alone, so the Earth's light has no such slope
+        seen.stray = (0.0, 0.0, 0.0)
+    elif name == "earthlit":
+        error[BUILT.sensors[index].states.alignment :][:3] = 0.0
     rows(ekf)[:-3] = np.eye(ekf.count) * 1e-30
     change = residual(moved(ekf, error)) - residual(ekf)
     assert_allclose(-1e30 * rows(ekf)[-3:] @ error, change, atol=0.03 * np.abs(change).max() + 1e-7)
@@ -112,19 +133,21 @@ def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, refe
 @given(attitudes, vectors(0.05))
 def test_the_covariance_follows_what_a_small_error_really_does(attitude, rate):
     config = copy.copy(BUILT)
-    tuning, layout = config.tuning, config.layout
-    tuning.inertia_sigma = tuning.cross_coupling = 0.0
-    motion = Motion(dt_s=1.0, wheel_momentum_n_m_s=(1e-3, 0, -1e-3), **ORBIT)
+    layout, motion = config.layout, Motion(dt_s=1.0, **ORBIT)
     motion.field_t, motion.dipole_a_m2 = (2e-5, -1e-5, 3e-5), (0.1, 0.2, -0.1)
     nominal, error = started(config, attitude, 1.0, rate), np.zeros(layout.count)
     error[3:12] = (1e-5, -2e-5, 1e-5, 2e-7, 1e-7, -1e-7, 0.5, 0.3, -0.4)
     error[layout.dipole : layout.dipole + 6] = (0.01, -0.02, 0.01, 0.1, -0.05, 0.05)
-    wrong = moved(nominal, error)
-    rows(nominal)[:-3] = np.outer(error, error)
-    for ekf in (nominal, wrong):
+    error[layout.inertia : layout.inertia + 6] = (1e-4, -2e-4, 5e-5, 1e-4, -5e-5, 5e-5)
+    wheels = slice(layout.wheels, layout.wheels + 3 * config.wheel_count, 3)
+    nominal.values[wheels], error[wheels] = (100, -50, 80, -120), (1, -2, 0.5, 1)
+    wrong, certain = moved(nominal, error), copy.copy(nominal)
+    rows(nominal)[:-3], rows(certain)[:-3] = np.outer(error, error), 0.0
+    for ekf in (nominal, wrong, certain):
         predict(config, ekf, motion)
     grown = error_state(wrong, nominal)[:6]
-    assert np.abs(dense(nominal)[:6, :6] - np.outer(grown, grown)).max() < 0.05 * grown @ grown
+    carried = dense(nominal) - dense(certain)  # without the process noise
+    assert np.abs(carried[:6, :6] - np.outer(grown, grown)).max() < 0.05 * grown @ grown
 
 
 readings = st.tuples(
@@ -141,8 +164,8 @@ def test_the_covariance_stays_symmetric_and_positive_whatever_is_fused(sequence,
         seen.measured, seen.reference, seen.measured_attitude = measured, reference, (0, *measured)
         seen.factor = 3e4 if seen.kind == SensorKind.MAGNETOMETER else 1.0
         fuse(BUILT, ekf, seen)
-        if not is_sound(ekf):  # an absurd rate: the step would reset the filter here
-            assert np.linalg.norm(ekf.rate_rad_s) > 6
+        if not is_sound(ekf):  # an absurd rate or inertia: the step would reset the filter here
+            assert np.linalg.norm(ekf.rate_rad_s) > 6 or not np.linalg.det(ekf.body.inertia) > 0
             break
         p = dense(ekf)
         sigmas = np.sqrt(np.diag(p)) + 1e-30

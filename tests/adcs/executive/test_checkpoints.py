@@ -15,7 +15,7 @@ from adcs.executive.essentials import essentials_of
 from adcs.executive.timekeeper import Timekeeper
 from adcs.state import Mode
 from adcs_tools.hil.loading import flight_load
-from sim import load_scenario
+from sim import load_scenario, simulate
 from virtual_bench import VirtualBench
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "checkpoints-v1"
@@ -171,7 +171,9 @@ def test_an_upload_that_changes_the_filters_states_keeps_the_estimate(
     columns, events = bench.fly({300: functools.partial(bench.command, "set", setting)})
     assert bench.computer.state.flight.filter.count != states
     assert "filter_reset" not in [event["event"] for event in events]
-    assert columns["estimation_error_deg"][300:].max() < 3
+    unchanged = simulate(load_scenario(name, {"duration_s": 400})).telemetry
+    errors_deg, usual_deg = (each["estimation_error_deg"][300:] for each in (columns, unchanged))
+    assert errors_deg.max() < usual_deg.max() + 0.05
 
 
 @pytest.mark.parametrize(
@@ -190,3 +192,55 @@ def test_a_new_known_calibration_is_learned_from_afresh(bench, setting, owner):
     assert before["magnetometer_bias_x_nt"] * before["nadir_alignment_x_deg"]
     expected = {name: 0 if name.startswith(owner) else value for name, value in before.items()}
     assert kept_by(bench.computer)["calibration"] == expected
+
+
+MISWIRED = {
+    "duration_s": 900,
+    "faults": [
+        {"target": "magnetometer", "kind": "swapped", "axes": ["y", "x", "-z"], "start_s": 300},
+        {"target": "wheel1", "kind": "sign-flip"},
+    ],
+}
+
+
+@pytest.mark.parametrize("meddle", [Path.exists, as_of_another_release])
+def test_a_rewiring_survives_a_restart(meddle, monkeypatch, tmp_path):
+    bench = VirtualBench(monkeypatch, tmp_path, load_scenario("cubesat", MISWIRED), period_s=0.0)
+
+    def restart():
+        bench.kill_process()
+        meddle(bench.checkpoint)
+        bench.start_process()
+
+    columns, events = bench.fly({850: restart})
+    rewired = {e["subject"]: e["t_s"] for e in events if e["reason"] == "rewired" and e["subject"]}
+    assert rewired.keys() == {"wheel1", "magnetometer"}
+    assert max(rewired.values()) < 850
+    assert columns["magnetometer_fused"][850:].all()
+    assert columns["estimation_error_deg"][850:].max() < 2
+    assert kept_by(bench.computer)["reversed_wheels"] == [1]
+
+
+def test_an_upload_of_the_true_mounting_takes_the_place_of_a_rewiring(monkeypatch, tmp_path):
+    bench = VirtualBench(monkeypatch, tmp_path, load_scenario("cubesat", MISWIRED), period_s=0.0)
+    axes = np.multiply(bench.scenario.wheels.axes, [[1], [-1], [1], [1]]).tolist()
+    settings = f"wheels.axes={axes}", "sensors.magnetometer.response=[[0,1,0],[1,0,0],[0,0,-1]]"
+    columns, events = bench.fly({850: functools.partial(bench.command, "set", *settings)})
+    kept = kept_by(bench.computer)
+    assert (kept["reversed_wheels"], kept["wirings"]) == ([], {})
+    assert [e["event"] for e in events if e["t_s"] >= 850] == ["telecommand_obeyed"]
+    assert columns["magnetometer_fused"][850:].all()
+
+
+def test_an_upload_may_turn_the_rewind_on_and_it_survives_a_restart(monkeypatch, tmp_path):
+    fault = {"target": "magnetometer", "kind": "bias", "start_s": 250}
+    scenario = load_scenario("cubesat", {"duration_s": 300, "faults": [fault]})
+    bench = VirtualBench(monkeypatch, tmp_path, scenario, period_s=0.0)
+
+    def restart():
+        bench.kill_process()
+        bench.start_process()
+
+    upload = functools.partial(bench.command, "set", "fdir.recovery=backtrack")
+    _, events = bench.fly({100: upload, 200: restart})
+    assert {"warm_restart", "sensor_backtracked"} <= {event["event"] for event in events}

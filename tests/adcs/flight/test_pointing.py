@@ -54,7 +54,10 @@ def test_any_axis_follows_any_direction(at):
 
 def test_an_offset_turns_the_body_from_the_pointing():
     nadir = {"axis": [0, 0, 1], "at": "nadir", "second_axis": [1, 0, 0], "second_at": "velocity"}
-    plain, offset = (holding(nadir | {"offset_deg": each}) for each in ([0, 0, 0], [20, -5, 0]))
+    same_orbit = {"sensors.magnetometer.enabled": False, "sensors.nadir.enabled": False}
+    plain, offset = (
+        holding(nadir | {"offset_deg": each}, same_orbit) for each in ([0, 0, 0], [20, -5, 0])
+    )
     turn = attitudes(plain.telemetry, "ref").inv() * attitudes(offset.telemetry, "ref")
     assert np.allclose(turn.as_rotvec(degrees=True), [20, -5, 0], atol=1e-6)
 

@@ -77,7 +77,7 @@ def test_a_filter_that_is_wrong_is_reset_rather_than_locking_the_sensors_out(nam
     top.fly(200)
     ekf = top.flight.filter
     ekf.attitude = multiply(quat(ekf.attitude), from_rotation_vector((0.6, -0.5, 0.4)))
-    top.flight.health.alignments += 1  # or an inquiry would recall the attitude from before
+    top.flight.health.alignments += 1
     top.fly(400)
     assert happened(top.events, "filter_reset")
     assert top.error_deg < 3

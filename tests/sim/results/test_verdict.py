@@ -10,6 +10,7 @@ from sim import load_scenario, simulate
 from sim.closed_loop import ClosedLoop
 from sim.results.metrics import Metrics
 from sim.results.statistics import Distribution, Sustained
+from sim.results.verdict import remarks_on
 from unseen import flown_case
 
 values = st.lists(st.floats(1e-5, 180), min_size=1, max_size=60)
@@ -84,14 +85,18 @@ def test_the_peaks_are_those_of_the_telemetry():
     assert run.summary["peak_wheel_torque_n_m"] == 0.005
 
 
-def test_an_error_in_flight_codes_orbit_counts_against_the_boresight():
+@pytest.mark.parametrize(("sees_earth", "error_deg"), [(False, 1.0), (True, 0.0)])
+def test_an_error_in_flight_codes_orbit_counts_against_the_boresight_until_it_is_learned(
+    sees_earth, error_deg
+):
     changes = {"knowledge.along_track_error_m": 120_000, "mission.sunlit": "nadir"}
+    changes |= {"sensors.magnetometer.enabled": sees_earth, "sensors.nadir.enabled": sees_earth}
     changes |= {
         "sensors.tracker": {"kind": "star-tracker", "boresight": [0, -1, -1], "noise_arcsec": 10}
     }
     summary = simulate(load_scenario("cubesat", changes | {"duration_s": 900})).summary
     assert summary["settled_pointing_error_deg"] < 0.1
-    assert summary["boresight_error_deg"]["mean"] == pytest.approx(1.0, abs=0.05)
+    assert summary["boresight_error_deg"]["mean"] == pytest.approx(error_deg, abs=0.05)
 
 
 def test_a_flight_that_ends_tumbling_is_red_whether_or_not_flight_code_knows():
@@ -147,3 +152,18 @@ def test_a_healthy_sensor_is_lost_only_if_its_good_readings_are_refused(reflecte
         chunk.columns["gyro_isolated"], chunk.columns["gyro_faulty"] = late, late & reflected
         metrics.add(chunk)
     assert metrics.summary()["lost_sensors"] == lost
+
+
+@pytest.mark.parametrize(
+    ("events", "rewired", "headline"),
+    [
+        ({"wheel_degraded": 1}, ["wheel1"], "A device was miswired"),
+        ({"sensor_recalibrated": 1}, ["gyro"], "A device was miswired"),
+        ({"wheel_degraded": 1}, [], "A wheel was weak or worn"),
+        ({"orbit_stale": 1}, [], "The orbit's elements were over two weeks old"),
+    ],
+)
+def test_a_finding_of_fdir_is_amber_and_has_its_own_words(events, rewired, headline):
+    summary = simulate(load_scenario("cubesat", {"duration_s": 400})).summary
+    remarks = remarks_on(summary | {"events": events, "rewired": rewired})
+    assert [each.headline for each in remarks if each.tone in ("bad", "warning")] == [headline]

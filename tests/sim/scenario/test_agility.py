@@ -96,4 +96,11 @@ def test_a_badly_sized_spacecraft_is_warned_of_before_it_flies(changes, words):
 def test_sound_designs_bring_no_warning():
     scenarios = [load_scenario(each) for each in (*BUILT_IN, *FLIGHTS.glob("*.toml"))]
     scenarios += [AS_BUILT.changed(craft(seed)) for seed in range(40)]
-    assert [each.warnings for each in scenarios if each.warnings] == []
+    warnings = {warning for each in scenarios for warning in each.warnings}
+    assert [each for each in warnings if not each.startswith("with no gyro")] == []
+    assert not any(each.warnings for each in scenarios[: len(BUILT_IN)])
+
+
+def test_a_craft_with_only_the_field_in_eclipse_is_warned_of():
+    [warning] = load_scenario("photodiodes", {"sensors.gyro.enabled": False}).warnings
+    assert "may be lost in each eclipse" in warning

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from adcs.models.window import KNOTS
 from msis import sample
 from sim import load_scenario
 from sim.simulator import Simulator
@@ -15,7 +16,7 @@ def test_density_is_near_nrlmsise_00_from_300_to_600_km(ap_span, bound):
 def test_the_true_air_follows_the_sun_only_when_it_is_given_a_flux():
     def densities(flux):
         scenario = load_scenario("cubesat", {"environment.solar_flux_sfu": flux})
-        knots = Simulator(scenario).window.knots.array
+        knots = Simulator(scenario).window.knots.array[:KNOTS]
         by_day = np.sum(knots["position_m"] * knots["to_sun_m"], axis=1) > 0
         return np.array([knots["air_density_kg_m3"][side].mean() for side in (by_day, ~by_day)])
 

@@ -37,7 +37,7 @@ def field_errors_nt(changes, windows):
     for index in range(windows):
         for ephemeris in ephemerides:
             ephemeris.fill(window, index)
-            knots.append(window.knots.array.copy())
+            knots.append(window.knots.array[:KNOTS].copy())
     fields, positions = (np.array(knots)[name] for name in ("field_t", "position_m"))
     sines = positions[::2, :, 2] / np.linalg.norm(positions[::2], axis=2)
     return 1e9 * (fields[1::2] - fields[::2]), np.degrees(np.arcsin(np.abs(sines)))

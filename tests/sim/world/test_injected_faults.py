@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adcs.errors import InputError
+from adcs.models.window import Place, look_up
 from adcs.signals import Commands, Readings
 from sim import load_scenario, simulate
 from sim.closed_loop import ClosedLoop
@@ -59,7 +60,8 @@ def believed_lead_m(fault, duration_s):
     changes = {"faults": [fault], "duration_s": duration_s, "knowledge.along_track_error_m": 0}
     loop = ClosedLoop(load_scenario("cubesat", changes))
     list(loop.chunks())
-    believed, true = loop.state.flight.place, loop.simulator.truth.place
+    believed, true = Place(), loop.simulator.truth.place
+    look_up(loop.state.window, loop.state.flight.time_s, believed)  # with no lead that was learned
     return (
         (believed.position_m - true.position_m)
         @ true.velocity_m_s

@@ -84,7 +84,8 @@ def test_the_check_fails_on_an_empty_recording(exported, tmp_path, file):
 
 
 @pytest.mark.parametrize(
-    "behaviour", ["names", "refusals", "telecommands", "orbits", "clocks", "checkpoints"]
+    "behaviour",
+    ["names", "refusals", "telecommands", "readmissions", "orbits", "clocks", "checkpoints"],
 )
 def test_a_task_can_use_the_library(exported, user, behaviour):
     outcome = run(exported, user, behaviour)

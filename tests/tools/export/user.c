@@ -53,6 +53,8 @@ static void names(void)
     assert(telemetry.unix_s == ADCS_EPOCH_UNIX_S + readings.time_s);
     double sigma_t = sqrt(telemetry.calibration[ADCS_CAL_MAGNETOMETER_BIAS_Y_T].variance);
     assert(sigma_t > 1e-8 && sigma_t < 1.1e-6);
+    assert(telemetry.suspects[ADCS_SUSPECT_WHEEL3].log_odds < 0);
+    assert(telemetry.wheels[ADCS_WHEEL3].friction_n_m > 0 && telemetry.orbit_age_s > 0);
     readings.time_s += 1;
     readings.sensors.magnetometer.field_t[0] = NAN;
     assert(step() == ADCS_OK && telemetry.sensors[ADCS_SENSOR_MAGNETOMETER].flagged);
@@ -75,6 +77,7 @@ static void refusals(void)
     assert(order(ADCS_SET_TARGET, ADCS_TARGET_INERTIAL, 0.5) == ADCS_BAD_ARGUMENT);
     assert(order(ADCS_DISABLE_SENSOR, ADCS_SENSORS, 0) == ADCS_BAD_ARGUMENT);
     assert(order(ADCS_ENABLE_SENSOR, -1, 0) == ADCS_BAD_ARGUMENT);
+    assert(order(ADCS_READMIT, ADCS_SUSPECT_ORBIT, 0) == ADCS_BAD_ARGUMENT);
     assert(memcmp(&flight, &saved, sizeof flight) == 0);
     assert(adcs_step(&other, &readings, &commands, &telemetry) == ADCS_NOT_INITIALISED);
     assert(adcs_save(&other, &saved) == ADCS_NOT_INITIALISED);
@@ -98,6 +101,20 @@ static void telecommands(void)
         assert(order(ADCS_DISABLE_SENSOR, i, 0) == (i < ADCS_SENSORS - 1 ? ADCS_OK : ADCS_REFUSED));
     assert(order(ADCS_ENABLE_SENSOR, ADCS_SENSOR_GYRO, 0) == ADCS_OK);
     assert(order(ADCS_DISABLE_SENSOR, ADCS_SENSORS - 1, 0) == ADCS_OK);
+}
+
+static void readmissions(void)
+{
+    bool failed = false;
+    for (int i = 0; i < 10; i++) {
+        assert(fread(&readings, sizeof readings, 1, recording) == 1);
+        readings.wheel_speeds_rad_s[ADCS_WHEEL1] = NAN;
+        assert(step() == ADCS_OK);
+        failed |= reported(ADCS_EVENT_TACHOMETER_FAILED);
+    }
+    assert(failed && order(ADCS_READMIT, ADCS_SUSPECT_TACHOMETER1, 0) == ADCS_OK);
+    fly(1);
+    assert(reported(ADCS_EVENT_TACHOMETER_READMITTED));
 }
 
 static void orbits(void)
@@ -183,7 +200,8 @@ int main(int count, char **words)
         const char *name;
         void (*check)(void);
     } cases[] = {{"names", names},   {"refusals", refusals}, {"telecommands", telecommands},
-                 {"orbits", orbits}, {"clocks", clocks},     {"checkpoints", checkpoints}};
+                 {"orbits", orbits}, {"clocks", clocks},     {"checkpoints", checkpoints},
+                 {"readmissions", readmissions}};
     recording = fopen("readings.bin", "rb");
     adcs_init(&flight);
     fly(300);

@@ -91,6 +91,7 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
             (Opcode.SET_MODE, "\x09", "no such mode"),
             (Opcode.SET_TARGET, "\x02" + "\0" * 32, "length is 0"),
             (Opcode.DISABLE_SENSOR, "compass", "there are magnetometer, nadir"),
+            (Opcode.READMIT, "orbit", "wheel2, tachometer0"),
             (Opcode.UPLOAD_TLE, tle().replace("51.6", "51.7"), "checksum"),
             (Opcode.UPLOAD_TLE, tle("16.40000000", " 50000-1"), "orbit has decayed"),
             (Opcode.UPLOAD_TLE, "hello", "0 two-line element sets"),
@@ -98,7 +99,7 @@ def test_a_refusal_gives_its_reason_and_changes_nothing(bench, tmp_path):
             (Opcode.UPLOAD_PARAMETERS, "mission.max_slew=1", "max_slew_deg_s"),
             (Opcode.UPLOAD_PARAMETERS, "rate_hz=2", "cannot be uploaded"),
             (Opcode.UPLOAD_PARAMETERS, "torquers.axes=[]", "devices"),
-            (Opcode.UPLOAD_PARAMETERS, "fdir.backtrack_steps=200", "restart with it"),
+            (Opcode.UPLOAD_PARAMETERS, "sensors.nadir.alignment_deg=1", "restart with it"),
             (Opcode.UPLOAD_PARAMETERS, "knowledge.attitude_error_deg=1", "changes nothing"),
             (Opcode.UPLOAD_PARAMETERS, f'control={{law="{tmp_path}/law.py:A"}}', "cannot change"),
         ]

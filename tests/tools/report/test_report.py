@@ -161,3 +161,14 @@ def test_a_run_of_the_first_release_shows_what_it_holds(tmp_path):
     old = shutil.copytree(Path(__file__).parents[2] / "fixtures" / "run-v1", tmp_path / "old")
     headings = re.findall(r'<h2 id="[\w-]+">(.*?)<', write_report(old).read_text("utf-8"))
     assert {"Attitude", "Ground track", "Design review"} & set(headings) == {"Attitude"}
+
+
+def test_the_evidence_against_a_faulty_sensor_and_each_wheels_friction_are_charted(tmp_path):
+    fault = {"target": "magnetometer", "kind": "bias", "size_nt": 3000, "start_s": 300}
+    simulate(load_scenario("cubesat", {"duration_s": 500, "faults": [fault]})).save(tmp_path)
+    report = write_report(tmp_path)
+    seconds, size_nt = trace(report, "estimated fault")
+    assert seconds.min() >= 300
+    assert np.median(size_nt) == pytest.approx(3000, rel=0.2)
+    assert next(trace(report, "log odds")).size
+    assert "Dry friction" in report.read_text("utf-8")

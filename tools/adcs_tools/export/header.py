@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import FIRST_OPTIONAL
 from adcs.estimation.layout import estimates
 from adcs.events import Code, Event, Reason
 from adcs.flight.standalone import Opcode, Order, Report, Status
-from adcs.flight.telemetry import SensorRow, StateRow, WheelRow
+from adcs.flight.telemetry import SensorRow, StateRow, SuspectRow, WheelRow
 from adcs.models.navigator import Orbit
 from adcs.signals import Commands, Reading, Readings
 from adcs.state import Mode
+from adcs.suspects import suspect_names
 from adcs_tools.export.declarations import Member, assertions, enum, identifiers, members_of, struct
 from sim.scenario.schema import Scenario
 
@@ -63,7 +63,16 @@ _RECORDS: dict[str, tuple[Any, str, dict[str, str]]] = {
             "fused": "the filter took this reading",
         },
     ),
-    "adcs_wheel_telemetry": (WheelRow, "", {"speed_rad_s": "as read"}),
+    "adcs_wheel_telemetry": (
+        WheelRow,
+        "",
+        {"speed_rad_s": "as read", "friction_n_m": "dry, as learned"},
+    ),
+    "adcs_diagnosis": (
+        SuspectRow,
+        "",
+        {"log_odds": "that the suspect is faulty", "fault": "its estimated size, in SI units"},
+    ),
     "adcs_estimate": (StateRow, "In the unit that ends its name in enum adcs_calibration.", {}),
     "adcs_event": (
         Event,
@@ -87,6 +96,9 @@ _RECORDS: dict[str, tuple[Any, str, dict[str, str]]] = {
             "reference": "the attitude that is wanted",
             "sensors": "by enum adcs_sensor",
             "calibration": "by enum adcs_calibration, if the craft has tolerances",
+            "orbit_age_s": "since the elements' epoch",
+            "along_track_m": "by which the craft is found to be ahead of them",
+            "suspects": "by enum adcs_suspect",
             "events": "the first event_count are this step's",
         },
     ),
@@ -95,7 +107,7 @@ _RECORDS: dict[str, tuple[Any, str, dict[str, str]]] = {
         "A telecommand. It stands until another replaces it.",
         {
             "opcode": "enum adcs_opcode",
-            "subject": "a sensor; or a mode, a target or ADCS_AUTOMATIC",
+            "subject": "a sensor or a suspect; or a mode, a target or ADCS_AUTOMATIC",
             "attitude": "for ADCS_TARGET_INERTIAL: body axes to GCRS",
         },
     ),
@@ -130,7 +142,11 @@ def write_header(scenario: Scenario, config: Config, memory_bytes: int, build: s
 
 
 def _choices(scenario: Scenario, config: Config) -> Iterator[str]:
-    for name, names in (("sensor", scenario.sensor_names), ("target", scenario.pointing_names)):
+    for name, names in (
+        ("sensor", scenario.sensor_names),
+        ("target", scenario.pointing_names),
+        ("suspect", suspect_names(config, scenario.sensor_names)),
+    ):
         numbers = {word: i for i, word in enumerate(identifiers(names))}
         yield enum(f"adcs_{name}", f"ADCS_{name.upper()}_", numbers)
     for name, table, count in (
@@ -150,8 +166,9 @@ def _choices(scenario: Scenario, config: Config) -> Iterator[str]:
 def _codes(scenario: Scenario, config: Config) -> Iterator[str]:
     yield enum("adcs_event_code", "ADCS_EVENT_", Code.__members__)
     yield enum("adcs_reason", "ADCS_REASON_", Reason.__members__)
+    first = config.layout.first_reported
     states = {
-        each._replace(unit=_SI_UNITS.get(each.unit, each.unit)).name: each.state - FIRST_OPTIONAL
+        each._replace(unit=_SI_UNITS.get(each.unit, each.unit)).name: each.state - first
         for each in sorted(estimates(config, identifiers(scenario.sensor_names)))
     }
     if states:

@@ -9,6 +9,7 @@ from adcs.compiled import Table
 from adcs.compiled.entry import entry_point
 from adcs.compiled.records import memory_of
 from adcs.config import Config, SensorKind
+from adcs.estimation.orbit import lead_s
 from adcs.events import Event
 from adcs.flight.step import Parameters, new_state
 from adcs.flight.telemetry import EVENT_ROOM, new_telemetry
@@ -70,7 +71,7 @@ def recorded_steps(scenario: Scenario, parameters: Parameters) -> Iterator[Step]
     row, sensors, wheels = (table.array for table in telemetry[:3])
     flags = sensors["flagged"][0], sensors["isolated"][0], wheels["failed"][0]
     for plant in simulator.stretches(1):
-        navigate(navigator, state.window, simulator.time_s)
+        navigate(navigator, state.window, simulator.time_s + lead_s(config, state.flight.filter))
         _, event_count = fly_one(plant, *arguments)
         masks = [sum(bit << i for i, bit in enumerate(each.tolist())) for each in flags]
         decided = int(row["mode"][0]), int(row["target"][0]), *masks, event_count

@@ -24,7 +24,7 @@ _CROSS = {
         emulator="qemu-aarch64",
     ),
     "cortex-m7": Target(
-        Processor("thumbv7em-unknown-none-eabihf", "cortex-m7", "+fp-armv8d16", "static"),
+        Processor("thumbv7em-unknown-none-eabihf", "cortex-m7", "+fp-armv8d16", "static", True),
         "arm-none-eabi-gcc",
         "-mcpu=cortex-m7 -mthumb -mfpu=fpv5-d16 -mfloat-abi=hard --specs=rdimon.specs \\\n"
         "\t-Wl,-z,noexecstack -DMEASURE -T mps2.ld mps2.c",

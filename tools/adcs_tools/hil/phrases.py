@@ -19,7 +19,7 @@ _MODES = {mode.name.lower(): int(mode) for mode in Mode} | {"auto": AUTOMATIC}
 _TARGETS = {"sun": int(Target.SUN), "nadir": int(Target.NADIR), "auto": AUTOMATIC}
 FORMS = (
     f"mode {'|'.join(_MODES)}; target {'|'.join(_TARGETS)}|POINTING; target inertial W X Y Z; "
-    "enable SENSOR; disable SENSOR; tle FILE; set KEY=VALUE...; time now|UTC"
+    "enable SENSOR; disable SENSOR; readmit DEVICE; tle FILE; set KEY=VALUE...; time now|UTC"
 )
 
 
@@ -46,6 +46,8 @@ def parse_telecommand(words: Sequence[str]) -> Telecommand:
             opcode, argument = Opcode.ENABLE_SENSOR, sensor.encode()
         case ["disable", sensor]:
             opcode, argument = Opcode.DISABLE_SENSOR, sensor.encode()
+        case ["readmit", device]:
+            opcode, argument = Opcode.READMIT, device.encode()
         case ["tle", path]:
             opcode, argument = Opcode.UPLOAD_TLE, read_text(Path(path)).encode()
         case ["set", *settings] if settings and all("=" in setting for setting in settings):

@@ -148,10 +148,10 @@ class RemoteFlight:
     def _send(self, step: int, readings: bytes) -> None:
         age = min(step - 1 - self.commanded_step, HOLD_STEPS + 1) if self.period_s else 0
         head = READINGS_HEAD.pack(step, self._events_heard, age)
-        self.station.caller.send(Kind.READINGS, head + readings)
+        self.station.caller.send(self.codec.asked_by, head + readings)
 
     def _open(self, packet: Packet | None) -> Cycle | None:
-        if packet is None or packet.kind != Kind.COMMANDS:
+        if packet is None or packet.kind != self.codec.kind:
             return None
         try:
             cycle, events = self.codec.decode(packet.payload)

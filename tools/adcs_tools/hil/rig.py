@@ -57,7 +57,9 @@ class Stretch(NamedTuple):
 class Rig:
     """Making one compiles the simulator. `period_s` is in wall time, and zero for lockstep."""
 
-    def __init__(self, scenario: Scenario, period_s: float, script: Sequence[Timed]) -> None:
+    def __init__(
+        self, scenario: Scenario, period_s: float, script: Sequence[Timed], diagnosed: bool = True
+    ) -> None:
         self.scenario, self._period_s = scenario, period_s
         self.verdicts: list[dict[str, Any]] = []
         self.steps = self.unheard = 0
@@ -81,7 +83,10 @@ class Rig:
         # The newest telemetry that the ground has.
         self._known = new_telemetry(self._config, 1)
         self._known.flight[0].attitude = self._known.flight[0].reference = self._simulator.guess[0]
-        self._codec = CommandsCodec(self._config, self._commands, self._known)
+        self._codec = CommandsCodec(self._config, self._commands, self._known, diagnosed)
+        if not diagnosed:
+            self._known.flight.array[["orbit_age_s", "along_track_m"]] = math.nan
+            self._known.wheels.array["friction_n_m"] = self._known.suspects.array[:] = math.nan
 
         plant = self._simulator.stretch(0)
         self._read_plant = entry_point(read_plant, plant, 0, self._readings)

@@ -18,7 +18,7 @@ from adcs.link.serial_lines import PseudoTerminal
 from adcs.link.sessions import Caller, LinkError
 from adcs.link.wires import open_wire
 from adcs_tools import terminal
-from adcs_tools.hil.budget import check_line
+from adcs_tools.hil.budget import check_line, has_room_for_diagnosis
 from adcs_tools.hil.child import Child
 from adcs_tools.hil.display import live_status
 from adcs_tools.hil.faults import FaultyWire, LinkFaults
@@ -68,7 +68,8 @@ def run_hil(scenario: Scenario, setup: Setup, folder: Path) -> dict[str, Any]:
         for warning in scenario.warnings:
             terminal.warn(warning)
         with terminal.progress("Preparing the simulator", 1):
-            rig = Rig(scenario, period_s, setup.script)
+            diagnosed = has_room_for_diagnosis(url, key, scenario, period_s)
+            rig = Rig(scenario, period_s, setup.script, diagnosed)
 
         faulty = FaultyWire(wire, setup.faults, scenario.seed)
         caller = Caller(wire if setup.faults == LinkFaults() else faulty, key)

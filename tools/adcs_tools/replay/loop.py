@@ -1,6 +1,5 @@
 """The compiled loop that feeds recorded readings to the flight step."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats, copy_record
 from adcs.config import Config
-from adcs.control.wheels import friction
 from adcs.events import MAX_EVENTS, Event
 from adcs.flight.step import Parameters, State, step
 from adcs.flight.telemetry import Telemetry, record_events, record_step
@@ -69,7 +67,6 @@ def replay_rows(
         _load(config, recording, row, readings)
         flight.time_s -= recording.moments[row].slip_s
         config.tuning.time_jitter_s = recording.moments[row].jitter_s
-        _explain_wheels(config, flight, readings)
         step(parameters, state, readings, commands)
         record_step(config, flight, readings, telemetry, row)
         _note(config, flight, recording, row)
@@ -104,15 +101,3 @@ def _apply_what_was_flown(
     flight.dipole_a_m2 = recording.moments[row].dipole_a_m2
     for i in range(config.wheel_count):
         flight.wheels[i].command_n_m = recording.wheel_torques_n_m[row, i]
-
-
-@kernel
-def _explain_wheels(config: Config, flight: FlightState, readings: Readings) -> None:
-    """Where no command was recorded, take the one that gives the speed which was."""
-    for i in range(config.wheel_count):
-        wheel, status = config.wheels[i], flight.wheels[i]
-        if math.isnan(status.command_n_m):
-            gained = readings.wheel_speeds_rad_s[i] - status.speed_rad_s
-            torque = wheel.inertia_kg_m2 * gained / (readings.time_s - flight.time_s)
-            drag = friction(wheel, status.speed_rad_s) + status.extra_drag_n_m
-            status.command_n_m = drag + (torque if math.isfinite(torque) else 0.0)

@@ -123,7 +123,7 @@ class RunReplay:
         return recording
 
     def _compare(self, recorded: Columns, replayed: Columns) -> None:
-        names = [name for name in replayed if name.startswith("est_")]
+        names = [name for name in replayed if name.startswith("est_") and name in recorded]
         then, now = (np.array([each[name] for name in names]) for each in (recorded, replayed))
         differs = np.any(then.view(np.uint64) != now.view(np.uint64), axis=0)
         if not differs.any():

@@ -13,6 +13,7 @@ from adcs_tools.report.charts import GREY, RED, Panel, TimeCharts, shortened
 from adcs_tools.report.page import PALETTE, Page
 from adcs_tools.report.smoothing import add_smoothed
 from adcs_tools.report.stored_run import Curve, Series, StoredRun, digest
+from adcs_tools.report.suspects import add_suspects
 from adcs_tools.report.thinning import Floats
 
 BLUE, ORANGE, GREEN, PINK, AMBER, SKY, SLATE, _ = PALETTE
@@ -140,6 +141,9 @@ class Histories:
             "mounting: a wild reading is the sensor's own, unless the orbit is wrong.",
         )
 
+    def add_suspects(self, page: Page) -> None:
+        add_suspects(page, self._run, self._charts)
+
     def add_calibration(self, page: Page) -> None:
         add_calibration(page, self._run, self._charts)
 
@@ -154,6 +158,8 @@ class Histories:
         rates = Panel("Body rate, °/s", self._by_axis("rate"))
         self._plot(page, [rates], "As estimated." if is_log else "The true rates, in body axes.")
         titles = {"speed": "Speed, rpm"} | ({} if is_log else {"torque": "Torque, mN m"})
+        if wheels and not is_log and f"{wheels[0][0]} friction" in self._curves:
+            titles["friction"] = "Dry friction,\nas learned, mN m"
         panels = [
             Panel(title, [self._charts.line(self._curves[f"{n} {key}"], n, c) for n, c in wheels])
             for key, title in titles.items()
@@ -225,6 +231,7 @@ def _curves(run: StoredRun) -> dict[str, Series]:
     for name in run.scenario.wheel_names:
         curves[f"{name} speed"] = scaled(f"{name}_speed_rad_s", _RPM)
         curves[f"{name} torque"] = scaled(f"{name}_command_n_m", 1e3)
+        curves[f"{name} friction"] = scaled(f"{name}_friction_n_m", 1e3)
     gate = run.scenario.fdir.gate_sigma
     for name in run.scenario.sensor_names:
         judged = (f"{name}_test_ratio", f"{name}_flagged")

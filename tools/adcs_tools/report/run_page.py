@@ -47,6 +47,7 @@ def _assemble(run: StoredRun) -> Page:
             add_ground_track(page, run)
             add_attitude_view(page, run)
         histories.add_residuals(page)
+        histories.add_suspects(page)
         histories.add_calibration(page)
         histories.add_motion(page)
         if not run.is_log:

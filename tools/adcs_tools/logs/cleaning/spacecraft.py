@@ -30,7 +30,9 @@ _UNKNOWN_BODY = {
     "disturbances": {"gravity_gradient": False, "aerodynamic": False, "solar_pressure": False},
 }
 _UNKNOWN_ACCELERATION_RAD_S2 = 0.1  # enough to follow a small satellite's slews
-_DISTURBANCE_TIME_S = 3000.0  # in which the filter lets a disturbance change by its own size
+# The filter lets a disturbance change by its own size in two radians of turning: of a low orbit,
+# if the body is at rest.
+_DISTURBANCE_TIME_S = 1800.0
 _WILD_SPAN = 7  # one wild reading spoils three changes of rate
 _STRONGEST_FIELD_T = 5e-5
 _DISTURBANCE_TURN_RAD = 2.0

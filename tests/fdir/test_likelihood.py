@@ -1,0 +1,49 @@
+"""Faults too small for the gate: the test names the right suspect, and tells the fault's size."""
+
+import math
+
+import numpy as np
+import pytest
+
+from flight_cases import blamed
+from sim import load_scenario, simulate
+
+START_S = 700
+AT_REST = {"seed": 74_000, "mission.eclipse": "sun", "duration_s": 1300}
+
+
+def flown(faults, changes=None):
+    faults = [{"start_s": START_S, **fault} for fault in faults]
+    return simulate(load_scenario("cubesat", AT_REST | (changes or {}) | {"faults": faults}))
+
+
+def odds(run):
+    columns = run.telemetry.items()
+    return {n.removesuffix("_log_odds"): c for n, c in columns if n.endswith("_log_odds")}
+
+
+@pytest.mark.parametrize(
+    ("target", "size", "expected"),
+    [
+        ("gyro", {"size_deg_s": 0.03}, math.radians(0.03)),
+        ("magnetometer", {"size_nt": 800}, 800e-9),
+        ("tachometer1", {"size_rad_s": 3, "direction": [1, 0, 0]}, 3),
+    ],
+)
+def test_a_bias_is_put_down_to_its_device_at_its_true_size(target, size, expected):
+    run = flown([{"target": target, "kind": "bias", **size}])
+    assert blamed(run) == [target]
+    step = int(np.argmax(odds(run)[target]))
+    assert max(odds(run), key=lambda name: odds(run)[name][step]) == target
+    assert run.telemetry[f"{target}_fault"][step] == pytest.approx(expected, rel=0.5)
+
+
+def test_in_a_healthy_flight_the_odds_stay_against_every_suspect():
+    run = flown([])
+    assert {"gyro", "wheel3", "tachometer0", "torquer2", "outside_torque", "orbit"} < {*odds(run)}
+    assert max(each.max() for each in odds(run).values()) <= 0
+
+
+def test_the_false_alarm_rate_is_the_prior_of_every_suspect():
+    usual, lax = (odds(flown([], {"fdir.false_alarms_per_day": n}))["gyro"] for n in (0.01, 0.1))
+    assert np.median(lax - usual) == pytest.approx(math.log(10), abs=0.01)
