@@ -90,6 +90,7 @@ class Filter(Record):
     coasted_rate_rad_s: Vec3  # what the latest prediction held, if the gyro drives the filter
     steady_rate_rad_s: Vec3  # the rate without its jitter
     held_rate_rad_s: Vec3  # and without its wander either
+    held_attitude: Quat  # it follows the attitude, with backlash
     unsettled: float  # 1 after a rough alignment, from which linearising misleads; then it fades
     stray_torque_n_m: float  # the size of an unexplained torque, which may change again; it fades
     ungauged_s: float

@@ -204,7 +204,7 @@ def _list_suspects(
     for kind in range(Suspect.FILTER.value + 1 if is_new else 1):
         for i in range(count_of(config, kind)):
             is_gyro = kind == Suspect.SENSOR and i < config.gyro_count
-            belongs = b != _QUICK or is_gyro or Suspect.TACHOMETER <= kind <= Suspect.OUTSIDE
+            belongs = b != _QUICK or is_gyro or Suspect.WHEEL <= kind <= Suspect.OUTSIDE
             if belongs and not bank.listed[number] and _can_test(settings, config, state, kind, i):
                 bank.listed[number] = 1
                 list_suspect(test.signatures, config, state.filter, b, kind, i)

@@ -38,6 +38,7 @@ from adcs.filter_state import Filter, Update
 from adcs.maths.matrix import EYE, outer
 from adcs.maths.quaternion import rotate, rotate_back
 from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm, vec3
+from adcs.models.earthshine import ALBEDO_SIGMA
 from adcs.state import FlightState
 from adcs.suspects import MAX_SUSPECTS, Suspect
 from fdir.signatures import LATE_ROWS, Hypothesis, Signatures, add_hypothesis, add_to, size_of_fit
@@ -48,7 +49,7 @@ _STEADY_LOSS = 0.03  # of a wheel's torque
 _STUCK_DIPOLE = 0.5  # of a torquer's
 _LEAD_S = 10.0
 _SIGHT_RAD = 0.1
-_LEAST_SUNS = 0.03  # no model of a photodiode and of the Earth's light is closer
+_LEAST_SUNS = 0.03  # no model of a photodiode is closer, even with no light from the Earth
 _GROSS, _MOST_GAIN_CHANGE = 0.3, 2.6
 
 
@@ -143,10 +144,14 @@ def act_on_motion(
             add_to(signatures, speed, column + k, impulses[k] / wheel.inertia_kg_m2 * EYE[0])
             _push(signatures, column + k, ekf, -impulses[k] * wheel.axis, dt)
     elif hypothesis.model == FaultModel.MOUNTING:
+        # What its tachometer adds to the prediction has recoiled the wrong way too.
         wheel, step = config.wheels[index], ekf.wheels[index]
+        held_n_m_s = wheel.inertia_kg_m2 * ekf.values[config.layout.wheels + 3 * index]
+        gained_n_m_s = dt * step.torque_n_m if begins else held_n_m_s - hypothesis.regressor[0]
+        hypothesis.regressor = held_n_m_s * EYE[0]
         momentum = wheel.inertia_kg_m2 * step.speed_rad_s * wheel.axis
-        torque = step.torque_n_m * wheel.axis + cross(ekf.rate_rad_s, momentum)
-        _push(signatures, column, ekf, 2.0 * dt * torque, dt)
+        impulse = gained_n_m_s * wheel.axis + dt * cross(ekf.rate_rad_s, momentum)
+        _push(signatures, column, ekf, 2.0 * impulse, dt)
     elif hypothesis.model == FaultModel.DIPOLE:
         field = rotate_back(ekf.attitude, state.place.field_t)
         field = ahead(field, ekf.rate_rad_s, -0.5 * dt)
@@ -281,7 +286,8 @@ def is_idle(hypothesis: Hypothesis, config: Config, state: FlightState, growth: 
     if hypothesis.model == FaultModel.OVERCONFIDENCE:
         return hypothesis.unit * size_of_fit(hypothesis) > 2.0 * _SIGMAS
     if hypothesis.kind == Suspect.SENSOR and hypothesis.size == 2:
-        return norm(offset_of(hypothesis, growth)) < _LEAST_SUNS
+        earthshine = norm(state.observations[hypothesis.index].stray)
+        return norm(offset_of(hypothesis, growth)) < _LEAST_SUNS + ALBEDO_SIGMA * earthshine
     for i in range(config.gyro_count if hypothesis.model == FaultModel.MOUNTING else 0):
         gyro = state.sensors[i]  # at rest, a reversed one passes for a biased one
         if gyro.recalibrated and state.time_s < gyro.probation_until_s:

@@ -162,6 +162,8 @@ def _compare_rivals(test: Test, config: Config, state: FlightState, wild_odds: f
 @kernel
 def _misfit(test: Test, state: FlightState, rival: Hypothesis, leader: Hypothesis) -> float:
     """A device is not condemned for beating a rival whose model is far from linear."""
+    if rival.kind == Suspect.WHEEL and leader.kind == Suspect.TACHOMETER:  # friction, near rest
+        return _ROUGH_MISFIT if rival.index == leader.index else 0.0
     if rival.kind < Suspect.ORBIT or leader.kind >= Suspect.OUTSIDE:
         return 0.0
     if rival.kind == Suspect.FILTER:

@@ -30,6 +30,7 @@ from fdir.signatures import Hypothesis, absorb, effect, fit_sigma, fly, weigh
 _CAUTION = 4.0  # on the covariance of what undoes a fault, whose model is not exact
 _SHAPE_ERROR = 0.3  # of that correction
 _SLIGHT = 1.0  # of a reading's noise: an offset that is learned, and not called a fault
+_CROOKED = 5.0  # of its tolerance: so far a sensor may be mounted wrong, and nothing more
 _DWELL_S = 20.0
 _DISPUTE_S = 30.0
 _LONG_LEAD_S = 300.0  # after which even an unconfirmed filter has had its chance to mislead
@@ -94,7 +95,11 @@ def _can_be_judged(test: Test, config: Config, state: FlightState, leader: Hypot
     if leader.kind == Suspect.TORQUER:
         knows_field = is_confirmed(state) or norm(state.field.field_t) > 0.0
         return knows_field and state.time_s > state.health.aligned_s + _DWELL_S
-    return not (leader.model == FaultModel.MOUNTING and state.wheels[leader.index].blind)
+    if leader.model == FaultModel.MOUNTING:  # a miswired gyro, which shows only in turns, mimics it
+        odds_ended_s = state.health.at_odds_until_s
+        is_calm = odds_ended_s == 0.0 or state.time_s > odds_ended_s + _LONG_LEAD_S
+        return is_calm and not state.wheels[leader.index].blind
+    return True
 
 
 @kernel
@@ -221,6 +226,8 @@ def _convict_sensor(
     conduct.drifted = ZERO
     is_step = leader.model == FaultModel.OFFSET and not status.flagged
     is_step &= norm(offset - offset_of(leader, 0.0)) < 0.5 * norm(offset)
+    if not sensor.states.bias:
+        is_step |= norm(offset) < _CROOKED * sensor.tolerances.alignment_rad
     if is_step and may_recalibrate(health, config, state, i):
         health.sensors[i].fault = offset
         respond(config, state, health, Finding.SENSOR_OFFSET.value, i, why)

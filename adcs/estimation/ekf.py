@@ -147,7 +147,7 @@ def forget_sensor(config: Config, ekf: Filter, index: int) -> None:
 def restart(config: Config, ekf: Filter, guess: Guess, keep_calibration: bool) -> None:
     ekf.count = config.layout.count
     ekf.width = ekf.count + -ekf.count % LINE_DOUBLES
-    ekf.attitude = guess.attitude
+    ekf.attitude = ekf.held_attitude = guess.attitude
     ekf.rate_rad_s = ekf.steady_rate_rad_s = ekf.coasted_rate_rad_s = guess.rate_rad_s
     ekf.held_rate_rad_s = guess.rate_rad_s
     ekf.aligned = guess.attitude_sigma_rad < UNKNOWN_ATTITUDE_RAD

@@ -118,7 +118,7 @@ def _put(ekf: Filter, row: int, state: int, slope: Vec3) -> None:
 def _describe_turn(config: Config, ekf: Filter, row: int) -> None:
     """A vector v in body axes moves by v × ε."""
     layout, (x, y, z) = config.layout, EYE
-    set_block(ekf, row, ATTITUDE, to_matrix(ekf.attitude).T)
+    set_block(ekf, row, ATTITUDE, to_matrix(ekf.held_attitude).T)
     set_block(ekf, row, RATE, skew(ekf.rate_rad_s).T)
     set_block(ekf, row, TORQUE, skew(value_at(ekf, TORQUE)).T)
     if layout.dipole:

@@ -10,12 +10,15 @@ from adcs.config import Config
 from adcs.estimation.ekf import RATE, total_sigma
 from adcs.filter_state import Filter
 from adcs.maths.matrix import EYE
+from adcs.maths.quaternion import difference, vector_part
 from adcs.maths.vector import ZERO, Vec3, norm, unit
 
 JITTER_S = 3.0  # for which it pushes the same way. What is not learned from it is noise
 STEADY_S = 50.0  # over which jitter is averaged away
 _JITTER_SIGMAS = 6.0
-_WOBBLE = 0.15  # of a turn's rate
+_MOST_SLACK_RAD_S = 2e-4  # an error of scale on so little is lost in any gyro's noise
+_SLACK_RAD = 0.005
+_WOBBLE, _MOST_WOBBLE_RAD_S = 0.15, 0.004  # the first is of the slew's rate
 _SLIGHT_DIPOLE = 0.05  # of a torquer's greatest
 
 
@@ -40,7 +43,7 @@ def held_rate(ekf: Filter, rate: Vec3) -> Vec3:
     One that wandered with the filter's error would seem to tell a gyro's scale from its bias.
     """
     beyond = without_jitter(ekf, rate) - ekf.held_rate_rad_s
-    slack_rad_s = 0.5 * _JITTER_SIGMAS * total_sigma(ekf, RATE)
+    slack_rad_s = min(0.5 * _JITTER_SIGMAS * total_sigma(ekf, RATE), _MOST_SLACK_RAD_S)
     return ekf.held_rate_rad_s + max(norm(beyond) - slack_rad_s, 0.0) * unit(beyond)
 
 
@@ -54,9 +57,19 @@ def exciting_dipole(config: Config, dipole: Vec3) -> Vec3:
 
 
 @kernel
+def attitude_slack(ekf: Filter) -> Vec3:
+    """The small turn, in body axes, from the estimate to the attitude that is held for Jacobians.
+
+    An attitude that jittered with the estimate would seem to show how each sensor is mounted.
+    """
+    turn = 2.0 * vector_part(difference(ekf.attitude, ekf.held_attitude))
+    return min(norm(turn), _SLACK_RAD) * unit(turn)
+
+
+@kernel
 def main_parts(rate: Vec3) -> Vec3:
-    """A rate without its wobble across the turn, where errors of timing would pass for scale."""
-    wobble, parts = _WOBBLE * norm(rate), ZERO
+    """A rate without its wobble across a slew, where errors of timing would pass for scale."""
+    wobble, parts = min(_WOBBLE * norm(rate), _MOST_WOBBLE_RAD_S), ZERO
     for k in range(3):
         if abs(rate[k]) > wobble:
             parts += (rate[k] - wobble**2 / rate[k]) * EYE[k]

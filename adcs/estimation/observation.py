@@ -14,7 +14,7 @@ from adcs.estimation.ekf import (
     total_sigma,
     value_at,
 )
-from adcs.estimation.jitter import held_rate, main_parts
+from adcs.estimation.jitter import attitude_slack, held_rate, main_parts
 from adcs.estimation.photodiodes import photodiode_residual
 from adcs.filter_state import Filter, Observation, Update
 from adcs.maths.matrix import (
@@ -149,7 +149,7 @@ def _innovation(
         add_term(ekf, RATE, EYE)
         rate = ekf.rate_rad_s - observation.rate_gained_rad_s
         steady = held_rate(ekf, rate)
-        expected, measured = _through_sensor(ekf, sensor, observation, rate, steady)
+        expected, measured = _through_sensor(ekf, sensor, observation, rate, steady, ZERO)
         noise = _noise(observation.variance, axial_sigma) + observation.further_noise
         return measured - expected, project(ekf), noise, per_offset
 
@@ -169,7 +169,9 @@ def _innovation(
             direction, per_turn, axial_sigma = _through_mirror(
                 config, ekf, observation.panel, direction
             )
-        expected, measured = _through_sensor(ekf, sensor, observation, direction, direction)
+        expected, measured = _through_sensor(
+            ekf, sensor, observation, direction, direction, attitude_slack(ekf)
+        )
         measured -= _beyond_reference(config, ekf, observation, to_body)
         swamped = observation.variance > _SWAMPED_VARIANCE
         residual = measured - expected if swamped else _arc(expected, measured)
@@ -211,18 +213,20 @@ def _noise(variance: float, axial_sigma: Vec3) -> Mat3:
 
 @kernel
 def _through_sensor(
-    ekf: Filter, sensor: Sensor, observation: Observation, vector: Vec3, about: Vec3
+    ekf: Filter, sensor: Sensor, observation: Observation, vector: Vec3, about: Vec3, slack: Vec3
 ) -> tuple[Vec3, Vec3]:
     """A true vector as the misaligned sensor faces it, and the reading less its other errors.
 
-    Both are linearised `about` a vector near the true one.
+    Both are linearised `about` a vector near the true one, in a body turned by `slack`.
     """
     states, axes, measured = sensor.states, sensor.axes, observation.measured
     if states.alignment:
-        add_term(ekf, states.alignment, skew(about) @ axes)
+        add_term(ekf, states.alignment, skew(about) @ (EYE + skew(slack)) @ axes)
         vector = rotate_back(_misalignment(ekf, sensor), vector)
     if states.scale:
-        along = main_parts(axes.T @ about) if sensor.kind == SensorKind.GYRO else axes.T @ about
+        along = axes.T @ (about - cross(slack, about))
+        if sensor.kind == SensorKind.GYRO:
+            along = main_parts(along)
         add_term(ekf, states.scale, axes @ diagonal(along))
         measured -= _excess(ekf, sensor, vector)
     if states.bias:

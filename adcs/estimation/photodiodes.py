@@ -10,6 +10,7 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config, Sensor
 from adcs.estimation.ekf import ATTITUDE, SETTLED, add_term, block, total_sigma, value_at
+from adcs.estimation.jitter import attitude_slack
 from adcs.estimation.orbit import lead_sigma_s
 from adcs.filter_state import Filter, Observation
 from adcs.maths.matrix import EYE, Mat3, outer
@@ -105,7 +106,7 @@ def photodiode_residual(
     per_turn = gain * observation.sharpness * cross(normal, sunshine)
     add_term(ekf, albedo_state, outer(EYE[0], gain * dot(normal, earthshine) * source))
     if sensor.states.alignment:  # only the Sun is known well enough to calibrate a cell by
-        x, y, _ = sensor.axes.T @ per_turn
+        x, y, _ = sensor.axes.T @ (per_turn - cross(attitude_slack(ekf), per_turn))
         add_term(ekf, sensor.states.alignment, outer(EYE[0], Vec3(x, y, dot(normal, sunshine))))
     expected = gain * (dot(normal, albedo * earthshine + sunshine) + observation.rounding)
     per_turn += gain * albedo * cross(normal, earthshine)

@@ -21,6 +21,7 @@ from adcs.estimation.ekf import (
 from adcs.estimation.gauge import regauge
 from adcs.estimation.jitter import (
     STEADY_S,
+    attitude_slack,
     exciting_dipole,
     held_rate,
     is_manoeuvring,
@@ -29,6 +30,7 @@ from adcs.estimation.jitter import (
 from adcs.estimation.process_noise import (
     add_motion_noise,
     add_state_noise,
+    age_calibration,
     field_variance,
     models_gravity,
 )
@@ -75,9 +77,11 @@ def predict(config: Config, ekf: Filter, motion: Motion) -> None:
     steady = without_jitter(ekf, ekf.rate_rad_s)
     ekf.steady_rate_rad_s = blend(steady, ekf.rate_rad_s, min(motion.dt_s / STEADY_S, 1.0))
     ekf.held_rate_rad_s = held_rate(ekf, ekf.rate_rad_s)
+    ekf.held_attitude = multiply(ekf.attitude, from_rotation_vector(attitude_slack(ekf)))
     add_state_noise(config, ekf, motion)
     ekf.ungauged_s += motion.dt_s
     if ekf.ungauged_s > _REGAUGE_S:
+        age_calibration(config, ekf, ekf.ungauged_s)
         ekf.ungauged_s = 0.0
         regauge(config, ekf)
 

@@ -39,6 +39,7 @@ _UNLEARNED, _UNLEARNED_S = 0.005, 10.0
 # A calibration is first learned about values that are themselves wrong. This part of each tolerance
 # is therefore forgotten whenever the time spent learning grows e-fold.
 _LINEARISATION, _FIRST_LESSON_S = 0.05, 30.0
+_CALIBRATION_S = 3e6  # every constant is a Gauss-Markov process of this time
 _STRAY_S = 300.0  # and one that nothing explains, in this time
 _SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
 _AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
@@ -69,6 +70,22 @@ def add_state_noise(config: Config, ekf: Filter, motion: Motion) -> None:
     if config.tuning.time_jitter_s > 0.0:
         turn = config.tuning.time_jitter_s * rotate(ekf.attitude, ekf.rate_rad_s)
         inflate(ekf, ATTITUDE, 2.0 * outer(turn, turn))
+
+
+@kernel
+def age_calibration(config: Config, ekf: Filter, dt: float) -> None:
+    """Let the calibration fade toward its tolerances, so that it cannot drift for ever."""
+    kept, first, end = math.exp(-dt / _CALIBRATION_S), config.layout.calibration, ekf.count
+    if config.layout.orbit:
+        end = config.layout.orbit
+    for state in range(first, end):
+        ekf.values[state] *= kept
+    for row in range(ekf.count):
+        factor = kept if first <= row < end else 1.0
+        for column in range(ekf.count):
+            ekf.rows[row * ekf.width + column] *= factor * (kept if first <= column < end else 1.0)
+    for state in range(first, end):
+        add_variance(ekf, state, (1.0 - kept**2) * config.layout.states[state].sigma ** 2)
 
 
 @kernel
