@@ -39,7 +39,7 @@ from adcs.maths.matrix import EYE, outer
 from adcs.maths.quaternion import rotate, rotate_back
 from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm, vec3
 from adcs.models.earthshine import ALBEDO_SIGMA
-from adcs.state import FlightState
+from adcs.state import FlightState, Mode
 from adcs.suspects import MAX_SUSPECTS, Suspect
 from fdir.signatures import LATE_ROWS, Hypothesis, Signatures, add_hypothesis, add_to, size_of_fit
 
@@ -144,10 +144,13 @@ def act_on_motion(
             add_to(signatures, speed, column + k, impulses[k] / wheel.inertia_kg_m2 * EYE[0])
             _push(signatures, column + k, ekf, -impulses[k] * wheel.axis, dt)
     elif hypothesis.model == FaultModel.MOUNTING:
-        # What its tachometer adds to the prediction has recoiled the wrong way too.
+        # An idle wheel sticks and slips, and only its tachometer tells how. A driven one is taken
+        # at its commands, or a reversed tachometer would pass for a reversed wheel.
         wheel, step = config.wheels[index], ekf.wheels[index]
         held_n_m_s = wheel.inertia_kg_m2 * ekf.values[config.layout.wheels + 3 * index]
-        gained_n_m_s = dt * step.torque_n_m if begins else held_n_m_s - hypothesis.regressor[0]
+        gained_n_m_s = dt * step.torque_n_m
+        if state.modes.mode == Mode.DETUMBLE and not begins:
+            gained_n_m_s = held_n_m_s - hypothesis.regressor[0]
         hypothesis.regressor = held_n_m_s * EYE[0]
         momentum = wheel.inertia_kg_m2 * step.speed_rad_s * wheel.axis
         impulse = gained_n_m_s * wheel.axis + dt * cross(ekf.rate_rad_s, momentum)
