@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench basilisk aarch64 exports lowest
+.PHONY: demo test lint bench basilisk aarch64 exports upsets lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/adcs simulate
@@ -38,9 +38,16 @@ lowest:
 
 # Export four spacecraft for each processor, and replay an orbit through each. Slow, so not in CI.
 EXPORTS ?= build/export
-TARGETS ?= host cortex-m7 aarch64
+TARGETS ?= host aarch64 armv7 cortex-m4 cortex-m7
 exports: $(VENV)/.installed
 	tools/export/check.sh $(BIN)/adcs $(EXPORTS) $(TARGETS)
+
+# Flip 1,250 bits in the library of as-built, one in each flight. Slow, so not in CI.
+SEED ?= 0
+upsets: $(VENV)/.installed
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT \
+		&& $(BIN)/adcs export as-built --duration 10 --out "$$folder" \
+		&& $(BIN)/python tools/export/upsets.py "$$folder" $(SEED)
 
 # The flight process as aarch64 under qemu-user, against the native harness. Slow, so not in CI.
 aarch64: $(VENV)/.installed build/aarch64/python

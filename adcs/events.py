@@ -45,6 +45,12 @@ class Code(IntEnum):
     ORBIT_CORRECTED = auto()
     ORBIT_STALE = auto()
     SPIN_UP_STOPPED = auto()
+    STAMP_REJECTED = auto()  # only an exported library has these six
+    CLOCK_RESTARTED = auto()
+    PARAMETERS_RESTORED = auto()
+    STATE_REBUILT = auto()
+    STATE_LOST = auto()
+    FRAME_REJECTED = auto()
 
 
 class Reason(IntEnum):
@@ -97,6 +103,13 @@ class Reason(IntEnum):
     FRICTION = auto()
     NO_ORBIT = auto()
     AGED = auto()
+    WILD_STAMP = auto()
+    CARRIED_ON = auto()
+    CORRECTED = auto()
+    AS_BUILT = auto()
+    UPSET = auto()
+    NEW_BUILD = auto()
+    GARBLED = auto()
 
 
 class Event(Record):

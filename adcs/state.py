@@ -217,6 +217,7 @@ class Orders(Record):
 class FlightState(Record):
     steps: int
     time_s: float
+    epoch_s: float  # the time of the scenario's epoch, from which the schedule counts
     place: Place
     earlier_place: Place  # where a late reading was sampled
     earth_axes: Mat3  # into GCRS

@@ -18,6 +18,8 @@ def obey_readmissions(health: Health, config: Config, state: FlightState) -> Non
             respond(config, state, health, Finding.SENSOR_CLEARED.value, i, why)
     for i in range(config.wheel_count):
         tachometer = health.tachometers[i]
+        if state.wheels[i].blind and not tachometer.blamed:  # the state was rebuilt
+            tachometer.blamed, tachometer.rested = True, state.wheels[i].failed
         if _take_order(config, state, Suspect.TACHOMETER.value, i) and tachometer.blamed:
             tachometer.relapses, state.wheels[i].started = 0, False
             respond(config, state, health, Finding.TACHOMETER_CLEARED.value, i, why)

@@ -38,6 +38,12 @@ def believed_ephemeris(scenario: Scenario, time_s: float) -> Ephemeris:
     return _Misled(**vars(sound), faults=active)
 
 
+def believed_error(scenario: Scenario, target: str, time_s: float) -> float:
+    """The error that faults give the clock, in seconds, or the orbit, in metres, at a time."""
+    believed = believed_ephemeris(scenario, time_s)
+    return float(believed.error(target, np.array(time_s))) if isinstance(believed, _Misled) else 0.0
+
+
 @dataclasses.dataclass(frozen=True)
 class _Misled(Ephemeris):
     faults: tuple[Fault, ...] = ()
@@ -49,17 +55,17 @@ class _Misled(Ephemeris):
         The Earth's angle and the Sun are slow, and follow a ramping clock in steps.
         """
         index = math.floor(time_s / WINDOW_S)
-        ahead_s = float(self._error("clock", np.array(time_s)))
+        ahead_s = float(self.error("clock", np.array(time_s)))
         start = self.start + timedelta(seconds=ahead_s)
         dataclasses.replace(self, start=start, turned_s=ahead_s).fill(window, index)
         window.elements_s += ahead_s  # they are the same elements
 
     def _propagate(self, times_s: Floats) -> tuple[Floats, Floats, NDArray[np.uint8]]:
         speed_m_s = math.tau * self.elements.semi_major_axis_m / self.elements.period_s
-        ahead_s = self._error("clock", times_s) + self._error("orbit", times_s) / speed_m_s
+        ahead_s = self.error("clock", times_s) + self.error("orbit", times_s) / speed_m_s
         return super()._propagate(times_s + ahead_s - self.turned_s)
 
-    def _error(self, target: str, times_s: Floats) -> Floats:
+    def error(self, target: str, times_s: Floats) -> Floats:
         error = np.zeros_like(times_s)
         for fault in (each for each in self.faults if each.target == target):
             grown = np.clip((times_s - fault.start_s) / fault.ramp_s, 0, 1) if fault.ramp_s else 1.0

@@ -1,5 +1,6 @@
 """Turn kernels into an object file of C functions, for this processor or another."""
 
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils, registry
 from numba.np.arrayobj import populate_array
 
-from adcs.compiled.layout import Layout, array_of
+from adcs.compiled.layout import Layout, array_of, bytes_of
 from adcs.compiled.lowering import FUSED
 from adcs.compiled.records import Record
 from adcs.errors import InputError
@@ -29,16 +30,24 @@ class Processor(NamedTuple):
     features: str = ""
     relocation: str = "pic"
     compact: bool = False  # its flash is small, so the code is optimised for size
+    marker: str = ""  # a byte that each function reads, so that it links only where that is defined
+
+
+class Pointer(NamedTuple):
+    """What a kernel takes for a C pointer to a layout.
+
+    The bare numbers in `data`, and its leaves that the layout lacks, are constants of the code.
+    """
+
+    layout: Layout
+    data: Any
 
 
 class Function(NamedTuple):
-    """A kernel that returns a status. C passes a double for `float`, and a pointer for a layout.
-
-    The bare numbers in a layout's data become constants of the code.
-    """
+    """A kernel that returns a status. C passes a double for `float`."""
 
     kernel: Any
-    arguments: Sequence[Layout | type[float]]
+    arguments: Sequence[Pointer | type[float]]
 
 
 class ObjectFile(NamedTuple):
@@ -47,22 +56,23 @@ class ObjectFile(NamedTuple):
 
 
 def build_object(
-    processor: Processor,
-    functions: Mapping[str, Function],
-    fillers: Mapping[str, Layout],
-    raised: int,
+    processor: Processor, functions: Mapping[str, Function], raised: int
 ) -> ObjectFile:
-    """A filler writes a layout's image to a pointer. A kernel that raises returns `raised`."""
+    """A kernel that raises returns `raised`."""
     context = registry.cpu_target.target_context
     wrappers = context.create_module("adcs_flight")
     parts = [_wrap(context, wrappers, *each, raised) for each in functions.items()]
-    for name, layout in fillers.items():
-        _add_filler(wrappers, name, layout)
+    if processor.marker:
+        marker = ir.GlobalVariable(wrappers, _BYTE, processor.marker)
+        for name in functions:
+            builder = ir.IRBuilder(entry := wrappers.get_global(name).entry_basic_block)
+            builder.position_at_start(entry)
+            builder.load_atomic(marker, "monotonic", 1)  # which no optimiser takes out
     module = llvm.parse_assembly(str(wrappers))
     for part in parts:
         module.link_in(part.library._get_module_for_linking(), preserve=True)
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name not in {*functions, *fillers}:
+        if not value.is_declaration and value.name not in functions:
             value.linkage = "internal"
         elif value.name == FUSED:  # a processor without the instruction multiplies and then adds
             value.name = "llvm.fmuladd.f64"
@@ -80,9 +90,10 @@ def build_object(
         options.loop_unrolling = False
         for function in (each for each in module.functions if not each.is_declaration):
             function.add_function_attribute("optsize")
+            function.add_function_attribute("minsize")
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
-    _check(module, narrower=machine.target_data.get_abi_size(_pointer_type()) < 8)
+    _check(module, processor.marker, machine.target_data.get_abi_size(_pointer_type()) < 8)
     module.data_layout = str(machine.target_data)
     module.verify()
     content = machine.emit_object(module)
@@ -96,10 +107,10 @@ def _pointer_type() -> Any:
     return llvm.parse_assembly("@p = global i8 0").get_global_variable("p").type
 
 
-def _check(module: Any, narrower: bool) -> None:
+def _check(module: Any, marker: str, narrower: bool) -> None:
     outside = [each.name for each in module.functions if each.is_declaration]
     outside += [each.name for each in module.global_variables if each.is_declaration]
-    if foreign := [name for name in outside if not _ALLOWED.fullmatch(name)]:
+    if foreign := [name for name in outside if not _ALLOWED.fullmatch(name) and name != marker]:
         raise InputError(
             f"the flight code calls {', '.join(sorted(foreign)[:4])}, and a library may use only "
             "C's maths. Look in the plug-ins for print, random numbers or linear algebra"
@@ -113,7 +124,7 @@ def _check(module: Any, narrower: bool) -> None:
 
 def _wrap(context: Any, module: Any, name: str, function: Function, raised: int) -> Any:
     """Add the C function, and return the compiled part that it calls."""
-    samples = [each.data if isinstance(each, Layout) else 0.0 for each in function.arguments]
+    samples = [each.data if isinstance(each, Pointer) else 0.0 for each in function.arguments]
     kinds = tuple(map(numba.typeof, samples))
     function.kernel.part.compile(kinds)
     part = function.kernel.part.overloads[kinds]
@@ -127,7 +138,7 @@ def _wrap(context: Any, module: Any, name: str, function: Function, raised: int)
     ]
     builder = _begin(module, name, ir.FunctionType(_STATUS, given))
     values = [
-        _view(context, builder, each, each.data, kind, value) if isinstance(each, Layout) else value
+        _view(context, builder, *each, kind, value) if isinstance(each, Pointer) else value
         for each, kind, value in zip(function.arguments, kinds, builder.function.args, strict=True)
     ]
     status, result = context.call_internal_no_propagate(
@@ -145,7 +156,10 @@ def _view(context: Any, builder: Any, layout: Layout, data: Any, kind: Any, base
         return context.make_tuple(builder, kind, items)
     if (array := array_of(data)) is None:
         return context.get_constant_generic(builder, kind, data)
-    address = builder.gep(base, [cgutils.intp_t(layout.offset_of(data))], inbounds=True)
+    if data in layout:
+        address = builder.gep(base, [cgutils.intp_t(layout.offset_of(data))], inbounds=True)
+    else:
+        address = _constant(builder.module, bytes_of(data))
     if isinstance(data, Record):
         return builder.bitcast(address, context.get_value_type(kind))
     view, packed = context.make_array(kind)(context, builder), np.array(array, order="A")
@@ -161,15 +175,11 @@ def _view(context: Any, builder: Any, layout: Layout, data: Any, kind: Any, base
     return view._getvalue()
 
 
-def _add_filler(module: Any, name: str, layout: Layout) -> None:
-    builder = _begin(module, name, ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer()]))
-    (base,) = builder.function.args
-    cgutils.memset(builder, base, cgutils.intp_t(len(layout.image)), 0)
-    for offset, content in layout.runs():
-        run = cgutils.global_constant(module, f"{name}.{offset}", cgutils.make_bytearray(content))
-        target = builder.gep(base, [cgutils.intp_t(offset)])
-        cgutils.raw_memcpy(builder, target, run, cgutils.intp_t(len(content)), 1)
-    builder.ret_void()
+def _constant(module: Any, content: bytes) -> Any:
+    name = f"constant.{hashlib.sha256(content).hexdigest()[:16]}"
+    if name not in module.globals:
+        cgutils.global_constant(module, name, cgutils.make_bytearray(content)).align = 8
+    return module.get_global(name)
 
 
 def _begin(module: Any, name: str, signature: Any) -> Any:

@@ -105,6 +105,10 @@ class Table(Generic[T]):
         return _table_type(self._kind, self._data.ndim)
 
     @property
+    def kind(self) -> type[T]:
+        return self._kind
+
+    @property
     def array(self) -> NDArray[Any]:
         return self._data
 
@@ -126,6 +130,11 @@ class Table(Generic[T]):
 def memory_of(record: Record | Table[Any]) -> NDArray[Any]:
     """The structured NumPy array behind a record or table."""
     return record._data
+
+
+def kinds_of(record: type[Record]) -> dict[str, Any]:
+    """Each field's annotation."""
+    return record._kinds
 
 
 _OWN_NAMES = set(Record.__annotations__)

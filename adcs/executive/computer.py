@@ -29,6 +29,7 @@ from adcs.executive.journal import Journal, Notice
 from adcs.executive.load import Load, Loader, Uploads, code_of, layout_of, resized
 from adcs.executive.worker import Worker
 from adcs.flight.narration import pointing_names
+from adcs.flight.orders import Order, obey
 from adcs.flight.step import State, new_state, step
 from adcs.flight.telemetry import new_telemetry, record_step
 from adcs.models.ephemeris import Ephemeris, window_index
@@ -262,6 +263,7 @@ def rehearse(load: Load) -> tuple[Callable[..., None], Callable[..., None]]:
     compiled_record(*recording)
     forget(parameters.config, state.flight.filter, 0, 0)  # for an upload, between cycles
     recall_speeds(parameters.config, state.flight)
+    obey(parameters.config, state.flight, Order())
     return compiled_step, compiled_record
 
 

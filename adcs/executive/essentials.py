@@ -18,12 +18,11 @@ from adcs.filter_state import Filter
 from adcs.maths.quaternion import quat
 from adcs.maths.vector import vec3
 from adcs.models.window import Place, Window, look_up
+from adcs.standalone.essentials import LEAST_SIGMA_RAD, LEAST_SIGMA_RAD_S
 from adcs.state import FlightState, Mode
 
 Essentials = dict[str, Any]
 
-# The estimate comes without its correlations, so it is trusted no more than this.
-_LEAST_SIGMA_RAD, _LEAST_SIGMA_RAD_S = math.radians(2.0), math.radians(0.02)
 _SAME_ORBIT_M = 100e3
 _REMOUNTED = 0.7  # a change of a direction cosine that no calibration would make
 
@@ -45,7 +44,7 @@ def essentials_of(load: Load, flight: FlightState) -> Essentials:
         "rate_sigma_rad_s": sigmas[ekf.RATE : ekf.TORQUE].max(),
         "calibration": {each.name: each.per_si * estimate.values[each.state] for each in found},
         "calibration_covariance": (covariance[np.ix_(states, states)] * per_si).tolist(),
-        "known_calibration": _known_calibration(load),
+        "known_calibration": known_calibration(load),
         "mode": flight.modes.mode.name.lower(),
         "wheel_speeds_rad_s": wheels["speed_rad_s"].tolist(),
         **_standing_of(load, flight),
@@ -83,9 +82,9 @@ def resume(kept: Essentials, load: Load, flight: FlightState) -> None:
 def _restart(kept: Essentials, load: Load, flight: FlightState) -> None:
     guess = ekf.Guess(
         quat(np.array(kept["attitude"])),
-        max(kept["attitude_sigma_rad"] or ekf.UNKNOWN_ATTITUDE_RAD, _LEAST_SIGMA_RAD),
+        max(kept["attitude_sigma_rad"] or ekf.UNKNOWN_ATTITUDE_RAD, LEAST_SIGMA_RAD),
         vec3(np.array(kept["rate_rad_s"])),
-        max(kept["rate_sigma_rad_s"], _LEAST_SIGMA_RAD_S),
+        max(kept["rate_sigma_rad_s"], LEAST_SIGMA_RAD_S),
     )
     config = load.parameters.config
     ekf.restart(config, flight.filter, guess, False)
@@ -97,7 +96,7 @@ def _restart(kept: Essentials, load: Load, flight: FlightState) -> None:
 def carry_over(kept: Essentials, load: Load, flight: FlightState) -> None:
     """Give a new state what holds at any time: the calibration and the standing orders."""
     names, estimate = list(kept["calibration"]), flight.filter
-    changed = _changed_owners(kept["known_calibration"], _known_calibration(load))
+    changed = _changed_owners(kept["known_calibration"], known_calibration(load))
     found = learned(load.parameters.config, load.sensor_names)
     found = [each for each in found if each.name in names and each.owner not in changed]
     rows, (states, per_si) = [names.index(each.name) for each in found], _places(found)
@@ -112,13 +111,13 @@ def refit(old: Load, new: Load, flight: FlightState) -> None:
     """What was learned on top of one known calibration or mounting is wrong on top of another."""
     config = new.parameters.config
     _forget_rewiring(old.parameters.config, config, flight)
-    if _filter_states(old) != _filter_states(new):  # then each state finds its new place by name
+    if filter_states(old) != filter_states(new):  # then each state finds its new place by name
         kept = essentials_of(old, flight)
         _restart(kept, new, flight)
         carry_over(kept, new, flight)
         flight.health.alignments += 1
         return
-    changed = _changed_owners(_known_calibration(old), _known_calibration(new))
+    changed = _changed_owners(known_calibration(old), known_calibration(new))
     for each in learned(config, new.sensor_names):
         if each.owner in changed:
             ekf.forget(config, flight.filter, each.state, each.state + 1)
@@ -142,7 +141,7 @@ def _forget_rewiring(old: Config, new: Config, flight: FlightState) -> None:
             flight.torquers[i].reversed = False
 
 
-def _filter_states(load: Load) -> object:
+def filter_states(load: Load) -> object:
     layout, sensors = memory_of(load.parameters.config.layout), load.parameters.config.sensors
     own = [layout[name].item() for name in layout.dtype.names or () if name != "states"]
     return own, sensors.array["states"].tolist()
@@ -182,7 +181,7 @@ def _restore_standing(kept: Essentials, load: Load, flight: FlightState) -> None
         flight.torquers[i].failed, flight.torquers[i].reversed = status
 
 
-def _known_calibration(load: Load) -> dict[str, list[float]]:
+def known_calibration(load: Load) -> dict[str, list[float]]:
     """The calibration that flight code is told, by owner, as `learned` names them."""
     config = load.parameters.config
     known = {"spacecraft": list(config.residual_dipole_a_m2)}

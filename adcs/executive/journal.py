@@ -12,8 +12,8 @@ from typing import Any
 from adcs.events import Event, EventLog
 from adcs.executive.worker import Worker
 from adcs.flight.narration import BUILT_IN_POINTINGS, describe
+from adcs.flight.orders import Opcode
 from adcs.link.messages import EVENTS_A_PACKET, WireEvent
-from adcs.link.telecommands import Opcode
 from adcs.printable import printable
 
 _KEPT_EVENTS = 1024
@@ -107,8 +107,18 @@ class Journal:
 
     def unheard(self) -> tuple[int, list[WireEvent]]:
         """The oldest events that the ground has not confirmed, and the number of the first."""
-        first = self._next_number - len(self._unheard)
-        return first, list(itertools.islice(self._unheard, EVENTS_A_PACKET))
+        return self.since(0)
+
+    def kept(self) -> tuple[int, int]:
+        """The number of the oldest event that is kept, and that of the next to come."""
+        return self._next_number - len(self._unheard), self._next_number
+
+    def since(self, number: int) -> tuple[int, list[WireEvent]]:
+        """A packet's worth of the events that are kept, from a number or the nearest to it."""
+        oldest, coming = self.kept()
+        skipped = min(max(number, oldest), coming) - oldest
+        events = itertools.islice(self._unheard, skipped, skipped + EVENTS_A_PACKET)
+        return oldest + skipped, list(events)
 
     def confirm(self, heard: int) -> None:
         while self._unheard and self._next_number - len(self._unheard) < heard:

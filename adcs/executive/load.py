@@ -9,8 +9,12 @@ import numba
 import numpy as np
 
 from adcs.compiled.plain import fields_of
+from adcs.errors import InputError
+from adcs.flight.narration import pointing_names
+from adcs.flight.orders import Opcode
 from adcs.flight.step import Parameters, State
 from adcs.link.messages import Digests
+from adcs.link.telecommands import Telecommand
 from adcs.models.ephemeris import Ephemeris
 
 _COMPARED_BITS = 24
@@ -21,6 +25,14 @@ class Uploads(NamedTuple):
 
     settings: tuple[str, ...] = ()
     tle: str | None = None
+
+    def after(self, command: Telecommand) -> "Uploads":
+        """These and one more."""
+        if command.opcode == Opcode.UPLOAD_TLE:
+            return self._replace(tle=command.text())
+        lines = [*self.settings, *filter(str.strip, command.text().splitlines())]
+        newest = {line.partition("=")[0].strip(): line for line in lines}
+        return self._replace(settings=tuple(newest.values()))
 
 
 class Load(NamedTuple):
@@ -36,11 +48,24 @@ class Load(NamedTuple):
         epoch, *elements = dataclasses.astuple(orbit.elements)
         microseconds = [round(1e6 * when.timestamp()) for when in (epoch, orbit.start)]
         numbers = (*microseconds, *elements, orbit.field_degree, orbit.density_factor)
-        return Digests(*map(_digest, (*self.parameters, numbers)))
+        return Digests(*map(rounded_digest, (*self.parameters, numbers)))
 
 
 Loader = Callable[[Uploads], Load]
 """Builds and validates a load, or raises InputError."""
+
+
+def check_hardware(new: Load, old: Load) -> None:
+    """Refuse an upload that is for another spacecraft."""
+    if _hardware(new) != _hardware(old):
+        raise InputError("the rate, the epoch and the sets of devices and pointings cannot change")
+
+
+def _hardware(load: Load) -> object:
+    config = load.parameters.config
+    kinds = config.sensors.array["kind"][: config.sensor_count].tolist()
+    devices = load.sensor_names, kinds, config.wheel_count, config.torquer_count
+    return devices, pointing_names(config), config.period_s, load.ephemeris.start
 
 
 def layout_of(parameters: Parameters, state: State) -> str:
@@ -67,8 +92,8 @@ def _shapes(data: Any) -> list[tuple[int, ...]]:
     return [field.shape for field in fields_of(data)]
 
 
-def _digest(data: Any) -> bytes:
-    """Floats are rounded to about seven digits of their field's largest.
+def rounded_digest(data: Any) -> bytes:
+    """A digest of floats that are rounded to about seven digits of their field's largest.
 
     Sines, square roots and inverses differ in their last bits from one processor to another.
     """

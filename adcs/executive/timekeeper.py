@@ -9,10 +9,10 @@ from adcs.estimation.ekf import Guess
 from adcs.executive.clock import Schedule
 from adcs.executive.computer import Computer
 from adcs.executive.journal import Notice
+from adcs.models.navigator import GREATEST_CORRECTION_S, check_span
 
 MAX_FLIGHT_S = 1e9
 _LEAST_STEP_S = 0.1  # of the system's clock, to be noticed
-_GREATEST_SLEW_S = 5.0
 _ORBIT_CHECKS = 2000
 
 
@@ -69,9 +69,11 @@ class Timekeeper:
         computer, schedule, time_s = self._computer, self.schedule, unix_s - self._epoch_unix_s
         now = time.monotonic()
         self._check(time_s)
+        if abs(time_s - schedule.time_s(now)) > GREATEST_CORRECTION_S:
+            check_span(computer.load.ephemeris.elements, unix_s)
         computer.origin_unix_s = computer.boot_unix_s + now - time_s
         error_s = time_s - schedule.time_s(now)
-        if abs(error_s) <= _GREATEST_SLEW_S:
+        if abs(error_s) <= GREATEST_CORRECTION_S:
             schedule.slew(error_s)
             return f"flight time is slewing by {error_s:+.2f} s"
         # An attitude that was found against another time's Sun and field is wrong.

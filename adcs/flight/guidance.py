@@ -31,7 +31,7 @@ def mission_target(config: Config, state: FlightState) -> tuple[int, Reason]:
     for i in range(mission.slot_count):
         slot = mission.schedule[i]
         pointing = mission.pointings[slot.target]
-        if not slot.start_s <= state.time_s < slot.end_s:
+        if not slot.start_s <= state.time_s - state.epoch_s < slot.end_s:
             continue
         if slot.least_sine >= -1.0 and elevation_sine(pointing, place, axes) <= slot.least_sine:
             continue

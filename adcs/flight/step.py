@@ -103,6 +103,8 @@ def advance_estimate(
     motion.position_m, motion.airspeed_m_s = place.position_m, airspeed(place)
     motion.velocity_m_s = place.velocity_m_s
     motion.field_t, motion.air_density_kg_m3 = place.field_t, place.air_density_kg_m3
+    if flight.ephemeris_expired:  # the place is a stand-in, and may be deep in the air
+        motion.air_density_kg_m3 = 0.0
     motion.dipole_a_m2, motion.oriented = flight.dipole_a_m2, not flight.ephemeris_expired
     motion.groping = flight.sunlight < 0.5 and not has_gyro(config, flight)
     drive_wheels(config, flight)

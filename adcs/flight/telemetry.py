@@ -20,6 +20,8 @@ from adcs.state import FlightState, Mode
 from adcs.suspects import Suspect, suspect_count, suspect_number
 
 EVENT_ROOM = 16 * MAX_EVENTS  # what a compiled loop gathers before it hands its events over
+# A `StateRow` is in SI units, where the name of its estimate ends in one of these.
+SI_UNITS = {"deg": "rad", "deg_s": "rad_s", "nt": "t", "nt_per_a_m2": "t_per_a_m2"}
 
 
 class FlightRow(Record):

@@ -1,28 +1,18 @@
 """Telecommands and their verdicts, on the wire."""
 
 import struct
-from enum import IntEnum
 from typing import NamedTuple, Self
 
+from adcs.errors import InputError
 from adcs.link.messages import unpack
 
 AUTOMATIC = 255
 """As a mode or a target: leave the choice to the flight step again."""
 
 TARGET = struct.Struct(">B4d")
+DEVICE = struct.Struct(">xB")  # its number among the suspects, in place of its name
 TIME = struct.Struct(">d")  # UTC, in seconds from 1970 as POSIX counts them
 _HEAD = struct.Struct(">QB")
-
-
-class Opcode(IntEnum):
-    SET_MODE = 1  # the mode, in one byte
-    SET_TARGET = 2  # TARGET
-    ENABLE_SENSOR = 3  # these four take UTF-8 text
-    DISABLE_SENSOR = 4
-    UPLOAD_TLE = 5
-    UPLOAD_PARAMETERS = 6
-    SET_TIME = 7  # TIME
-    READMIT = 8  # a device's name
 
 
 class Telecommand(NamedTuple):
@@ -39,6 +29,12 @@ class Telecommand(NamedTuple):
     def decode(cls, payload: bytes) -> Self:
         number, opcode = unpack(_HEAD, payload[: _HEAD.size])
         return cls(number, opcode, payload[_HEAD.size :])
+
+    def text(self) -> str:
+        try:
+            return self.argument.decode()
+        except UnicodeDecodeError:
+            raise InputError("the argument is not UTF-8 text") from None
 
 
 class Verdict(NamedTuple):

@@ -15,12 +15,18 @@ from adcs.models import igrf
 from adcs.models.almanac import about_z, earth_angle_rad, sun_of_date_m, teme_to_gcrs
 from adcs.models.atmosphere import air_density_at
 from adcs.models.constants import EARTH_RADIUS_M
+from adcs.models.elements import Elements
 from adcs.models.ephemeris import ABSURD_APOGEE_RATIO, LOWEST_RADIUS_M, Ephemeris
 from adcs.models.sgp4 import DEEP_SPACE_MIN, MeanElements, Propagator, prepare, propagate
 from adcs.models.sky import ut1_less_utc_s
 from adcs.models.window import KNOT_SPACING_S, KNOTS, Place, Window
 
 KNOTS_A_STEP = 4  # as many as one look-up needs
+# Elements serve no date further from their epoch than these, even if SGP4 gives a place.
+YEARS_BEFORE, YEARS_AFTER = 1.0, 5.0
+GREATEST_CORRECTION_S = 5.0  # of a date; beyond it, the attitude was found against another field
+_YEAR_S = 365.25 * 86400.0
+_WAY_CHECKS, _ORBIT_CHECKS = 24, 8
 _GAUSS = (2, igrf.MAX_DEGREE + 1, igrf.MAX_DEGREE + 1)
 _FIELD_END_UNIX_S = datetime(igrf.LAST_YEAR, 1, 1, tzinfo=UTC).timestamp()
 
@@ -41,19 +47,27 @@ class Navigator(Record):
     fails_s: float  # past a decay SGP4 can return to plausible places, so it is remembered
     density_factor: float
     field_degree: int
-    field_unix_s: float
-    gauss_t: Annotated[Floats, _GAUSS]  # at that time
+
+
+class FieldModel(Record):
+    """IGRF's coefficients at one time, and their rates of change."""
+
+    unix_s: float
+    gauss_t: Annotated[Floats, _GAUSS]
     gauss_t_s: Annotated[Floats, _GAUSS]
-    present_gauss_t: Annotated[Floats, _GAUSS]
 
 
-def new_navigator(ephemeris: Ephemeris) -> Navigator:
-    given, start, day = ephemeris.elements, ephemeris.start, timedelta(days=1)
-    if given.propagator().method == "d":
-        raise InputError(
-            f"orbit: its period of {given.period_s / 60:,.0f} minutes is deep space to SGP4. "
-            f"The library propagates only near-Earth orbits, of under {DEEP_SPACE_MIN:g} minutes"
-        )
+def field_model(ephemeris: Ephemeris) -> FieldModel:
+    start, day = ephemeris.start, timedelta(days=1)
+    gauss = igrf.coefficients(start)
+    return FieldModel(
+        unix_s=min(start.timestamp(), _FIELD_END_UNIX_S),
+        gauss_t=gauss,
+        gauss_t_s=(igrf.coefficients(start + day) - gauss) / day.total_seconds(),
+    )
+
+
+def new_orbit(given: Elements, now: datetime) -> Orbit:
     elements = MeanElements(
         epoch_unix_s=given.epoch.timestamp(),
         mean_motion_rev_day=given.mean_motion_rev_day,
@@ -64,21 +78,59 @@ def new_navigator(ephemeris: Ephemeris) -> Navigator:
         mean_anomaly_deg=given.mean_anomaly_deg,
         bstar_per_earth_radius=given.bstar,
     )
-    gauss = igrf.coefficients(start)
+    return Orbit(elements=elements, ut1_less_utc_s=ut1_less_utc_s(now))
+
+
+def new_navigator(ephemeris: Ephemeris) -> Navigator:
+    given, start = ephemeris.elements, ephemeris.start
+    if given.propagator().method == "d":
+        raise InputError(
+            f"orbit: its period of {given.period_s / 60:,.0f} minutes is deep space to SGP4. "
+            f"The library propagates only near-Earth orbits, of under {DEEP_SPACE_MIN:g} minutes"
+        )
+    check_span(given, start.timestamp())
     return Navigator(
         origin_unix_s=start.timestamp(),
-        orbit=Orbit(elements=elements, ut1_less_utc_s=ut1_less_utc_s(start)),
+        orbit=new_orbit(given, start),
         fails_s=math.inf,
         density_factor=ephemeris.density_factor,
         field_degree=ephemeris.field_degree,
-        field_unix_s=min(start.timestamp(), _FIELD_END_UNIX_S),
-        gauss_t=gauss,
-        gauss_t_s=(igrf.coefficients(start + day) - gauss) / day.total_seconds(),
     )
 
 
+def check_span(elements: Elements, unix_s: float) -> None:
+    """Refuse a date as `is_in_span` does."""
+    if not -YEARS_BEFORE <= (unix_s - elements.epoch.timestamp()) / _YEAR_S <= YEARS_AFTER:
+        raise InputError(
+            f"the orbit's elements are of {elements.epoch:%Y-%m-%d}, and serve only from "
+            f"{YEARS_BEFORE:g} year before that to {YEARS_AFTER:g} years after"
+        )
+
+
 @kernel
-def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
+def is_in_span(elements: MeanElements, unix_s: float) -> bool:
+    return -YEARS_BEFORE <= (unix_s - elements.epoch_unix_s) / _YEAR_S <= YEARS_AFTER
+
+
+@kernel
+def has_orbit_at(elements: MeanElements, unix_s: float, trial: Propagator) -> bool:
+    """Whether elements hold on the way to a date, and round the orbit after it to its perigee.
+
+    Past a decay SGP4 can return to plausible places, which is why the way is searched.
+    """
+    if not is_in_span(elements, unix_s):
+        return False
+    prepare(elements, trial)
+    age_s, period_s = unix_s - elements.epoch_unix_s, 86400.0 / elements.mean_motion_rev_day
+    for i in range(_WAY_CHECKS + _ORBIT_CHECKS):
+        beyond_s = max(i - _WAY_CHECKS, 0) / _ORBIT_CHECKS * period_s
+        if not locate(trial, min(i / _WAY_CHECKS, 1.0) * age_s + beyond_s)[0]:
+            return False
+    return True
+
+
+@kernel
+def navigate(navigator: Navigator, field: FieldModel, window: Window, time_s: float) -> None:
     """Make `window` serve this time, at once, and the coming orbit within some 65 calls."""
     if not -0.5 * KNOT_SPACING_S <= time_s - window.start_s < KNOT_SPACING_S:
         _slide(navigator, window, time_s - time_s % KNOT_SPACING_S)
@@ -91,13 +143,12 @@ def navigate(navigator: Navigator, window: Window, time_s: float) -> None:
     unix_s = navigator.origin_unix_s + start_s
     turned = about_z(earth_angle_rad(unix_s + navigator.orbit.ut1_less_utc_s))
     window.earth_to_gcrs = teme_to_gcrs(unix_s) @ turned
-    _age_field(navigator, unix_s)
     first, navigator.fresh = navigator.fresh, min(navigator.fresh + KNOTS_A_STEP, KNOTS)
     for i in range(first, navigator.fresh):
-        _fill(navigator, start_s + (i - 1) * KNOT_SPACING_S, window.knots[i])
+        _fill(navigator, field, start_s + (i - 1) * KNOT_SPACING_S, window.knots[i])
     navigator.filled = last = max(navigator.filled, navigator.fresh)
     if last < KNOTS:  # so that the window grows even if the time is corrected at every step
-        _fill(navigator, start_s + (last - 1) * KNOT_SPACING_S, window.knots[last])
+        _fill(navigator, field, start_s + (last - 1) * KNOT_SPACING_S, window.knots[last])
         navigator.filled += 1
     reach_s = min((navigator.filled - 1) * KNOT_SPACING_S, navigator.fails_s - start_s)
     window.end_s = start_s + max(reach_s - 2.0 * KNOT_SPACING_S, -KNOT_SPACING_S)
@@ -131,28 +182,20 @@ def _slide(navigator: Navigator, window: Window, start_s: float) -> None:
 
 
 @kernel
-def _age_field(navigator: Navigator, unix_s: float) -> None:
-    age_s = min(unix_s, _FIELD_END_UNIX_S) - navigator.field_unix_s
-    for n in range(navigator.field_degree + 1):
-        for m in range(n + 1):
-            for k in range(2):
-                change_t = age_s * navigator.gauss_t_s[k, n, m]
-                navigator.present_gauss_t[k, n, m] = navigator.gauss_t[k, n, m] + change_t
-
-
-@kernel
-def _fill(navigator: Navigator, time_s: float, knot: Place) -> None:
+def _fill(navigator: Navigator, field: FieldModel, time_s: float, knot: Place) -> None:
     orbit, unix_s = navigator.orbit, navigator.origin_unix_s + time_s
     since_epoch_s = navigator.origin_unix_s - orbit.elements.epoch_unix_s + time_s
     holds, position_m, velocity_m_s = locate(navigator.propagator, since_epoch_s)
-    if not holds:
+    if not (holds and is_in_span(orbit.elements, unix_s)):
         navigator.fails_s = min(navigator.fails_s, time_s)
     if time_s >= navigator.fails_s:
         position_m, velocity_m_s = Vec3(LOWEST_RADIUS_M, 0.0, 0.0), Vec3(0.0, 1.0, 0.0)
     to_gcrs = teme_to_gcrs(unix_s)
     from_earth = about_z(earth_angle_rad(unix_s + orbit.ut1_less_utc_s))
     fixed_m = from_earth.T @ position_m
-    field_t = igrf.field_at(navigator.present_gauss_t, navigator.field_degree, fixed_m)
+    degree, age_s = navigator.field_degree, min(unix_s, _FIELD_END_UNIX_S) - field.unix_s
+    field_t = igrf.field_at(field.gauss_t, degree, fixed_m)
+    field_t += age_s * igrf.field_at(field.gauss_t_s, degree, fixed_m)
     knot.position_m, knot.velocity_m_s = to_gcrs @ position_m, to_gcrs @ velocity_m_s
     knot.to_sun_m = to_gcrs @ (sun_of_date_m(unix_s) - position_m)
     knot.field_t = to_gcrs @ (from_earth @ field_t)

@@ -33,6 +33,9 @@ _EVENTS: dict[str, tuple[Tone, str]] = {
     "orbit_corrected": ("warning", "The orbit or the clock was wrong, and was corrected"),
     "orbit_stale": ("warning", "The orbit's elements were over two weeks old"),
     "torquer_readmitted": ("neutral", "A torquer was readmitted"),
+    "clock_restarted": ("warning", "The clock started again"),
+    "frame_rejected": ("warning", "The readings were garbage, and were thrown away"),
+    "state_lost": ("bad", "Flight code lost its memory, and started cold"),
     "ephemeris_expired": ("bad", "Flight code lost its orbit"),
 }
 

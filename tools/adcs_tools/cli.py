@@ -23,6 +23,7 @@ from adcs_tools.commands import (
     fmea,
     hil,
     init,
+    parameters,
     replay,
     report,
     simulate,
@@ -53,6 +54,7 @@ app.command()(aem.aem)
 app.command()(campaign.campaign)
 app.command()(fmea.fmea)
 app.command()(export.export)
+app.command()(parameters.parameters)
 app.command()(bench.bench)
 
 

@@ -11,7 +11,8 @@ from adcs.estimation.ekf import Guess
 from adcs.executive import Sample
 from adcs.executive.computer import Checkpoints, Computer
 from adcs.executive.loop import Executive
-from adcs.link.telecommands import TIME, Opcode, Telecommand
+from adcs.flight.orders import Opcode
+from adcs.link.telecommands import TIME, Telecommand
 from adcs.state import Mode
 from adcs_tools.hil.loading import flight_load
 from adcs_tools.hil.phrases import parse_telecommand
@@ -148,7 +149,7 @@ def test_from_the_epoch_a_step_moves_neither_flight_time_nor_the_next_restart(bo
     assert board.seen_s == [0, 1, 2, 3, 8]
 
 
-@pytest.mark.parametrize("time_s", [math.nan, math.inf, -1e12])
+@pytest.mark.parametrize("time_s", [math.nan, math.inf, -1e12, -8e8])
 def test_an_absurd_time_is_refused(board, time_s):
     board.start()
     assert not board.send(set_time(time_s)).accepted

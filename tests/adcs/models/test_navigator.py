@@ -11,12 +11,13 @@ from adcs.compiled.records import memory_of
 from adcs.errors import InputError
 from adcs.models.elements import Elements
 from adcs.models.ephemeris import Ephemeris
-from adcs.models.navigator import KNOTS_A_STEP, navigate, new_navigator
+from adcs.models.navigator import KNOTS_A_STEP, field_model, navigate, new_navigator
 from adcs.models.sgp4 import MeanElements, Propagator, is_deep_space, prepare, propagate
 from adcs.models.window import KNOTS, WINDOW_S, Place, Window, earth_axes, look_up
 
 START = datetime(2026, 1, 15, tzinfo=UTC)
 LOW = Elements(START, 15.2, 0.002, 97.5, 40.0, 30.0, 10.0, 2e-4)
+FIELD = field_model(Ephemeris(LOW, START))
 
 
 def verification_cases():
@@ -72,7 +73,7 @@ def test_the_sliding_window_agrees_with_skyfield_and_python_sgp4(days):
     navigator, window, reference = new_navigator(ephemeris), Window(), Window()
     ours, theirs, first_s = Place(), Place(), days * 86400.0
     for i, time_s in enumerate(first_s + np.arange(0.0, 9000.0, 7.0)):
-        navigate(navigator, window, time_s)
+        navigate(navigator, FIELD, window, time_s)
         for at_s in (time_s - 29.0, time_s, time_s + 6000.0 * (i > 80)):
             ephemeris.cover(reference, at_s)
             look_up(reference, at_s, theirs)
@@ -90,7 +91,7 @@ def test_the_sliding_window_agrees_with_skyfield_and_python_sgp4(days):
 def test_no_call_fills_more_than_a_few_knots():
     navigator, window = new_navigator(Ephemeris(LOW, START)), Window()
     for calls in range(1, 70):
-        navigate(navigator, window, 0.1 * calls)
+        navigate(navigator, FIELD, window, 0.1 * calls)
         filled = np.count_nonzero(memory_of(window)["knots"]["air_density_kg_m3"])
         assert filled == min(KNOTS_A_STEP * calls + 1, KNOTS)
     assert window.end_s == WINDOW_S
@@ -100,7 +101,7 @@ def test_the_window_reaches_an_orbit_ahead_though_the_time_is_corrected_at_every
     navigator, window = new_navigator(Ephemeris(LOW, START)), Window()
     for time_s in range(400):
         navigator.fresh = 0
-        navigate(navigator, window, float(time_s))
+        navigate(navigator, FIELD, window, float(time_s))
     assert window.end_s == window.start_s + WINDOW_S
 
 
@@ -109,7 +110,7 @@ def test_a_decayed_orbit_stays_expired_and_finite():
     navigator, window, place = new_navigator(ephemeris), Window(), Place()
     served = []
     for time_s in np.arange(0.0, timedelta(days=4).total_seconds(), 60.0):
-        navigate(navigator, window, time_s)
+        navigate(navigator, FIELD, window, time_s)
         served.append(look_up(window, time_s, place))
         assert np.isfinite(place.field_t).all()
     lost = served.index(False)

@@ -3,20 +3,19 @@ import json
 import re
 import shutil
 import subprocess
-import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from adcs.errors import InputError
-from adcs.flight.standalone import crc32
 from adcs_tools.export.declarations import identifiers
 from command_line import adcs
+from libraries import export
 
 pytestmark = pytest.mark.xdist_group("export")
 
-SCHEDULE = 'mission.schedule=[{pointing = "inertial", start_s = 400, duration_s = 60}]'
+RELEASED = Path(__file__).parents[2] / "fixtures/library-69784a7"
 STRICT = "-Wall", "-Wextra", "-pedantic", "-Werror"
 
 
@@ -24,27 +23,16 @@ def run(folder, *command):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
-def export(folder, target, *options):
-    outcome = adcs("export", "as-built", "--target", target, "--out", folder, "--json", *options)
-    assert outcome.status == 0, outcome.err
-    return json.loads(outcome.out)
-
-
-@pytest.fixture(scope="module")
-def exported(tmp_path_factory):
-    if not all(map(shutil.which, ("cc", "c++", "make"))):
-        pytest.skip("needs make and compilers for C and C++")
-    folder = tmp_path_factory.mktemp("exported")
-    export(folder, "host", "--set", SCHEDULE)
-    return folder
+def linked(exported, source, program):
+    built = run(exported, "cc", *STRICT, "-I.", source, "libadcs_flight.a", "-lm", "-o", program)
+    assert built.returncode == 0, built.stderr
+    return program
 
 
 @pytest.fixture(scope="module")
 def user(exported, tmp_path_factory):
-    program, source = tmp_path_factory.mktemp("user") / "user", Path(__file__).with_name("user.c")
-    built = run(exported, "cc", *STRICT, "-I.", source, "libadcs_flight.a", "-lm", "-o", program)
-    assert built.returncode == 0, built.stderr
-    return program
+    source = Path(__file__).with_name("user.c")
+    return linked(exported, source, tmp_path_factory.mktemp("user") / "user")
 
 
 def test_the_library_repeats_a_simulated_orbit_with_a_fault_in_it(exported):
@@ -92,6 +80,13 @@ def test_a_task_can_use_the_library(exported, user, behaviour):
     assert outcome.returncode == 0, outcome.stderr
 
 
+def test_a_program_of_the_last_release_still_builds_and_flies(exported, tmp_path):
+    program = linked(exported, RELEASED / "user.c", tmp_path / "user")
+    for behaviour in ("names", "refusals", "telecommands", "orbits", "clocks", "checkpoints"):
+        outcome = run(exported, program, behaviour)
+        assert outcome.returncode == 0, outcome.stderr
+
+
 @pytest.mark.parametrize(("language", "standard"), [("c", "c99"), ("c++", "c++11")])
 def test_the_header_compiles_cleanly_and_notices_other_packing(exported, language, standard):
     command = "cc", *STRICT, f"-std={standard}", "-fsyntax-only", "-x", language, "adcs_flight.h"
@@ -123,12 +118,18 @@ def test_as_built_fits_a_cortex_m7_and_is_made_without_a_compiler(tmp_path, monk
     summary = export(tmp_path, "cortex-m7", "--duration", 10)
     assert 50_000 < summary["code_bytes"] <= 256_000
     assert summary["ram_bytes"] <= 512_000
+    monkeypatch.undo()
+    marker = "adcs_needs_double_precision_fpu"  # `make exports` links it with each FPU
+    assert f"U {marker}" in run(tmp_path, "nm", "libadcs_flight.a").stdout
+    for fpu, is_double in ((4, False), (14, True)):
+        header = run(tmp_path, "cc", "-E", f"-D__ARM_FP={fpu}", "adcs_flight.h").stdout
+        assert (f"{marker} = 1" in header) == is_double
 
 
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
-        (("--target", "z80"), "there are host, aarch64, cortex-m7"),
+        (("--target", "z80"), "there are host, aarch64, armv7, cortex-m4, cortex-m7"),
         (("--set", "orbit.mean_motion_rev_day=2"), "deep space"),
         (("--orbits", 1000), "shorter --duration"),
     ],
@@ -152,11 +153,6 @@ def test_device_names_become_distinct_identifiers():
     assert identifiers(["Sun-X", "class", "gyro"]) == ["sun_x", "class_", "gyro"]
     with pytest.raises(InputError, match="sun-x and sun_x would both be sun_x"):
         identifiers(["sun-x", "sun_x"])
-
-
-def test_a_checkpoints_checksum_is_the_usual_crc_32():
-    content = np.random.default_rng(0).integers(0, 256, 1000, np.uint8)
-    assert crc32(content) == zlib.crc32(content)
 
 
 def test_the_manuals_task_compiles(exported, tmp_path):

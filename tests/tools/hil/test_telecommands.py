@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adcs.errors import InputError
-from adcs.link.telecommands import Opcode, Telecommand
+from adcs.flight.orders import Opcode
+from adcs.link.telecommands import Telecommand
 from adcs_tools.hil.faults import LinkFaults
 from adcs_tools.hil.phrases import parse_timed
 from sim import load_scenario

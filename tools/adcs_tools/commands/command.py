@@ -26,6 +26,7 @@ def command(
     target inertial W X Y Z
     enable SENSOR
     disable SENSOR
+    readmit DEVICE
     tle FILE
     set KEY=VALUE...
     time now|2026-01-15T06:00:00Z

@@ -8,7 +8,9 @@ import typer
 from adcs.printable import printable
 from adcs_tools.commands import options
 
-Target = Annotated[str, typer.Option(metavar="NAME", help="host, aarch64 or cortex-m7.")]
+Target = Annotated[
+    str, typer.Option(metavar="NAME", help="host, aarch64, armv7, cortex-m4 or cortex-m7.")
+]
 
 
 def export(

@@ -15,7 +15,17 @@ def _chance(what: str) -> typer.models.OptionInfo:
 
 
 def hil(
-    scenario: options.ScenarioName = "reflection",
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="A built-in name or a TOML file. By default reflection, or the library's own.",
+        ),
+    ] = None,
+    library: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Fly an exported library, natively or under qemu."),
+    ] = None,
     link: link_options.Link = None,
     key_file: link_options.KeyFile = None,
     lockstep: Annotated[
@@ -54,15 +64,25 @@ def hil(
 ) -> None:
     """Fly a scenario with the flight code across a link.
 
-    Without --link, a flight process is started on a pseudo-terminal.
+    Without --link, a flight process is started on a pseudo-terminal. With --library, that
+    takes its place, and is flown in lockstep.
     """
     require_posix("adcs hil")
     if lockstep and speed != 1.0:
         raise InputError("give either --lockstep or --speed, not both")
     if link is not None and flight_python:
         raise InputError("give either --link or --flight-python, not both")
+    if library is not None:
+        from adcs_tools.export.manifest import scenario_of
+
+        has_link = link or key_file or flight_python or speed != 1.0
+        if has_link or loss or corruption or duplication or delay:
+            raise InputError(
+                "--library is called directly: leave out --speed and the link's options"
+            )
+        scenario = scenario or scenario_of(library)
     chosen = options.scenario_from_options(
-        scenario,
+        scenario or "reflection",
         settings,
         orbits=orbits,
         duration=duration,
@@ -81,7 +101,12 @@ def hil(
     python = flight_python and flight_python.absolute()
     setup = Setup(link, key_file, lockstep, speed, faults, script, wait, python)
     folder = options.results_folder(out, f"hil-{chosen.name}")
-    summary = run_hil(chosen, setup, folder)
+    if library is None:
+        summary, show = run_hil(chosen, setup, folder), print_statistics
+    else:
+        from adcs_tools.pil.run import print_library, run_library
+
+        summary, show = run_library(chosen, library, script, wait, folder), print_library
     if not as_json:
-        print_statistics(summary)
+        show(summary)
     finish_run(folder, summary, as_json=as_json, report=not no_report)

@@ -9,19 +9,21 @@ from string import Template
 from typing import Any
 
 from adcs.errors import InputError, InputWarning
+from adcs.executive.load import Uploads
 from adcs.files import write_atomically
 from adcs.models.navigator import new_navigator
 from adcs_tools.export import recording
+from adcs_tools.export.capacities import in_cut_process, table_lengths
 from adcs_tools.export.declarations import identifiers
-from adcs_tools.export.library import compiling, table_lengths
+from adcs_tools.export.library import compile_library
+from adcs_tools.export.manifest import FORMAT_VERSION
 from adcs_tools.export.targets import Target, target_named
+from adcs_tools.hil.loading import flight_load
 from sim.onboard.config import flight_ephemeris
-from sim.onboard.parameters import flight_parameters
 from sim.results.claim import claimed
 from sim.scenario.schema import Scenario
 from sim.scenario.writing import scenario_text
 
-FORMAT_VERSION = 1
 _MAX_STEPS = 1_000_000
 _TOOLS = ("adcs-runtime", "numba", "llvmlite", "numpy")
 
@@ -30,10 +32,12 @@ def export(scenario: Scenario, target_name: str, folder: Path) -> dict[str, Any]
     """Write a library's folder, and return its manifest. A folder that has one is whole."""
     target = target_named(target_name)
     _check(scenario)
-    parameters = flight_parameters(scenario)
-    config, lengths = parameters.config, table_lengths(scenario, parameters.config)
+    load = flight_load(scenario, Uploads())
+    parameters, digests = load.parameters, b"".join(load.digests()).hex()
+    config, lengths = parameters.config, table_lengths(parameters.config)
     flown = recording.with_a_fault(scenario, config)
-    with claimed(folder), compiling(scenario, target.processor, lengths) as wait:
+    compiling = in_cut_process(lengths, compile_library, scenario, target.processor)
+    with claimed(folder), compiling as wait:
         steps = list(recording.recorded_steps(flown, parameters))
         library = wait()
         texts = {
@@ -53,6 +57,10 @@ def export(scenario: Scenario, target_name: str, folder: Path) -> dict[str, Any]
             "build": library.build,
             "code_bytes": library.code_bytes,
             "ram_bytes": library.ram_bytes,
+            "block_offset": library.block_offset,
+            "block_bytes": library.block_bytes,
+            "digests": digests,
+            "fixed_digest": library.fixed_digest,
             "table_lengths": lengths,
             "recorded_steps": len(steps),
             "tolerance": recording.TOLERANCE,

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from adcs.compiled.objects import Processor
 from adcs.config import Config, SensorKind
 from adcs.estimation.layout import estimates
 from adcs.events import Code, Event, Reason
-from adcs.flight.standalone import Opcode, Order, Report, Status
-from adcs.flight.telemetry import SensorRow, StateRow, SuspectRow, WheelRow
+from adcs.flight.orders import ORDERS, Order
+from adcs.flight.telemetry import SI_UNITS, SensorRow, StateRow, SuspectRow, WheelRow
 from adcs.models.navigator import Orbit
 from adcs.signals import Commands, Reading, Readings
+from adcs.standalone.functions import Report, Status
+from adcs.standalone.memory import Chart
 from adcs.state import Mode
 from adcs.suspects import suspect_names
 from adcs_tools.export.declarations import Member, assertions, enum, identifiers, members_of, struct
@@ -30,16 +33,15 @@ _MEASURES = {
     SensorKind.STAR_TRACKER: ("attitude", 4, "from the tracker's axes to GCRS"),
     SensorKind.PHOTODIODE: ("light_suns", 1, "1 facing the full Sun"),
 }
-_SI_UNITS = {"deg": "rad", "deg_s": "rad_s", "nt": "t", "nt_per_a_m2": "t_per_a_m2"}
-_STATUSES = {
+STATUS_NOTES = {
     "NOT_INITIALISED": "call adcs_init or adcs_restore first",
-    "BAD_TIME": "not finite, out of range, or not after the last step",
+    "BAD_TIME": "a stamp out of sequence, or a date that the orbit cannot have",
     "BAD_ARGUMENT": "no such choice, or a number out of range",
     "REFUSED": "no torquers to detumble by, or the last sensor",
     "DEEP_SPACE": "a period of 225 minutes or more",
     "DECAYED": "the elements give no orbit at the present time",
-    "OTHER_BUILD": "not a checkpoint of this library",
-    "DAMAGED": "the checkpoint fails its CRC-32",
+    "OTHER_BUILD": "a block of another build, or a checkpoint of another craft",
+    "DAMAGED": "the checkpoint or the block fails its CRC-32",
     "FAILED": "a plug-in raised an error: stop, and restore",
 }
 _RECORDS: dict[str, tuple[Any, str, dict[str, str]]] = {
@@ -117,23 +119,34 @@ _RECORDS: dict[str, tuple[Any, str, dict[str, str]]] = {
         {"ut1_less_utc_s": "0 if not known: an error of under 0.004 deg"},
     ),
 }
+_MARKER = """
+/* The library needs a double-precision FPU. It refers to this symbol, so that a build for any other
+ * fails to link, where it would otherwise fault in flight. */
+#if defined(__ARM_FP) && (__ARM_FP & 8)
+extern const char {0};
+__attribute__((weak)) const char {0} = 1;
+#endif
+"""
 _LOG_NAMES = {"count": "event_count", "time_s": "events_time_s"}
 
 
-def write_header(scenario: Scenario, config: Config, memory_bytes: int, build: str) -> str:
+def write_header(scenario: Scenario, config: Config, chart: Chart, processor: Processor) -> str:
     structs = [*_readings(scenario, config), *_records()]
     template = resources.files(__package__).joinpath("example/adcs_flight.h.in").read_text()
     return Template(template).substitute(
         name=re.sub(r"[^\w .-]", "_", scenario.name, flags=re.ASCII),
-        build=build,
+        build=f"{chart.build:014x}",
         period_s=repr(config.period_s),
         epoch=f"{scenario.orbit.epoch:%Y-%m-%d %H:%M:%S}",
         epoch_unix_s=repr(scenario.orbit.epoch.timestamp()),
         sensors=config.sensor_count,
         wheels=config.wheel_count,
         torquers=config.torquer_count,
-        words=memory_bytes // 8,
-        status=enum("adcs_status", "ADCS_", Status.__members__, _STATUSES),
+        words=chart.state[1],
+        essential_bytes=8 * chart.essentials[1],
+        block_words=chart.block[1] - chart.block[0],
+        marker=_MARKER.format(processor.marker) if processor.marker else "",
+        status=enum("adcs_status", "ADCS_", Status.__members__, STATUS_NOTES),
         choices="\n\n".join(_choices(scenario, config)),
         structs="\n\n".join(struct(name, members, remark) for name, members, _, remark in structs),
         codes="\n\n".join(_codes(scenario, config)),
@@ -160,7 +173,7 @@ def _choices(scenario: Scenario, config: Config) -> Iterator[str]:
         if axes:
             yield enum(f"adcs_{name}", "ADCS_", {word: i for i, word in enumerate(axes)}, axes)
     yield enum("adcs_mode", "ADCS_MODE_", Mode.__members__)
-    yield enum("adcs_opcode", "ADCS_", Opcode.__members__)
+    yield enum("adcs_opcode", "ADCS_", {each.name: each for each in ORDERS})
 
 
 def _codes(scenario: Scenario, config: Config) -> Iterator[str]:
@@ -168,7 +181,7 @@ def _codes(scenario: Scenario, config: Config) -> Iterator[str]:
     yield enum("adcs_reason", "ADCS_REASON_", Reason.__members__)
     first = config.layout.first_reported
     states = {
-        each._replace(unit=_SI_UNITS.get(each.unit, each.unit)).name: each.state - first
+        each._replace(unit=SI_UNITS.get(each.unit, each.unit)).name: each.state - first
         for each in sorted(estimates(config, identifiers(scenario.sensor_names)))
     }
     if states:
@@ -190,7 +203,7 @@ def _readings(scenario: Scenario, config: Config) -> Iterator[_Struct]:
     sensors = [Member(_reading(kind), name, i * size) for i, (kind, name) in named]
     yield "adcs_sensors", sensors, len(sensors) * size, "Each reads in its own axes."
 
-    notes = {"time_s": "your clock, which must increase", "wheel_speeds_rad_s": "NAN if missing"}
+    notes = {"time_s": "your clock", "wheel_speeds_rad_s": "NAN if missing"}
     members = members_of(Readings.dtype, {Reading.dtype: "adcs_sensors"}, notes)
     members = [each._replace(shape=()) if each.name == "sensors" else each for each in members]
     yield "adcs_readings", members, Readings.dtype.itemsize, ""

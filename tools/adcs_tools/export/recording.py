@@ -13,7 +13,7 @@ from adcs.estimation.orbit import lead_s
 from adcs.events import Event
 from adcs.flight.step import Parameters, new_state
 from adcs.flight.telemetry import EVENT_ROOM, new_telemetry
-from adcs.models.navigator import navigate, new_navigator
+from adcs.models.navigator import field_model, navigate, new_navigator
 from adcs.signals import Commands, Readings
 from sim.onboard.config import flight_ephemeris
 from sim.scenario.schema import Scenario
@@ -57,7 +57,8 @@ def limits(config: Config) -> list[float]:
 def recorded_steps(scenario: Scenario, parameters: Parameters) -> Iterator[Step]:
     """A flight's steps. As in the library, it starts with no attitude and fills its ephemeris."""
     config, simulator, state = parameters.config, Simulator(scenario), new_state(parameters)
-    navigator, telemetry = new_navigator(flight_ephemeris(scenario)), new_telemetry(config, 1)
+    ephemeris, telemetry = flight_ephemeris(scenario), new_telemetry(config, 1)
+    navigator, field = new_navigator(ephemeris), field_model(ephemeris)
     readings, commands, events = Readings(), Commands(), Table(Event, EVENT_ROOM)
     arguments = parameters, state, (readings, commands), telemetry, events, 0
     fly_one = entry_point(fly, simulator.stretch(0), *arguments)
@@ -71,7 +72,8 @@ def recorded_steps(scenario: Scenario, parameters: Parameters) -> Iterator[Step]
     row, sensors, wheels = (table.array for table in telemetry[:3])
     flags = sensors["flagged"][0], sensors["isolated"][0], wheels["failed"][0]
     for plant in simulator.stretches(1):
-        navigate(navigator, state.window, simulator.time_s + lead_s(config, state.flight.filter))
+        ahead_s = simulator.time_s + lead_s(config, state.flight.filter)
+        navigate(navigator, field, state.window, ahead_s)
         _, event_count = fly_one(plant, *arguments)
         masks = [sum(bit << i for i, bit in enumerate(each.tolist())) for each in flags]
         decided = int(row["mode"][0]), int(row["target"][0]), *masks, event_count

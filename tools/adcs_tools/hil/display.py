@@ -74,12 +74,16 @@ def print_statistics(summary: dict[str, Any]) -> None:
     rows.append(
         ("Steps", "{unheard:,} unheard, {resent:,} resent, {rejoined} rejoins".format(**link))
     )
-    for verdict in summary["telecommands"]:
-        word = "obeyed" if verdict["accepted"] else "NOT obeyed"
-        rows.append((verdict["telecommand"], f"{word}: {verdict['reason']}"))
+    rows += verdict_rows(summary)
     if summary["flight_process"]:
         rows += _describe_process(summary["flight_process"], summary["timing"])
     terminal.print_table(("", ""), rows)
+
+
+def verdict_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for verdict in summary["telecommands"]:
+        word = "obeyed" if verdict["accepted"] else "NOT obeyed"
+        yield verdict["telecommand"], f"{word}: {verdict['reason']}"
 
 
 def _describe_counts(counts: dict[str, int]) -> str:

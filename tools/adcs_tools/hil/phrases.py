@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from adcs.config import Target
 from adcs.errors import InputError
+from adcs.flight.orders import Opcode
 from adcs.link.packets import MAX_PAYLOAD_BYTES
-from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Opcode, Telecommand
+from adcs.link.telecommands import AUTOMATIC, TARGET, TIME, Telecommand
 from adcs.state import Mode
 from sim.readers.text import excerpt, read_text
 from sim.readers.times import parse_time
+from sim.scenario.schema import Scenario
 
 _MODES = {mode.name.lower(): int(mode) for mode in Mode} | {"auto": AUTOMATIC}
 _TARGETS = {"sun": int(Target.SUN), "nadir": int(Target.NADIR), "auto": AUTOMATIC}
@@ -77,6 +79,13 @@ def parse_timed(text: str) -> Timed:
         raise InputError(
             f'--send {excerpt(text)}: {error}. For example: --send "600 mode safe"'
         ) from None
+
+
+def check_script(scenario: Scenario, script: Sequence[Timed]) -> None:
+    last_s = (scenario.steps - 1) / scenario.rate_hz
+    for timed in script:
+        if not 0.0 <= timed.time_s <= last_s:
+            raise InputError(f"--send {timed.phrase}: the time must be from 0 to {last_s:g} s")
 
 
 def _number(text: str) -> float:

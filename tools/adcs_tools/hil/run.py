@@ -22,7 +22,7 @@ from adcs_tools.hil.budget import check_line, has_room_for_diagnosis
 from adcs_tools.hil.child import Child
 from adcs_tools.hil.display import live_status
 from adcs_tools.hil.faults import FaultyWire, LinkFaults
-from adcs_tools.hil.phrases import Timed
+from adcs_tools.hil.phrases import Timed, check_script
 from adcs_tools.hil.remote import RemoteFlight
 from adcs_tools.hil.rig import Rig, Stretch
 from adcs_tools.hil.station import Station
@@ -50,7 +50,7 @@ class Setup(NamedTuple):
 def run_hil(scenario: Scenario, setup: Setup, folder: Path) -> dict[str, Any]:
     """Write all but the report. After Ctrl-C or a failure, the folder holds the run so far."""
     period_s = 0.0 if setup.lockstep else _wall_period_s(scenario, setup.speed)
-    _check_script(scenario, setup.script)
+    check_script(scenario, setup.script)
     key = read_key(setup.key_file)
     with contextlib.ExitStack() as cleanup:
         wire: Wire
@@ -95,13 +95,6 @@ def _wall_period_s(scenario: Scenario, speed: float) -> float:
             "--lockstep runs as fast as it can"
         )
     return max(1.0 / (scenario.rate_hz * speed), WALL_PERIODS_S[0])
-
-
-def _check_script(scenario: Scenario, script: Sequence[Timed]) -> None:
-    last_s = (scenario.steps - 1) / scenario.rate_hz
-    for timed in script:
-        if not 0.0 <= timed.time_s <= last_s:
-            raise InputError(f"--send {timed.phrase}: the time must be from 0 to {last_s:g} s")
 
 
 def _record(rig: Rig, flight: RemoteFlight, faulty: FaultyWire, folder: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-/* Start the example on qemu's MPS2 AN500 board, and measure each step's stack and instructions. */
+/* Start the example on qemu's MPS2 boards, and measure each step's stack and instructions. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>

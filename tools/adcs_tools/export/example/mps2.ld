@@ -1,4 +1,4 @@
-/* qemu's MPS2 AN500 board. qemu loads each section in its place, so nothing is copied at reset. */
+/* qemu's MPS2 boards, AN386 and AN500. qemu loads each section in its place, so nothing is copied at reset. */
 MEMORY
 {
     CODE (rx) : ORIGIN = 0x00000000, LENGTH = 4M
