@@ -32,7 +32,7 @@ class Harness:
         self._commands = self._codecs[False]
         self._waiting: dict[int, tuple[int, bytes]] = {}
         self._efforts: deque[tuple[int, Effort]] = deque(maxlen=HOLD_STEPS + 1)
-        self._flags = Flags(0)
+        self.flags = Flags(0)
         self._last_sent: tuple[Kind, bytes] | None = None
 
     def accept(self, packet: Packet) -> int:
@@ -53,8 +53,8 @@ class Harness:
 
     def read(self, step: int) -> None:
         """Readings of another step are never used: the filter would take them for the present."""
-        self._flags = Flags.HAD_READINGS if step in self._waiting else Flags(0)
-        if not self._flags:
+        self.flags = Flags.HAD_READINGS if step in self._waiting else Flags(0)
+        if not self.flags:
             self._computer.forget_readings()
             return
         age, body = self._waiting.pop(step)
@@ -66,7 +66,7 @@ class Harness:
     def write(self, step: int, jitter_s: float, cycle_time_s: float, overruns: int) -> None:
         self._efforts.append((step, self._computer.effort()))
         first_event, events = self._computer.journal.unheard()
-        cycle = Cycle(step, self._flags, jitter_s, cycle_time_s, overruns, first_event)
+        cycle = Cycle(step, self.flags, jitter_s, cycle_time_s, overruns, first_event)
         self._last_sent = self._commands.kind, self._commands.encode(cycle, events)
         self.repeat()
 
@@ -75,6 +75,6 @@ class Harness:
             self._listener.send(self.session, *self._last_sent)
 
     def announce_shutdown(self) -> None:
-        self._flags = Flags.SHUTTING_DOWN
+        self.flags = Flags.SHUTTING_DOWN
         for _ in range(_SHUTDOWN_REPEATS):
             self.write(self._computer.next_step, 0.0, 0.0, 0)

@@ -11,13 +11,14 @@ from typing import Any
 from adcs.executive.clock import EmptyLoop, Schedule, Timing, wait_s
 from adcs.executive.computer import Computer
 from adcs.executive.devices import Devices
+from adcs.executive.downlink import Downlink
 from adcs.executive.drivers import Driver
 from adcs.executive.harness import Harness
 from adcs.executive.journal import Notice
 from adcs.executive.orders import Orders
 from adcs.executive.system import Watchdog, memory_mb, tame_the_interpreter
 from adcs.executive.timekeeper import MAX_FLIGHT_S, Timekeeper
-from adcs.link.messages import Digests, Outcome, Start, Started
+from adcs.link.messages import Cycle, Digests, Flags, Outcome, Start, Started
 from adcs.link.packets import CorruptError, Kind, Packet
 from adcs.link.sessions import Listener, Session
 from adcs.link.telecommands import Telecommand, Verdict
@@ -34,6 +35,7 @@ class Executive:
     def __init__(self, computer: Computer, listener: Listener | None) -> None:
         self._computer, self._listener = computer, listener
         self._orders, self._watchdog = Orders(computer), Watchdog()
+        self._downlink = Downlink(computer, listener) if listener else None
         self._timing = Timing()
         self._schedule: Schedule | None = None
         self._devices: Devices | None = None
@@ -125,6 +127,10 @@ class Executive:
             self._harness.read(step)
             computer.cycle(step, may_wait=deadline is None)
             self._harness.write(step, jitter_s, time.monotonic() - began, self._timing.overruns)
+        if self._downlink:
+            flags = self._harness.flags if self._harness else Flags.HAD_READINGS
+            took_s = time.monotonic() - began
+            self._downlink.send(Cycle(step, flags, jitter_s, took_s, self._timing.overruns, 0))
         computer.save_if_due()
         if self._timing.cycles == _SETTLED_CYCLES:
             self._settled_memory = memory_mb()
@@ -160,6 +166,8 @@ class Executive:
                 self._orders.receive(command, reply)
             else:
                 reply(Verdict(command.number, False, "no run is in progress"))
+        elif packet.kind == Kind.WATCH and self._downlink:
+            self._downlink.watch(session, packet)
         elif packet.kind == Kind.STOP:
             self._end(listener, session, harness is not None)
 

@@ -99,6 +99,7 @@ class ReadingsCodec:
         self._wire = np.zeros(
             (), [("sensors", sensor, (config.sensor_count,)), ("speeds", ">f8", self._speeds.shape)]
         )
+        self.dtype = self._wire.dtype
 
     def encode(self) -> bytes:
         self._wire["sensors"], self._wire["speeds"] = self._sensors, self._speeds
@@ -192,6 +193,7 @@ class CommandsCodec:
                 *((name, row, table.shape[1:]) for name, (table, row) in parts.items()),
             ],
         )
+        self.dtype = self._wire.dtype
         self._bytes = self._wire.reshape(1).view(np.uint8).data
         self._commands = [
             (self._wire["torques"], commands.wheel_torques_n_m[: config.wheel_count]),

@@ -34,12 +34,18 @@ class Kind(IntEnum):
     TELECOMMAND = 0x13
     STOP = 0x14
     LONG_READINGS = 0x15  # READINGS, to be answered by LONG_COMMANDS
+    WATCH = 0x16
     OFFER = 0x20
     STARTED = 0x21
     COMMANDS = 0x22
     VERDICT = 0x23
     STOPPED = 0x24
     LONG_COMMANDS = 0x25  # COMMANDS, with FDIR's diagnosis
+    WATCHING = 0x26
+    TELEMETRY = 0x27
+    SAMPLES = 0x28
+    EVENT = 0x29
+    REPLY = 0x2A  # from the bridge to a ground system, and never on the link
 
     @property
     def is_uplink(self) -> bool:

@@ -15,9 +15,11 @@ from adcs.printable import printable
 from adcs_tools.commands import (
     aem,
     bench,
+    bridge,
     calibrate,
     campaign,
     command,
+    dictionary,
     export,
     fly,
     fmea,
@@ -47,6 +49,8 @@ app.command()(study.study)
 app.command()(fly.fly)
 app.command()(hil.hil)
 app.command(context_settings={"ignore_unknown_options": True})(command.command)  # for -0.5
+app.command()(dictionary.dictionary)
+app.command()(bridge.bridge)
 app.command()(replay.replay)
 app.command()(calibrate.calibrate)
 app.command()(report.report)

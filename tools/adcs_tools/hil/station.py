@@ -33,6 +33,10 @@ class Station:
         """Queue telecommands. They go one at a time, each until it has its verdict."""
         self._telecommands.append((command, on_verdict))
 
+    def abandon(self) -> None:
+        """Send none of the telecommands that still await their verdicts."""
+        self._telecommands.clear()
+
     def poll(self, deadline: float, may_command: bool = True) -> Packet | None:
         """A fresh packet, or None, which may come before the deadline."""
         now = time.monotonic()
