@@ -40,6 +40,12 @@ def fields_of(data: Any) -> Iterator[NDArray[Any]]:
         yield from _fields(leaf)
 
 
+def frozen_record(size: int, **fields: tuple[int, Any]) -> np.dtype[np.void]:
+    """Some fields of a record as an earlier release laid it out, each by its offset and format."""
+    offsets, formats = zip(*fields.values(), strict=True)
+    return np.dtype({"names": [*fields], "offsets": offsets, "formats": formats, "itemsize": size})
+
+
 def _leaves(data: Any) -> Iterator[NDArray[Any]]:
     if isinstance(data, tuple):
         for item in data:

@@ -1,10 +1,10 @@
 """Read the essentials out of a checkpoint of format 1, which has only the state's bytes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from adcs.compiled.plain import frozen_record
 from adcs.executive.checkpoint import Checkpoint
 from adcs.executive.essentials import Essentials, sensor_kinds
 from adcs.executive.load import Load
@@ -15,13 +15,8 @@ _ATTITUDE, _RATE, _FIRST_BIAS = 0, 1, 4  # blocks of the covariance
 _AT_EPOCH_S = 60.0
 
 
-def _record(size: int, **fields: tuple[int, Any]) -> np.dtype[np.void]:
-    offsets, formats = zip(*fields.values(), strict=True)
-    return np.dtype({"names": [*fields], "offsets": offsets, "formats": formats, "itemsize": size})
-
-
 # Frozen: where release 59b4aae had each field.
-_STATE = _record(
+_STATE = frozen_record(
     14512,
     time_s=(8, "<f8"),
     position_m=(16, "3<f8"),
@@ -37,9 +32,9 @@ _STATE = _record(
     hold_target=(4672, "?"),
     target=(4680, "<i8"),
     inertial_attitude=(4688, "4<f8"),
-    observations=(7088, (_record(176, kind=(0, "<i8"), variance=(96, "<f8")), 24)),
-    sensors=(11312, (_record(80, disabled=(19, "?")), 24)),
-    wheels=(13232, (_record(80, speed=(0, "<f8"), failed=(32, "?"), share=(40, "3<f8")), 16)),
+    observations=(7088, (frozen_record(176, kind=(0, "<i8"), variance=(96, "<f8")), 24)),
+    sensors=(11312, (frozen_record(80, disabled=(19, "?")), 24)),
+    wheels=(13232, (frozen_record(80, speed=(0, "<f8"), failed=(32, "?"), share=(40, "3<f8")), 16)),
 )
 
 

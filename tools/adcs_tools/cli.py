@@ -20,6 +20,7 @@ from adcs_tools.commands import (
     campaign,
     command,
     dictionary,
+    essentials,
     export,
     fly,
     fmea,
@@ -59,6 +60,7 @@ app.command()(campaign.campaign)
 app.command()(fmea.fmea)
 app.command()(export.export)
 app.command()(parameters.parameters)
+app.command()(essentials.essentials)
 app.command()(bench.bench)
 
 

@@ -94,6 +94,21 @@ def test_the_first_releases_checkpoint_resumes_on_drivers(tmp_path):
     assert_allclose(kept["wheel_speeds_rad_s"], [-38.44282053, 39.40623187, 43.86985568], atol=1e-8)
 
 
+def test_the_second_releases_checkpoint_resumes_on_drivers(tmp_path):
+    released = RELEASED.with_name("checkpoints-v2") / "driver.checkpoint"
+    computer = computer_on(shutil.copy(released, tmp_path / "it"), "as-built")
+    stored = read_checkpoint(tmp_path / "it")
+    with pytest.MonkeyPatch.context() as clock:
+        clock.setattr("time.time", lambda: stored.origin_unix_s + stored.next_step + 5)
+        Timekeeper(computer, from_epoch=True)
+    kept = kept_by(computer)
+    assert computer.uploads.settings == ("mission.max_slew_deg_s=1",)
+    assert kept["orders"] == stored.essentials["orders"]
+    assert kept["disabled_sensors"] == ["sun_plus_y"]
+    assert kept["calibration"] == pytest.approx(stored.essentials["calibration"])
+    assert kept["calibration"]["magnetometer_bias_x_nt"] != 0
+
+
 @pytest.mark.parametrize(
     ("file", "name", "changes", "run", "time_s"),
     [

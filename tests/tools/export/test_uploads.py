@@ -1,6 +1,7 @@
 """Parameter blocks, checkpoints of other builds, and `adcs hil --library`."""
 
 import json
+import lzma
 import shutil
 import zlib
 from pathlib import Path
@@ -17,6 +18,7 @@ from sim import load_run
 pytestmark = pytest.mark.xdist_group("export")
 
 ESSENTIALS = Path(__file__).parents[2] / "fixtures/library-essentials-v1/checkpoint.bin"
+RELEASED = Path(__file__).parents[2] / "fixtures/library-69784a7"
 NEW_SCHEDULE = 'mission.schedule=[{pointing = "nadir", start_s = 700, duration_s = 50},\
 {pointing = "inertial", start_s = 800}]'
 
@@ -186,3 +188,30 @@ def test_hil_refuses_another_spacecraft_and_a_spoilt_folder(exported, tmp_path):
     assert "not the one" in complaint("--library", copy)
     (copy / "manifest.json").write_text("{")
     assert "Invalid JSON" in complaint("--library", copy)
+
+
+def test_a_checkpoint_of_the_last_release_is_converted_and_flown_on_from(bench, tmp_path):
+    old, new = tmp_path / "old.bin", tmp_path / "new.bin"
+    old.write_bytes(lzma.decompress((RELEASED / "checkpoint.bin.xz").read_bytes()))
+    outcome = adcs("essentials", old, "--library", RELEASED, "--out", new)
+    assert outcome.status == 0, outcome.err
+
+    def task(time_s, readings, library):
+        if time_s == 0:
+            readings.sensors.array["valid"] = False
+            assert library.restore(old.read_bytes()) == Status.OTHER_BUILD
+            assert library.restore(new.read_bytes()) == Status.OK
+            assert library.set_time(0, bench.epoch_unix_s) == Status.OK
+
+    flight = bench.fly(700, task, faults=[FAULTS[1] | {"start_s": 0}])
+    # As that release's own telemetry had it.
+    assert flight.columns["cal_magnetometer_bias_x_nt"][0] == pytest.approx(566.651, abs=1e-2)
+    assert flight.columns["wheel1_failed"].all()
+    assert set(flight.columns["target"]) == {"sun"}
+    assert not flight.columns["sun_plus_y_fused"].any()
+    assert flight.ends_pointing
+
+    for content, complaint in ((old.read_bytes()[:-1] + b"?", "CRC"), (b"", "not a checkpoint")):
+        old.write_bytes(content)
+        outcome = adcs("essentials", old, "--library", RELEASED, "--out", tmp_path / "other.bin")
+        assert complaint in outcome.err

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adcs.estimation.layout import learned
+from adcs.estimation.layout import Estimate, learned
 from adcs.executive.essentials import filter_states, known_calibration, sensor_kinds
 from adcs.executive.load import Load
 from adcs.flight.narration import pointing_names
@@ -14,14 +14,14 @@ from adcs.standalone.essentials import Keys
 
 def keys_of(load: Load) -> Keys:
     """Checkpoints hold these keys, so a later release must make the same ones."""
-    config, known = load.parameters.config, known_calibration(load)
+    config = load.parameters.config
     kinds = [f"{name}:{kind}" for name, kind in sensor_kinds(load).items()]
     keys = Keys(
         hardware=_key(*kinds, config.wheel_count, config.torquer_count),
         layout=_key(filter_states(load)),
     )
     for each in learned(config, load.sensor_names):
-        keys.states.array[each.state] = _key(each.name, *_rounded(known[each.owner], 12))
+        keys.states.array[each.state] = state_key(load, each)
     sensors = config.sensors.array[: config.sensor_count]
     mountings = [
         *(sensors["axes"] @ sensors["correction"]),
@@ -33,6 +33,11 @@ def keys_of(load: Load) -> Keys:
     for i, name in enumerate(pointing_names(config)):
         keys.pointings.array[i] = _key(name)
     return keys
+
+
+def state_key(load: Load, estimate: Estimate) -> int:
+    """Of its name, and of the known calibration on top of which it is learned."""
+    return _key(estimate.name, *_rounded(known_calibration(load)[estimate.owner], 12))
 
 
 def _rounded(values: ArrayLike, decimals: int) -> list[int]:

@@ -27,8 +27,7 @@ class Manifest(BaseModel):
     fixed_digest: str = ""
 
 
-def read_manifest(folder: Path) -> Manifest:
-    """Refuse a folder that is not whole, or whose library is too old to be operated from here."""
+def read_any_manifest(folder: Path) -> Manifest:
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{folder} has no manifest.json, so it is no library's folder: {_AGAIN}")
@@ -40,6 +39,12 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{path}: {place}{first['msg']}; {_AGAIN}") from None
     if manifest.format_version > FORMAT_VERSION:
         raise InputError(f"{path}: format {manifest.format_version} needs a newer adcs-runtime")
+    return manifest
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Refuse a folder that is not whole, or whose library is too old to be operated from here."""
+    manifest = read_any_manifest(folder)
     if not manifest.block_bytes:
         raise InputError(f"{folder} is of an earlier release, and has no adcs_upload: export again")
     library = folder / "libadcs_flight.a"
