@@ -4,12 +4,15 @@ import math
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
+from adcs.compiled.capacity import capacity
 from adcs.maths.vector import ZERO, Vec3, cross, dot, norm, perpendicular, unit
 from adcs.models.constants import EARTH_RADIUS_M
 from adcs.models.window import Place, sunlight_suns
 
 # What flight code expects of the albedo: its mean, its spread, and how soon the scene changes.
 MEAN_ALBEDO, ALBEDO_SIGMA, ALBEDO_TIME_S = 0.3, 0.15, 400.0
+
+RAYS = 64
 
 _GOLDEN_ANGLE_RAD = math.pi * (3.0 - math.sqrt(5.0))
 _TURN = (math.cos(_GOLDEN_ANGLE_RAD), math.sin(_GOLDEN_ANGLE_RAD))
@@ -68,4 +71,4 @@ class Earthshine(Record):
     """Flight code's fan."""
 
     count: int
-    rays: Annotated[Table[Ray], 64]
+    rays: Annotated[Table[Ray], capacity("rays", RAYS)]

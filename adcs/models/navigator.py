@@ -150,7 +150,9 @@ def navigate(navigator: Navigator, field: FieldModel, window: Window, time_s: fl
     if last < KNOTS:  # so that the window grows even if the time is corrected at every step
         _fill(navigator, field, start_s + (last - 1) * KNOT_SPACING_S, window.knots[last])
         navigator.filled += 1
-    reach_s = min((navigator.filled - 1) * KNOT_SPACING_S, navigator.fails_s - start_s)
+    # The last orbit before a decay is not served: its air, as modelled, would upset the filter.
+    ends_s = navigator.fails_s - 86400.0 / navigator.orbit.elements.mean_motion_rev_day
+    reach_s = min((navigator.filled - 1) * KNOT_SPACING_S, ends_s - start_s)
     window.end_s = start_s + max(reach_s - 2.0 * KNOT_SPACING_S, -KNOT_SPACING_S)
 
 

@@ -8,6 +8,7 @@ import math
 from typing import Annotated
 
 from adcs.compiled import Record, Table, kernel
+from adcs.compiled.capacity import capacity
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import Quat
 from adcs.maths.trigonometry import cos_sin
@@ -39,7 +40,7 @@ class Window(Record):
     margin: int  # of knots, by which it serves earlier times too
     elements_s: float  # the epoch of the orbit's elements
     earth_to_gcrs: Mat3  # from Earth-fixed axes, at `start_s`
-    knots: Annotated[Table[Place], KNOTS + 2 * MARGIN]
+    knots: Annotated[Table[Place], capacity("knots", KNOTS + 2 * MARGIN)]
 
 
 @kernel

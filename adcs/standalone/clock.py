@@ -8,7 +8,7 @@ import math
 
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import Guess, restart
+from adcs.estimation.ekf import Guess, add_variance, restart
 from adcs.estimation.orbit import MOST_LEAD_S
 from adcs.events import Code, Reason
 from adcs.maths.vector import angle_between, norm, vec3
@@ -145,20 +145,32 @@ def set_date(craft: Craft, clock_s: float, unix_s: float) -> bool:
 
 @kernel
 def _move_date(craft: Craft, error_s: float) -> None:
-    navigator, config, flight = craft.navigator, craft.parameters.config, craft.state.flight
+    navigator = craft.navigator
     navigator.origin_unix_s += error_s
-    flight.epoch_s = craft.chart.epoch_unix_s - navigator.origin_unix_s
+    craft.state.flight.epoch_s = craft.chart.epoch_unix_s - navigator.origin_unix_s
     navigator.fresh = 0
-    if abs(error_s) <= GREATEST_CORRECTION_S:
-        return
-    refresh(navigator)
-    navigator.filled = 0
+    if abs(error_s) > GREATEST_CORRECTION_S:
+        relocate(craft, abs(error_s) > MOST_LEAD_S)
+
+
+@kernel
+def relocate(craft: Craft, is_far: bool) -> None:
+    """The spacecraft is not where it was thought to be, so drop what was judged from there.
+
+    If that `is_far`, the calibration may have learned from it, and is opened up again.
+    """
+    config, flight = craft.parameters.config, craft.state.flight
+    refresh(craft.navigator)
+    craft.navigator.filled = 0
     if flight.steps > 0:
         _lose_attitude(config, flight)
-    if flight.steps > 0 and not craft.desk.clock.resumed:  # they were judged on the wrong date
+    if flight.steps > 0 and not craft.desk.clock.resumed:
         for device in range(suspect_number(config, Suspect.OUTSIDE.value, 0)):
             flight.diagnoses[device].readmit = True
         flight.modes.retries = 0
+        if is_far:
+            for state in range(config.layout.calibration, config.layout.count):
+                add_variance(flight.filter, state, config.layout.states[state].sigma ** 2)
 
 
 @kernel

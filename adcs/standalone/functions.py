@@ -8,7 +8,7 @@ from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import MAX_SENSORS, MAX_STATES, MAX_WHEELS, Config
 from adcs.estimation.ekf import FIRST_OPTIONAL
-from adcs.estimation.orbit import lead_s
+from adcs.estimation.orbit import MOST_LEAD_S, lead_s
 from adcs.events import EventLog, Reason, report
 from adcs.flight.orders import Order, Refusal, obey
 from adcs.flight.step import step
@@ -21,11 +21,11 @@ from adcs.flight.telemetry import (
     WheelRow,
     record_step,
 )
-from adcs.maths.vector import ZERO
-from adcs.models.navigator import Orbit, has_orbit_at, navigate, refresh
+from adcs.maths.vector import ZERO, norm
+from adcs.models.navigator import Orbit, has_orbit_at, locate, navigate, refresh
 from adcs.models.sgp4 import is_deep_space
 from adcs.signals import Commands, Readings
-from adcs.standalone.clock import LATEST_S, set_date, take_stamp
+from adcs.standalone.clock import LATEST_S, relocate, set_date, take_stamp
 from adcs.standalone.frames import screen_frame
 from adcs.standalone.integrity import are_in_bounds, copy_words, crc32, fold, load
 from adcs.standalone.memory import Block, Craft
@@ -177,7 +177,20 @@ def set_orbit(craft: Craft, orbit: Orbit) -> int:
     if status == Status.OK:
         copy_record(craft.navigator.orbit, orbit)
         refresh(craft.navigator)
+        if _is_elsewhere(craft):
+            relocate(craft, True)
     return _leave(craft, status.value)
+
+
+@kernel
+def _is_elsewhere(craft: Craft) -> bool:
+    """Whether new elements are further from the old than FDIR could have made up for."""
+    flight, navigator = craft.state.flight, craft.navigator
+    age_s = navigator.origin_unix_s + flight.time_s - navigator.orbit.elements.epoch_unix_s
+    _, position_m, velocity_m_s = locate(craft.trial, age_s)  # in TEME, which is near enough
+    apart_m = norm(position_m - flight.place.position_m)
+    is_far = apart_m > MOST_LEAD_S * norm(velocity_m_s) and norm(flight.place.position_m) > 0.0
+    return flight.ephemeris_expired or is_far
 
 
 @kernel

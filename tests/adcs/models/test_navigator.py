@@ -105,7 +105,7 @@ def test_the_window_reaches_an_orbit_ahead_though_the_time_is_corrected_at_every
     assert window.end_s == window.start_s + WINDOW_S
 
 
-def test_a_decayed_orbit_stays_expired_and_finite():
+def test_an_orbit_expires_one_period_before_it_decays_and_stays_expired_and_finite():
     ephemeris = Ephemeris(dataclasses.replace(LOW, mean_motion_rev_day=16.3, bstar=0.01), START)
     navigator, window, place = new_navigator(ephemeris), Window(), Place()
     served = []
@@ -115,9 +115,10 @@ def test_a_decayed_orbit_stays_expired_and_finite():
         assert np.isfinite(place.field_t).all()
     lost = served.index(False)
     assert not any(served[lost:])
-    ephemeris.check(60.0 * lost - 180.0, 30.0)
+    decay_s = 60.0 * lost + ephemeris.elements.period_s
+    ephemeris.check(decay_s - 180.0, 30.0)
     with pytest.raises(InputError, match="decayed"):
-        ephemeris.check(60.0 * lost + 60.0, 30.0)
+        ephemeris.check(decay_s + 60.0, 30.0)
 
 
 def test_a_deep_space_orbit_is_refused():

@@ -120,7 +120,8 @@ def aged(scenario, age_s):
 
 
 def test_when_the_ephemeris_ends_it_faces_the_sun_until_new_elements_come(bench):
-    orbits = {0: aged(bench.scenario, YEARS_AFTER * YEAR_S - 900), 5000: aged(bench.scenario, 0)}
+    age_s = YEARS_AFTER * YEAR_S - bench.scenario.orbit.elements.period_s - 900
+    orbits = {0: aged(bench.scenario, age_s), 5000: aged(bench.scenario, 0)}
 
     def task(time_s, readings, library):
         if time_s in orbits:
@@ -133,6 +134,23 @@ def test_when_the_ephemeris_ends_it_faces_the_sun_until_new_elements_come(bench)
     assert flight.columns["boresight_error_deg"][4000:5000].max() < 5  # after a whole eclipse
     assert flight.fastest_deg_s < 2.5
     assert not flight.condemned
+    assert flight.ends_pointing
+
+
+@pytest.mark.parametrize(
+    ("wrong", "expires"), [({"bstar": 8.0}, True), ({"mean_anomaly_deg": 170.0}, False)]
+)
+def test_wrong_elements_spin_nothing_up_and_right_ones_cure_them(bench, wrong, expires):
+    elements, epoch = bench.scenario.orbit.elements, bench.scenario.orbit.epoch
+    orbits = {300: dataclasses.replace(elements, **wrong), 12_000: elements}
+
+    def task(time_s, readings, library):
+        if time_s in orbits:
+            assert library.set_orbit(new_orbit(orbits[time_s], epoch)) == Status.OK
+
+    flight = bench.fly(14_000, task)
+    assert bool(flight.times("ephemeris_expired")) == expires
+    assert flight.fastest_deg_s < 5
     assert flight.ends_pointing
 
 

@@ -4,6 +4,8 @@ import functools
 import math
 import socket
 import struct
+import subprocess
+import sys
 import threading
 import time
 from importlib import resources
@@ -111,9 +113,12 @@ class Ground:
         while not self._stopping.is_set():
             self._executive.turn()
 
-    def close(self):
+    def halt(self):
         self._stopping.set()
         self._thread.join()
+
+    def close(self):
+        self.halt()
         self.computer.journal.flush()
         for wire in self._wires:
             wire.close()
@@ -230,6 +235,36 @@ def test_a_bridge_with_the_wrong_key_hears_nothing_and_sends_nothing(tmp_path):
         assert not ground.computer.state.flight.orders.hold_mode
     finally:
         ground.close()
+
+
+def test_a_telecommand_with_no_verdict_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("adcs_tools.ground.bridge._VERDICT_WITHIN_S", 0.3)
+    monkeypatch.setattr("adcs_tools.ground.bridge.SILENCE_S", math.inf)
+    ground = Ground(tmp_path)
+    try:
+        ground.until(PKT_APID=packets.Kind.TELEMETRY)
+        ground.halt()
+        assert "no verdict came" in ground.command("set_mode", mode="safe")["reply_reason"]
+        assert not ground._bridge._station.has_telecommands
+    finally:
+        ground.close()
+
+
+def test_the_command_passes_telemetry_on_and_takes_no_telecommands_unasked(ground, tmp_path):
+    (tmp_path / "key").write_bytes(KEY)
+    with socket.socket(type=socket.SOCK_DGRAM) as inbox:
+        inbox.bind(("127.0.0.1", 0))
+        inbox.settimeout(60)
+        options = "--link", f"udp://127.0.0.1:{ground.flight_port}", "--key-file", tmp_path / "key"
+        command = [sys.executable, "-m", "adcs_tools", "bridge", *options]
+        command += ["--telemetry", str(inbox.getsockname()[1])]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as bridge:
+            try:
+                packet = spp.load_xtce(ground.dictionary).parse_bytes(inbox.recv(4096))
+            finally:
+                bridge.terminate()
+            assert "telecommands are not taken" in bridge.stderr.read()
+    assert (packet["event"], packet["signed"], bridge.returncode) == ("cold_start", 0, 0)
 
 
 @given(st.binary(max_size=12), st.booleans())

@@ -10,6 +10,7 @@ import numpy as np
 from adcs.compiled import Record, Table
 from adcs.compiled.layout import Layout, array_of
 from adcs.compiled.records import kinds_of
+from adcs.compiled.sources import is_ours
 from adcs.config import MAX_STATES, Config
 from adcs.filter_state import PAST_STEPS, Filter
 from adcs.flight.narration import pointing_names
@@ -123,6 +124,8 @@ def bounds_of(layout: Layout, leaves: Iterable[Any], ranges: Ranges, start: int)
 
 
 def range_of(field: Field, ranges: Ranges) -> tuple[int, int] | None:
+    if not is_ours(field.record.__module__):  # a plug-in's own
+        return None
     if field.title in _COUNTS:
         return 0, _length(field.record, _COUNTS[field.title])
     if isinstance(field.kind, type) and issubclass(field.kind, IntEnum):

@@ -16,6 +16,8 @@ from adcs.compiled import capacity
 from adcs.config import Config
 from adcs.errors import InputError
 from adcs.flight.narration import pointing_names
+from adcs.models.earthshine import RAYS
+from adcs.models.window import KNOTS
 
 T = TypeVar("T")
 
@@ -28,6 +30,8 @@ def table_lengths(config: Config) -> dict[str, int]:
         "torquers": config.torquer_count,
         "pointings": len(pointing_names(config)),
         "states": config.layout.count,
+        "rays": RAYS if config.layout.albedo else 0,
+        "knots": KNOTS,  # a window that slides needs no margins
     }
     return {table: max(length, 1) for table, length in lengths.items()}
 
