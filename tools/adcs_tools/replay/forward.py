@@ -124,17 +124,17 @@ class Forward:
         starts = (turns * glance.attitudes[0]).as_quat(scalar_first=True)
         guesses = [Guess(tuple(each), _START_SIGMA_RAD) for each in starts]
         trials = (self._trial(guess, slice(row, end)) for guess in guesses)
-        chi_squares, paths = zip(
-            *((self._chi_square(each), each.attitudes) for each in trials), strict=True
+        deviances, paths = zip(
+            *((self._deviance(each), each.attitudes) for each in trials), strict=True
         )
         distinct: list[int] = []
-        for i in np.argsort(chi_squares).tolist():
+        for i in np.argsort(deviances).tolist():
             if all(
                 np.median((paths[i].inv() * paths[j]).magnitude()) > _DISTINCT_RAD for j in distinct
             ):
                 distinct.append(i)
         best, self.outcomes = distinct[0], max(self.outcomes, len(distinct))
-        weights = np.exp(-0.5 * (np.array(chi_squares) - chi_squares[best]) / _CAUTION)
+        weights = np.exp(-0.5 * (np.array(deviances) - deviances[best]) / _CAUTION)
         squares = [(paths[best].inv() * path).as_rotvec() ** 2 for path in paths]
         rivalry = np.sqrt(np.average(squares, axis=0, weights=weights))
         self.rivalry_rad[row:end] = rivalry
@@ -146,14 +146,20 @@ class Forward:
         recording = self._recording(rows)
         return Played(recording, *self._new_player(guess).play(recording))
 
-    def _chi_square(self, played: Played) -> float:
-        """χ² of the residuals, in which none counts for more than the gate.
+    def _deviance(self, played: Played) -> float:
+        """−2 log likelihood of the innovations, Σ (χ² + log det S). No χ² exceeds the gate's.
 
         An isolated sensor counts for that much: a filter that has dropped its gyro fits anything.
+        By χ² alone, the start that leaves the filter least sure would win.
         """
-        sensors = played.telemetry.sensors.array
+        sensors, scenario = played.telemetry.sensors.array, self._scenario
         ratios = np.where(sensors["isolated"] & sensors["valid"], 1.0, sensors["test_ratio"])
-        return self._scenario.fdir.gate_sigma**2 * float(np.fmin(ratios, 1.0).sum())
+        kinds = [scenario.sensors[name].kind for name in scenario.sensor_names]
+        parts = [1 if kind == "photodiode" else 3 for kind in kinds]
+        variances = sensors["residual_variance"]
+        log_determinants = np.log(np.where(variances > 0.0, variances, 1.0)) @ parts
+        chi_square = scenario.fdir.gate_sigma**2 * np.fmin(ratios, 1.0).sum()
+        return float(chi_square + log_determinants.sum())
 
     def _new_state(self, guess: Guess) -> State:
         state = new_state(self._parameters, guess)
