@@ -1,6 +1,7 @@
 """The usual mistakes in a map, each as the evidence that there would be without it."""
 
 import dataclasses
+import functools
 import itertools
 import json
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
+from adcs.maths.wirings import WIRINGS, wiring_matrix
 from adcs_tools.logs.cleaning.held import HELD, held_attitudes, to_frame
 from adcs_tools.logs.cleaning.strength import fit_strength, sphere_factor
 from adcs_tools.logs.diagnosis.checks import Evidence, Pace, against_models, carried_by_gyros
@@ -69,12 +71,10 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
     factors = {"": 1.0}
     if kind in ("gyro", "magnetometer"):
         factors |= _other_units(channel, kind)
-    arrangements = itertools.product(
-        itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)
-    )
     # With few readings, one of so many arrangements fits by chance.
     enough = evidence.sensors[name].has_reading.sum() >= _TELLING_ROWS
-    for (order, signs), (unit, factor) in itertools.product(arrangements, factors.items()):
+    for wiring, (unit, factor) in itertools.product(_wirings(), factors.items()):
+        order, signs = tuple(np.abs(wiring).argmax(axis=1)), tuple(wiring.sum(axis=1))
         moved, flipped = order != (0, 1, 2), signs != (1, 1, 1)
         # A field's strength shows its unit whatever the axes, so the two are found one by one.
         if (not enough or (unit and kind != "gyro")) if moved or flipped else not unit:
@@ -84,7 +84,7 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
         said = [f"fit {unit.replace('u', 'µ')}"] * bool(unit) + [f"fit with axes {done}"] * bool(
             done
         )
-        matrix = factor * np.array(signs)[:, None] * np.eye(3)[list(order)]
+        matrix = factor * wiring
         cure = Cure(
             table,
             "axes" if done else "unit",
@@ -96,6 +96,12 @@ def _units_and_axes(evidence: Evidence, name: str, table: str, channel: Channel)
         yield cure
         if done and kind == "magnetometer" and np.any(evidence.sensors[name].offset):
             yield _with_its_calibration(cure, matrix)
+
+
+@functools.cache
+def _wirings() -> Floats:
+    """The signed permutations that flight code's consensus tries, as [wiring, row, column]."""
+    return np.array([wiring_matrix(wiring) for wiring in range(WIRINGS)])
 
 
 def _with_its_calibration(cure: Cure, arrangement: Floats) -> Cure:
@@ -260,9 +266,7 @@ def _other_axes_held(opened: OpenLog, evidence: Evidence) -> Iterator[Cure]:
     """The other 23 ways to lay the body's axes along those of the attitude that the map gives."""
     held = opened.map.attitude
     assert held is not None
-    for turn in Rotation.create_group("O"):
-        if turn.magnitude() < 1.0:
-            continue
+    for turn in (Rotation.from_matrix(each) for each in _wirings()[1:] if np.linalg.det(each) > 0):
         other = to_frame(held) * turn
         keys = {"down": other.as_matrix()[2], "ahead": other.as_matrix()[0]}
         if held.quaternion:
