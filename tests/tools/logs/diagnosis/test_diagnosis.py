@@ -123,11 +123,17 @@ def test_a_step_is_named_in_slow_motion_and_with_no_gyro(tmp_path, sensors, step
     assert findings(log, *rest) == []
 
 
-def test_a_jump_of_a_quaternions_frame_is_named_and_a_wild_row_is_not(tumble):
-    rows = np.arange(len(tumble.times_s))
-    for turned, causes in ((rows >= 300, ["jump"]), (rows == 300, [])):
-        jumped = Rotation.from_rotvec(np.outer(turned, [1, 0, 0])) * tumble.attitudes
-        found = findings(*tumble.write(TIME + GYRO + TRACKER, q=jumped))
+@pytest.mark.parametrize(("sensors", "gyro_scale"), [(GYRO, 1.0), (GYRO, 1.06), ("", 1.0)])
+def test_a_jump_of_a_quaternions_frame_is_named_and_a_wild_row_is_not(
+    tmp_path, sensors, gyro_scale
+):
+    """With a gyro, the jump is less than a tenth of one step's turn."""
+    tumble, rows = Tumble(tmp_path, (1, 2, 20), rows=100, step_s=2), np.arange(100)
+    across = tumble.attitudes[50].apply([0.06 if sensors else 0.4, 0, 0])
+    for turned, causes in ((rows >= 50, ["jump"]), (rows == 50, []), (rows == 99, [])):
+        jumped = Rotation.from_rotvec(np.outer(turned, across)) * tumble.attitudes
+        spoilt = {"q": jumped, "w": gyro_scale * tumble.true["w"]}
+        found = findings(*tumble.write(TIME + sensors + TRACKER, **spoilt))
         assert [each.cause for each in found] == causes
 
 

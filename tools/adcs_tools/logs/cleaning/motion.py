@@ -11,6 +11,7 @@ from adcs.compiled.records import Floats
 from adcs_tools.logs.cleaning.instruments import Instrument
 from adcs_tools.logs.reading.channels import ATTITUDE, DIRECTIONS
 
+MOST_ACCELERATION_RAD_S2 = 0.1  # of a small satellite's slews
 WILD_SPAN = 7  # its median passes over two wild readings together, which spoil three steps
 
 

@@ -13,7 +13,7 @@ from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.logs.cleaning import stamps
 from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
-from adcs_tools.logs.cleaning.motion import step_rates
+from adcs_tools.logs.cleaning.motion import MOST_ACCELERATION_RAD_S2, step_rates
 from adcs_tools.logs.cleaning.turning import is_spike
 from adcs_tools.logs.cleaning.varying import steadied, tolerances_left
 from adcs_tools.logs.reading.channels import ATTITUDE
@@ -29,7 +29,6 @@ _UNKNOWN_BODY = {
     "wheels": {"axes": [], "max_torque_n_m": 1.0, "max_momentum_n_m_s": 1.0, "inertia_kg_m2": 1.0},
     "disturbances": {"gravity_gradient": False, "aerodynamic": False, "solar_pressure": False},
 }
-_UNKNOWN_ACCELERATION_RAD_S2 = 0.1  # enough to follow a small satellite's slews
 # The filter lets a disturbance change by its own size in two radians of turning: of a low orbit,
 # if the body is at rest.
 _DISTURBANCE_TIME_S = 1800.0
@@ -128,7 +127,7 @@ class Designer:
             # Sparse rows average the acceleration, and a doubt too wide would lose the attitude.
             sparseness = math.sqrt(max(self._log.spacing_s, 1.0))
             unknown_rad_s2, observed_rad_s2 = (
-                _UNKNOWN_ACCELERATION_RAD_S2 / sparseness,
+                MOST_ACCELERATION_RAD_S2 / sparseness,
                 self._agility(),
             )
             disturbance_n_m = least * min(unknown_rad_s2, observed_rad_s2)

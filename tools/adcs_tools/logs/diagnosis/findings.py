@@ -14,8 +14,9 @@ from adcs_tools.logs.cleaning.instruments import Instrument
 from adcs_tools.logs.cleaning.turning import LEAST_READINGS, turns
 from adcs_tools.logs.diagnosis.checks import Check, Evidence, Pace, run_checks
 from adcs_tools.logs.diagnosis.cures import ONBOARD, Cure, cures
+from adcs_tools.logs.diagnosis.jumps import frame_jumps
 from adcs_tools.logs.diagnosis.lateness import lateness
-from adcs_tools.logs.diagnosis.steps import clock_steps, frame_jumps
+from adcs_tools.logs.diagnosis.steps import clock_steps
 from adcs_tools.logs.reading.channels import ATTITUDE, CLIPPED, DIRECTIONS
 from adcs_tools.logs.reading.log import BACKWARDS, Log
 from adcs_tools.logs.reading.merging import SAME_TIME
@@ -117,8 +118,8 @@ def _on_jumps(log: Log, sensors: Sequence[Instrument]) -> list[Finding]:
     for name, rows in frame_jumps(log, sensors):
         message = (
             f"The quaternion of {name} jumps at {log.tally.where(log.places[rows])} and stays "
-            "there, and the gyro shows no such turn. Its frame may change with the mode: take each "
-            "part alone, with time.earliest and time.latest."
+            "there, and nothing shows that the body turned. Its frame may change with the mode, or "
+            "the clock may step: take each part alone, with time.earliest and time.latest."
         )
         return [Finding("jump", message, f"sensors.{name}")]
     return []

@@ -1,4 +1,4 @@
-"""Find the breaks that a gyro does not show: a step of the clock, or of a quaternion's frame."""
+"""Find a step of the clock: a jump of the times that the readings do not show."""
 
 import dataclasses
 import math
@@ -6,13 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
 from adcs_tools.logs.cleaning.instruments import Instrument, leading_gyro
-from adcs_tools.logs.cleaning.thinning import Rows
-from adcs_tools.logs.cleaning.turning import turn_vectors, turns, white_noise
+from adcs_tools.logs.cleaning.turning import white_noise
 from adcs_tools.logs.diagnosis.checks import angles_of, body_attitudes, noise_rad
 from adcs_tools.logs.reading.channels import ATTITUDE, DIRECTIONS, continuous
 from adcs_tools.logs.reading.log import Log
@@ -24,8 +22,6 @@ _FITS, _PLAIN_CHI_SQUARE = 2.0, 30.0  # a mean χ², and a difference of two
 _MOST_TRIED = 500
 _SLACK_RAD, _SLACK_OF_A_TURN = math.radians(1.0), 0.1
 _PLAINLY = 2.0
-_UNUSUAL, _AROUND_STEPS = 5.0, 31
-_LASTING_READINGS = 5  # a wild value is back within so many
 
 
 class Step(NamedTuple):
@@ -142,39 +138,6 @@ def _bridged(log: Log, sensors: Sequence[Instrument], gyro: Instrument) -> Itera
             )
             if runs_on < tolerable and as_stamped > _PLAINLY * tolerable and is_smooth:
                 yield Step(int(pair[1]), float(steps_s[i] - usual_s))
-
-
-def frame_jumps(log: Log, sensors: Sequence[Instrument]) -> Iterator[tuple[str, Rows]]:
-    """Each attitude sensor that turns for good where the gyro does not, with those rows."""
-    gyro = leading_gyro(sensors)
-    for sensor in (each for each in sensors if each.kind == ATTITUDE):
-        rows = np.flatnonzero(sensor.has_reading)
-        if gyro is None or len(rows) < 4 * _LASTING_READINGS:
-            continue
-        read_s, times_s = log.times_s[gyro.has_reading], log.times_s[rows]
-        by_gyro = turns(
-            read_s, gyro.in_body()[gyro.has_reading], times_s, gyro.noise, log.max_gap_s
-        )
-        steps_s, attitudes = np.diff(times_s), body_attitudes(sensor.at(rows))
-        turned = turn_vectors(by_gyro.mean_rates, by_gyro.rates, steps_s)
-        misfits = (
-            (attitudes[:-1] * Rotation.from_rotvec(turned)).inv() * attitudes[1:]
-        ).magnitude()
-        tolerable = _SLACK_RAD + 4.0 * (
-            noise_rad(sensor) + np.sqrt(by_gyro.noisy + by_gyro.unsampled)
-        )
-        tolerable += (
-            _SLACK_OF_A_TURN * np.linalg.norm(turned, axis=1) + 3.0 * gyro.tolerance.bias * steps_s
-        )
-        # The steps around it show what noise and the gyro's errors really come to.
-        usual = _UNUSUAL * median_filter(misfits, _AROUND_STEPS, mode="mirror")
-        usual += 4.0 * noise_rad(sensor) + np.sqrt(by_gyro.unsampled)
-        usual += _SLACK_OF_A_TURN * np.linalg.norm(turned, axis=1)
-        bound = np.minimum(_PLAINLY * tolerable, np.maximum(usual, _SLACK_RAD))
-        breaks = np.flatnonzero(by_gyro.known & (misfits > bound))
-        apart = np.diff(breaks, prepend=-1, append=len(steps_s)) > _LASTING_READINGS
-        if len(lasting := breaks[apart[:-1] & apart[1:]]):
-            yield sensor.name, rows[lasting + 1]
 
 
 def _change(rates: Floats, read_s: Floats, time_s: float, step_s: float) -> float:
