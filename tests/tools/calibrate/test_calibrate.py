@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adcs.executive import Sample
-from adcs_tools.calibrate import first_guess
+from adcs_tools.calibrate import sampling
 from adcs_tools.logs.cleaning.instruments import instruments
 from adcs_tools.logs.cleaning.spacecraft import Designer
 from adcs_tools.logs.diagnosis.findings import diagnose
@@ -70,6 +70,34 @@ def test_every_error_is_found_within_its_stated_3_sigma(calibrated):
     assert (
         scores["held_out_before"] > 90e3 > 1.2 * scores["fitted_after"] > scores["held_out_after"]
     )
+
+
+def test_a_log_fitted_in_pieces_gives_what_it_does_in_one(calibrated, tmp_path, monkeypatch):
+    """The first fit then sees a third of the rows, and alone its σ would be far larger."""
+    _, arguments, _, at_once = calibrated
+    monkeypatch.setattr(sampling, "MOST_ROWS", 300)
+    in_pieces = calibrate(arguments, tmp_path / "new.toml", "--no-report")
+    for name, key, sigma in (
+        ("magnetometer", "response", "response_sigma"),
+        ("gyro", "response", "response_sigma"),
+        ("gyro", "offset_deg_s", "offset_sigma_deg_s"),
+    ):
+        found, expected = in_pieces["sensors"][name], at_once["sensors"][name]
+        assert np.all(
+            np.abs(np.subtract(found[key], expected[key])) < np.multiply(0.5, expected[sigma])
+        )
+        np.testing.assert_allclose(found[sigma], expected[sigma], rtol=0.3)
+
+
+def test_a_brief_tumble_in_a_long_log_at_nadir_is_enough(tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_ROWS", 300)
+    tumble = Tumble(tmp_path, (2, -0.7, 1.5), rows=900, step_s=5)
+    field_nt = 1e9 * tumble.track.frames("orbit", tumble.times_s).inv().apply(tumble.around.field_t)
+    field_nt[230:330] = tumble.true["b"][230:330]  # between two stretches of the first fit
+    arguments = tumble.write(TIME + FIELD, b=field_nt @ RESPONSE.T + OFFSET_NT / 20)
+    field = calibrate(arguments, tmp_path / "new.toml", "--no-report")["sensors"]["magnetometer"]
+    assert_within_3_sigma(field, "offset_nt", OFFSET_NT / 20, 500)
+    assert_within_3_sigma(field, "response", RESPONSE, 0.02)
 
 
 def test_the_new_map_gives_the_attitude(calibrated, tmp_path):
@@ -150,7 +178,7 @@ def test_a_log_that_cannot_fix_the_answer_is_refused(tmp_path, rate_deg_s, map_t
 
 
 def test_hardware_five_times_as_crooked_as_built(tmp_path, monkeypatch):
-    monkeypatch.setattr(first_guess, "MOST_ROWS", 1500)  # so that the log is thinned, and quick
+    monkeypatch.setattr(sampling, "MOST_ROWS", 1500)  # so that the log is thinned, and quick
     scenario = load_scenario("as-built", {"knowledge.tolerance_factor": 5, "orbits": 1, "seed": 9})
     flown = simulate(scenario)
     flown.save(tmp_path / "flown")

@@ -103,7 +103,7 @@ def calibrate(paths: Sequence[Path], map_path: Path, orbit: OrbitChoice) -> Cali
         "log": {
             "file": opened.log.name,
             "rows": opened.log.rows_in_file,
-            "rows_fitted": len(fitted.held_out),
+            "rows_fitted": len(opened.log.times_s),
             "rows_held_out": int(fitted.held_out.sum()),
         },
         "mended": mendings,

@@ -71,7 +71,7 @@ class Estimates:
 
     def clock_rate(self) -> tuple[float, float, float]:
         """The seconds to add in each second, their σ, and the Unix time that they count from."""
-        middle_s = self._start_s + self._fitted.samples.middle_s
+        middle_s = self._start_s + self._unknowns.middle_s
         if CLOCK_RATE not in self._unknowns:
             return 0.0, math.inf, middle_s
         return float(self._unknowns[CLOCK_RATE][0]), float(self.sigma(CLOCK_RATE)[0]), middle_s
@@ -183,7 +183,7 @@ class Estimates:
         varying: dict[str, Any] = {}
         warmed = (sensor.name, "temperature"), (sensor.name, "scale temperature")
         if any(map(self.is_shown, warmed)) and sensor.temperatures is not None:
-            varying["reference_temperature"] = sensor.temperatures.mean()
+            varying["reference_temperature"] = unknowns.usual_temperatures[sensor.name]
             varying["per_degree"] = unknowns[warmed[0]] / unit
             varying["per_degree_sigma"] = self.sigma(warmed[0]) / unit
             if warmed[1] in unknowns:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs.errors import InputError
-from adcs_tools.logs.cleaning import stamps, thinning
+from adcs_tools.logs.cleaning import stamps
 from adcs_tools.logs.cleaning.held import held_instruments
 from adcs_tools.logs.cleaning.instruments import Instrument, instruments, leading_gyro
 from adcs_tools.logs.cleaning.spacecraft import Designer
@@ -24,14 +24,12 @@ from adcs_tools.logs.reading.opening import OpenLog, OrbitChoice, open_with
 from adcs_tools.replay.forward import Forward
 from sim.readers.text import read_toml
 
-MOST_ROWS = 6000
-
+_CHUNK_ROWS = 8192
 _MOST_MENDINGS = _MOST_SOLUTIONS = 3
 _FOR_THE_FIT = ("offset", "gain", "drift", "clipping", "unknown")
 _WILD = 0.5  # of the field's strength, as in flight
 _CROOKED_RAD = 0.04
 _LEAST_READINGS = 30
-_STEP_RAD, _LONGEST_STEP_S = 0.7, 5.0
 # For the filter, errors that are not yet known are simply more noise.
 _ROUGH: dict[str, dict[str, float]] = {
     "magnetometer": {"noise_nt": 3000.0, "bias_nt": 0.0, "bias_drift_nt": 0.0, "scale_error": 0.0},
@@ -107,29 +105,16 @@ def mended_log(
         mendings.append(cures[0].message)
 
 
-def chosen_rows(mended: Mended) -> tuple[thinning.Rows, thinning.Rows]:
-    """The stretches of the log that are used, and among their rows, those that are fitted."""
-    log, sensors = mended.opened.log, mended.rough
-    step_s = max(thinning.time_to_turn_s(sensors, _STEP_RAD, _LONGEST_STEP_S), log.spacing_s)
-    rows = thinning.stretches(len(log.times_s), round(MOST_ROWS * step_s / log.spacing_s))
-    if len(rows) <= MOST_ROWS:
-        return rows, np.arange(len(rows))
-    step_s, times_s = log.spacing_s * len(rows) / MOST_ROWS, log.times_s[rows]
-    gyro = leading_gyro(sensors)
-    others = (each.has_reading[rows] for each in sensors if each is not gyro)
-    return rows, np.unique(np.concatenate([thinning.every(step_s, times_s, e) for e in others]))
-
-
-def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
+def first_attitudes(mended: Mended) -> Iterator[Rotation]:
     """The flight filter's attitudes. One direction may leave several, the likeliest first."""
-    opened = dataclasses.replace(mended.opened, log=mended.opened.log.at(rows))
+    opened = mended.opened
     for held in held_instruments(opened):
         yield Rotation.from_quat(held.readings, scalar_first=True)
         return
     changes: dict[str, Any] = {"fdir.detector": "gate", "fdir.recovery": "ignore"}
     changes["estimator.gyro_driven"] = leading_gyro(mended.rough) is not None
     changes["estimator.time_jitter_s"] = max(
-        stamps.jitter_s(opened.log.times_s, [each.at(rows) for each in mended.rough]),
+        stamps.jitter_s(opened.log.times_s, mended.rough),
         stamps.scale_as_jitter_s(opened.log.spacing_s),
     )
     for each in mended.rough:
@@ -140,11 +125,12 @@ def first_attitudes(mended: Mended, rows: thinning.Rows) -> Iterator[Rotation]:
             keys["noise_deg_s"] = max(each.noise / OFFSET_UNITS["gyro"][1], 0.05)
         changes |= {f"sensors.{each.name}.{key}": value for key, value in keys.items()}
     scenario = Designer(opened).scenario(changes)
-    sensors, firsts = instruments(scenario, opened.log), range(0, len(rows), MOST_ROWS)
+    sensors = instruments(scenario, opened.log)
+    firsts = range(0, len(opened.log.times_s), _CHUNK_ROWS)
     for rank in range(_MOST_SOLUTIONS):
         forward = Forward(opened, scenario, sensors, rank)
         yield Rotation.concatenate(
-            [forward.play(slice(i, i + MOST_ROWS)).attitudes for i in firsts]
+            [forward.play(slice(i, i + _CHUNK_ROWS)).attitudes for i in firsts]
         )
         if forward.outcomes <= rank + 1:
             break

@@ -12,6 +12,8 @@ from scipy.linalg.lapack import dtbtrs
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats
 
+BLOCKS = 25  # of rows, whose errors are taken to be independent
+
 _BAND = 6  # two attitudes
 _UNKNOWN_PRECISION = 0.25  # of an attitude that nothing has measured, per rad²
 
@@ -68,7 +70,7 @@ class Solution:
         explained = self._halfway.T @ self._halfway
         self.information = information - explained[:-1, :-1]
         self.gradient = gradient - explained[:-1, -1]
-        self.covariance = _inverse(self.information, precision)
+        self.covariance = covariance_of(self.information, precision)
         self.changes = self.covariance @ self.gradient
         self.turns = self._finished(self._halfway @ np.append(-self.changes, 1.0)[:, None])[..., 0]
 
@@ -101,27 +103,36 @@ class Solution:
         """[row, axis, unknown]: how far each attitude would turn back for a change in each."""
         return self._finished(self._halfway[:, :-1])
 
-    def cautious_covariance(self, blocks: int) -> Floats:
-        """Residuals that are not white make the formal covariance too small.
-
-        This is the sandwich estimate over blocks of rows, wherever that is the larger.
-        """
-        scores, back = np.zeros((blocks, len(self.changes))), self.sensitivities()
+    def scores(self, blocks: NDArray[np.intp]) -> Floats:
+        """[block, unknown]: the readings' gradient, summed by the block that each row is in."""
+        scores, back = np.zeros((BLOCKS, len(self.changes))), self.sensitivities()
         for term in self._terms:
             each = np.zeros((len(term.rows), len(self.changes)))
             each[:, term.columns] = np.einsum("rpu,rp->ru", term.slopes, term.residuals)
             for rows, slope in term.ends:
                 each -= (term.residuals[:, None, :] @ slope @ back[rows])[:, 0]
-            np.add.at(scores, term.rows * blocks // len(self.turns), each)
-        shifts = (scores - scores.mean(axis=0)) @ self.covariance
-        formal = np.diag(self.covariance)
-        growth = np.sqrt(np.maximum(np.sum(shifts**2, axis=0) / formal, 1.0))
-        return self.covariance * np.outer(growth, growth)
+            np.add.at(scores, blocks[term.rows], each)
+        return scores
 
     def _finished(self, halfway: Floats) -> Floats:
         if not halfway.size:
             return np.zeros((len(halfway) // 3, 3, 0))
         return dtbtrs(self._factor, halfway, "L", "T")[0].reshape(len(halfway) // 3, 3, -1)
+
+
+def blocks_of(count: int) -> NDArray[np.intp]:
+    """The block that each of so many rows is in."""
+    return np.arange(count) * BLOCKS // count
+
+
+def cautious_covariance(formal: Floats, scores: Floats) -> Floats:
+    """Residuals that are not white make the formal covariance too small.
+
+    This is the sandwich estimate over blocks of rows, wherever that is the larger.
+    """
+    shifts = (scores - scores.mean(axis=0)) @ formal
+    growth = np.sqrt(np.maximum(np.sum(shifts**2, axis=0) / np.diag(formal), 1.0))
+    return formal * np.outer(growth, growth)
 
 
 def _as_band(diagonal: Floats, beside: Floats) -> Floats:
@@ -135,7 +146,7 @@ def _as_band(diagonal: Floats, beside: Floats) -> Floats:
     return band
 
 
-def _inverse(information: Floats, prior: Floats) -> Floats:
+def covariance_of(information: Floats, prior: Floats) -> Floats:
     """The covariance, worked out so that rounding never leaves it wider than the prior's."""
     if not len(prior):
         return prior

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from adcs.compiled.records import Floats
@@ -21,10 +22,12 @@ from adcs_tools.fitting.weights import (
 from adcs_tools.logs.cleaning.held import HELD
 from adcs_tools.logs.cleaning.strength import SYMMETRIC
 
+SETTLED_SIGMAS = 0.3
+
 _LARGEST_TURN_RAD = 0.5
-_SETTLED_SIGMAS = 0.3
 _FASTEST_LEARNING = 2.0  # the factor by which a noise may change in one step
 _LEAST_SHOWN = 0.25  # the share of a noise that must be left in the residuals to lower it
+_MOST_ATTITUDE_STEPS = 7
 _PRIOR_TURNS = 1.0
 _PRIOR_READINGS = 10.0  # the weight of the noise that was given, against what the rows show
 
@@ -59,7 +62,7 @@ class Fit:
         """Step until little changes. If `frozen`, only the attitudes may."""
         for _ in range(most_steps):
             solution, moved = self._step(samples, frozen)
-            if moved < _SETTLED_SIGMAS:
+            if moved < SETTLED_SIGMAS:
                 break
         return solution
 
@@ -84,8 +87,22 @@ class Fit:
 
     def likelihood(self, samples: Samples) -> tuple[Floats, Floats]:
         """A and b of the readings' log likelihood, bᵀx − ½ xᵀAx, near the present unknowns x."""
+        return self._without_prior(self._linearise(samples, frozen=False).solution)
+
+    def contribution(
+        self, samples: Samples, blocks: NDArray[np.intp]
+    ) -> tuple[Floats, Floats, Floats]:
+        """What these samples add to a larger fit: `likelihood`, and the scores of their blocks.
+
+        The attitudes settle and the noises are learned, but the unknowns stay.
+        """
+        self.settle(samples, _MOST_ATTITUDE_STEPS, frozen=True)
+        linearised = self._linearise(samples, frozen=False)
+        self._learn_from_residuals(samples, linearised)
+        return *self._without_prior(linearised.solution), linearised.solution.scores(blocks)
+
+    def _without_prior(self, solution: Solution) -> tuple[Floats, Floats]:
         (mean, precision), values = self.unknowns.prior(), self.unknowns.values
-        solution = self._linearise(samples, frozen=False).solution
         pull = solution.gradient + solution.information @ values - precision @ mean
         return solution.information - precision, pull
 
@@ -115,8 +132,8 @@ class Fit:
         return _Linearised(solution, terms, weighted, lasting, links)
 
     def _step(self, samples: Samples, frozen: bool) -> tuple[Solution, float]:
-        solution, terms, weighted, lasting, links = self._linearise(samples, frozen)
-        unknowns, free = self.unknowns, slice(0 if frozen else None)
+        linearised = self._linearise(samples, frozen)
+        solution, unknowns, free = linearised.solution, self.unknowns, slice(0 if frozen else None)
         sizes = np.linalg.norm(solution.turns, axis=1, keepdims=True)
         shifts = np.zeros(len(unknowns.values))
         shifts[free] = solution.changes / np.sqrt(np.diag(solution.covariance))
@@ -132,15 +149,8 @@ class Fit:
             return solution, moved
 
         unknowns.values += part * solution.changes
-        before, given = self._sizes(), {each.name: each.noise for each in samples.sensors}
-        for name, term in terms.items():
-            self._learn_noise(name, term, weighted[name], solution, given[name], lasting[name])
-        for link, spins in links:
-            self._learn_jitter(link, spins, solution)
-        for each in (each for each in samples.sensors if each.name in terms):
-            if each.kind == "magnetometer" and (key := (each.name, "response")) in unknowns:
-                absorbed = solution.absorbed(weighted[each.name])
-                self._note_leverage(key, absorbed, response(each, unknowns))
+        before = self._sizes()
+        self._learn_from_residuals(samples, linearised)
         if not self._trust_noise:
             # How well an attitude was held is the map's word: the errors that matter do not show.
             for key in (key for key in unknowns.drifts if key != ALBEDO and key[0] != HELD):
@@ -150,6 +160,18 @@ class Fit:
             unknowns.relearn(turned, solution.covariance, _PRIOR_TURNS)
         grown = 3.0 * np.abs(np.log(self._sizes() / before))
         return solution, max(moved, np.abs(shifts).max(initial=0.0), grown.max())
+
+    def _learn_from_residuals(self, samples: Samples, linearised: _Linearised) -> None:
+        solution, terms, weighted, lasting, links = linearised
+        given = {each.name: each.noise for each in samples.sensors}
+        for name, term in terms.items():
+            self._learn_noise(name, term, weighted[name], solution, given[name], lasting[name])
+        for link, spins in links:
+            self._learn_jitter(link, spins, solution)
+        for each in (each for each in samples.sensors if each.name in terms):
+            if each.kind == "magnetometer" and (key := (each.name, "response")) in self.unknowns:
+                absorbed = solution.absorbed(weighted[each.name])
+                self._note_leverage(key, absorbed, response(each, self.unknowns))
 
     def _sizes(self) -> Floats:
         jitter_s = self.jitter_s + 0.01  # less than this hardly matters

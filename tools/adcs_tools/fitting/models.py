@@ -75,7 +75,8 @@ def _causes(sensor: Instrument, samples: Samples, unknowns: Unknowns, of: str = 
     if drift := unknowns.drifts.get((sensor.name, f"{of}drift")):
         causes["drift"] = drift.shares
     if sensor.temperatures is not None:
-        causes["temperature"] = (sensor.temperatures - sensor.temperatures.mean())[:, None]
+        warmer = sensor.temperatures - unknowns.usual_temperatures[sensor.name]
+        causes["temperature"] = warmer[:, None]
     if samples.dipoles_a_m2 is not None:
         causes["torquers"] = samples.dipoles_a_m2
     named = {(sensor.name, of + what): cause for what, cause in causes.items()}
@@ -157,7 +158,7 @@ class Model:
     def _vector(self, sensor: Instrument, rows: NDArray[np.intp], to_sensor: Floats) -> Term:
         around, later = self._samples.around, self._samples.later
         now, then = (each.reference_for(sensor.kind)[rows] for each in (around, later))
-        since_s = self._samples.times_s[rows, None] - self._samples.middle_s
+        since_s = self._samples.times_s[rows, None] - self._unknowns.middle_s
         per_s = {CLOCK: np.ones_like(since_s), CLOCK_RATE: since_s}
         clock_s = sum(
             each * self._unknowns[key] for key, each in per_s.items() if key in self._unknowns

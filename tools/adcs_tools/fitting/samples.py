@@ -32,10 +32,6 @@ class Samples:
     dipoles_a_m2: Floats | None = None
 
     @property
-    def middle_s(self) -> float:
-        return 0.5 * (self.times_s[0] + self.times_s[-1])
-
-    @property
     def instruments(self) -> list[Instrument]:
         return [self.gyro, *self.sensors] if self.gyro else self.sensors
 

@@ -1,10 +1,12 @@
 """What a batch fits besides the attitudes: errors of the known calibration, with their priors."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from adcs.compiled.records import Floats
@@ -18,6 +20,7 @@ Key = tuple[str, str]  # a sensor's name, or nothing for what all share, and wha
 CLOCK, ALBEDO, FIELD = ("", "clock"), ("", "albedo"), ("", "field")
 CLOCK_RATE = ("", "clock rate")  # about the middle of the rows
 
+MOST_SPAN_S = 8000.0  # longer samples get knots further apart, and no more of them
 FIELD_SIGMA_T = 1.5e-7  # IGRF misses the crust and the currents in space
 _FLEETING_S = 250.0
 _SCALE_DRIFT, _WARM_SCALE = 0.005, 0.1
@@ -28,7 +31,6 @@ _SMOOTHNESS = 0.93  # from Gauss-Markov at 0 to Matérn 3/2 at 1
 _SUNLIT_SIGMA_T = 2e-6  # from the currents of the solar cells
 _KNOT_SPACING_S = {"magnetometer": 240.0, "gyro": 900.0, "photodiode": 240.0}
 _POINTING_KNOTS_S = 240.0
-_MOST_SPAN_S = 8000.0  # a longer log gets knots further apart, and no more of them
 _TEMPERATURE_SIGMAS = {"magnetometer": 2e-5, "gyro": 0.02}  # over the whole range that was logged
 _TORQUER_SIGMA_T_PER_A_M2 = 1e-4
 
@@ -54,7 +56,14 @@ class Unknowns:
         samples: Samples,
         at_least: Mapping[Key, float] | None = None,
         covariates: bool = False,
+        most_span_s: float = MOST_SPAN_S,
     ) -> None:
+        self.middle_s = 0.5 * (samples.times_s[0] + samples.times_s[-1])
+        self.usual_temperatures = {
+            each.name: float(each.temperatures.mean())
+            for each in samples.instruments
+            if each.temperatures is not None
+        }
         self._at_least = at_least or {}
         self.slices: dict[Key, slice] = {}
         self.sigmas: dict[Key, float] = {}
@@ -73,7 +82,8 @@ class Unknowns:
         for each in samples.instruments:
             if each.kind not in _KNOT_SPACING_S and each.name != HELD:
                 continue
-            drift = _drift(samples.times_s, _KNOT_SPACING_S.get(each.kind, _POINTING_KNOTS_S))
+            spacing_s = _KNOT_SPACING_S.get(each.kind, _POINTING_KNOTS_S)
+            drift = _drift(samples.times_s, spacing_s, most_span_s)
             if each.kind == "photodiode":
                 self._add_drift(ALBEDO, ALBEDO_SIGMA, _fleeting(drift), 1)
             else:
@@ -83,7 +93,7 @@ class Unknowns:
             if each.kind == "magnetometer":
                 self._add_drift(FIELD, FIELD_SIGMA_T if covariates else 0.0, _fleeting(drift), 3)
         self._first_sigmas = dict(self.sigmas)
-        self.values = np.zeros(sum(map(len, self._shapes.values())))
+        self.values, self.prior_mean = np.zeros((2, sum(map(len, self._shapes.values()))))
 
     def __getitem__(self, key: Key) -> Floats:
         return self.values[self.slices[key]]
@@ -94,10 +104,40 @@ class Unknowns:
     def prior(self) -> tuple[Floats, Floats]:
         """The mean and the precision."""
         blocks = (shape / self.sigmas[key] ** 2 for key, shape in self._shapes.items())
-        mean, precision = np.zeros(len(self.values)), block_diag(np.zeros((0, 0)), *blocks)
+        mean, precision = self.prior_mean.copy(), block_diag(np.zeros((0, 0)), *blocks)
         if self.carried is not None:
             mean[: self.constants], precision[: self.constants, : self.constants] = self.carried
         return mean, precision
+
+    def during(self, times_s: Floats) -> tuple[Self, NDArray[np.intp]]:
+        """Those on which rows at these times depend, and where they lie among all `values`."""
+        part, columns = copy.copy(self), list[int]()
+        part.slices, part.drifts, part._shapes = {}, {}, {}
+        for key, whole in self.slices.items():
+            own = np.arange(whole.stop - whole.start)
+            if drift := self.drifts.get(key):
+                first, last = np.searchsorted(drift.knots_s, times_s[[0, -1]])
+                near = slice(max(first - 1, 0), last + 1)
+                knots_s, own = (
+                    drift.knots_s[near],
+                    own.reshape(len(drift.knots_s), -1)[near].ravel(),
+                )
+                shares = _shares(times_s, knots_s)
+                part.drifts[key] = Drift(knots_s, shares, drift.precision[near, near])
+            part.slices[key] = slice(len(columns), len(columns) + len(own))
+            part._shapes[key] = self._shapes[key][np.ix_(own, own)]
+            columns += (whole.start + own).tolist()
+        part.values, part.prior_mean = self.values[columns], self.prior_mean[columns]
+        return part, np.array(columns)
+
+    def start_from(self, other: "Unknowns") -> None:
+        """Take the values and the priors of a fit to other rows."""
+        for key in (key for key in self.slices if key in other):
+            self.sigmas[key], values = other.sigmas[key], other[key]
+            if drift := self.drifts.get(key):
+                known_s = other.drifts[key].knots_s
+                values = _shares(drift.knots_s, known_s) @ values.reshape(len(known_s), -1)
+            self.values[self.slices[key]] = values.ravel()
 
     def relearn(self, keys: Sequence[Key], covariance: Floats, weight: float) -> None:
         """Scale some priors together by what the data show (Fellner and Schall's update).
@@ -161,12 +201,15 @@ def _fleeting(drift: Drift) -> Drift:
     return drift._replace(precision=np.linalg.inv(correlation).astype(float))
 
 
-def _drift(times_s: Floats, spacing_s: float) -> Drift:
+def _drift(times_s: Floats, spacing_s: float, most_span_s: float) -> Drift:
     """A drift that is nearly smooth, as heat would cause it. No knots are wasted in gaps."""
     covered_s = np.append(0.0, np.cumsum(np.minimum(np.diff(times_s), 2.0 * spacing_s)))
-    count = 1 + math.ceil(min(covered_s[-1], _MOST_SPAN_S) / spacing_s)
+    count = 1 + math.ceil(min(covered_s[-1], most_span_s) / spacing_s)
     knots_s = np.interp(np.linspace(0.0, covered_s[-1], count), covered_s, times_s)
-    shares = np.column_stack([np.interp(times_s, knots_s, one) for one in np.eye(count)])
     apart = math.sqrt(3.0) * np.abs(np.subtract.outer(knots_s, knots_s)) / DRIFT_TIME_S
     correlation = (1.0 + _SMOOTHNESS * apart) * np.exp(-apart)
-    return Drift(knots_s, shares, np.linalg.inv(correlation).astype(float))
+    return Drift(knots_s, _shares(times_s, knots_s), np.linalg.inv(correlation).astype(float))
+
+
+def _shares(times_s: Floats, knots_s: Floats) -> Floats:
+    return np.column_stack([np.interp(times_s, knots_s, one) for one in np.eye(len(knots_s))])

@@ -5,7 +5,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from adcs.compiled.records import Floats
 from adcs.errors import InputError
 from adcs_tools.logs.cleaning.instruments import DRIFT_TIME_S
 from adcs_tools.logs.reading.log import Log
@@ -23,10 +25,16 @@ _LEFT_BY_A_TABLE = 0.2
 def tolerances_left(sensor: SensorChannel, log: Log) -> dict[str, Any]:
     """The sensor's keys of a scenario. Its tolerances for drift hold where that is not known."""
     keys, known_s = sensor.model_extra or {}, sensor.varying.unix_s if sensor.varying else ()
-    if not known_s or np.mean((log.times_s < known_s[0]) | (log.times_s > known_s[-1])) > 0.02:
+    if not known_s or np.mean(_is_unknown(log.times_s, np.array(known_s))) > 0.02:
         return keys
     drifting = (key for key in _DRIFTING if type(keys.get(key)) in (int, float))
     return keys | {key: _LEFT_BY_A_TABLE * keys[key] for key in drifting}
+
+
+def _is_unknown(times_s: Floats, knots_s: Floats) -> NDArray[np.bool_]:
+    """Beyond a table of drift, or between two of its times that are too far apart to follow it."""
+    apart_s = np.diff(knots_s, prepend=-np.inf, append=np.inf)
+    return apart_s[np.searchsorted(knots_s, times_s)] > DRIFT_TIME_S
 
 
 def steadied(opened: OpenLog, scenario: Scenario) -> OpenLog:
