@@ -137,6 +137,19 @@ def test_a_jump_of_a_quaternions_frame_is_named_and_a_wild_row_is_not(
         assert [each.cause for each in found] == causes
 
 
+def test_a_sensor_that_pauses_while_the_gyro_reads_on_is_no_step_of_the_clock(tmp_path):
+    """The body turns away and back, so the Sun is found where it was lost."""
+    tumble = Tumble(tmp_path, (0, 0, 3), rows=300, step_s=1)
+    sign = np.where((tumble.times_s >= 150) & (tumble.times_s < 190), -1.0, 1.0)
+    angles_deg = 3.0 * np.cumsum(sign)
+    turned = tumble.attitudes[0] * Rotation.from_rotvec(
+        np.outer(angles_deg, [0, 0, 1]), degrees=True
+    )
+    sun = turned.inv().apply(tumble.around.sun)
+    sun[130:210] = np.nan
+    assert findings(*tumble.write(TIME + GYRO + SUN, s=sun, w=np.outer(sign, [0, 0, 3]))) == []
+
+
 def test_a_clipped_gyro_is_named(tumble):
     log, *rest = tumble.write(MAP)
     table = pyarrow.csv.read_csv(log)

@@ -125,6 +125,11 @@ def _bridged(log: Log, sensors: Sequence[Instrument], gyro: Instrument) -> Itera
         least_s = max(_LEAST_STEP_S, 1.5 * abs(usual_s))
         for i in np.flatnonzero(np.abs(steps_s - usual_s) > least_s)[:_MOST_TRIED]:
             pair = rows[i : i + 2]
+            if (
+                steps_s[i] > 0.0
+                and _longest_s(read_s, *log.times_s[pair]) < steps_s[i] - 2.0 * usual_s
+            ):
+                continue  # the gyro read on, so only this sensor paused
             both = np.transpose([np.interp(log.times_s[pair], read_s, axis) for axis in rates.T])
             rate = np.clip(both.mean(axis=0), -100.0, 100.0)
             turn_rad = abs(usual_s) * float(np.linalg.norm(rate))
@@ -138,6 +143,12 @@ def _bridged(log: Log, sensors: Sequence[Instrument], gyro: Instrument) -> Itera
             )
             if runs_on < tolerable and as_stamped > _PLAINLY * tolerable and is_smooth:
                 yield Step(int(pair[1]), float(steps_s[i] - usual_s))
+
+
+def _longest_s(times_s: Floats, first_s: float, last_s: float) -> float:
+    """The longest stretch from one time to another that holds none of `times_s`."""
+    within_s = times_s[slice(*np.searchsorted(times_s, (first_s, last_s)))]
+    return float(np.diff(within_s, prepend=first_s, append=last_s).max())
 
 
 def _change(rates: Floats, read_s: Floats, time_s: float, step_s: float) -> float:
