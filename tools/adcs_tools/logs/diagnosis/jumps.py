@@ -15,7 +15,7 @@ from adcs_tools.logs.diagnosis.checks import body_attitudes
 from adcs_tools.logs.reading.channels import ATTITUDE
 from adcs_tools.logs.reading.log import Log
 
-_SIGMAS = 4.0
+_SIGMAS = 6.0  # which a χ of three axes passes once in ten million steps
 _UNUSUAL, _AROUND_STEPS = 5.0, 31
 _LASTING_READINGS = 5  # a wild value is back within so many
 _LATE = 0.1  # of its step, by which one reading may be
@@ -45,22 +45,26 @@ def _test(log: Log, sensor: Instrument, gyro: Instrument | None) -> tuple[Floats
     """For each step, the sudden turn that is not explained, and the most that is tolerable."""
     rows = np.flatnonzero(sensor.has_reading)
     steps_s, attitudes = np.diff(log.times_s[rows]), body_attitudes(sensor.at(rows))
-    turned, unseen = _turns_made(log, gyro, rows)
+    turned, variances, unseen = _turns_made(log, gyro, rows)
     misses = (attitudes[:-1] * Rotation.from_rotvec(turned)).inv() * attitudes[1:]
     sizes, roughness = _sudden_rad(misses, steps_s, turned)
-    return sizes, unseen + _SIGMAS * sensor.noise + _UNUSUAL * roughness
+    # The steps around it show whether the noise is more than the map says.
+    sigmas = np.sqrt(variances + 2.0 * sensor.noise**2)
+    return sizes, unseen + np.maximum(_SIGMAS * sigmas, _UNUSUAL * (roughness - sigmas))
 
 
-def _turns_made(log: Log, gyro: Instrument | None, rows: Rows) -> tuple[Floats, Floats]:
-    """Each step's rotation vector by the gyro, and how far the body may have turned unseen."""
+def _turns_made(log: Log, gyro: Instrument | None, rows: Rows) -> tuple[Floats, Floats, Floats]:
+    """Each step's turn by the gyro, its variance, and how far the body may have turned unseen."""
     times_s, steps_s = log.times_s[rows], np.diff(log.times_s[rows])
     if gyro is None:  # a slew from rest to rest fits in one step
-        return np.zeros((len(steps_s), 3)), MOST_ACCELERATION_RAD_S2 * steps_s**2 / 4.0
+        unseen = MOST_ACCELERATION_RAD_S2 * steps_s**2 / 4.0
+        return np.zeros((len(steps_s), 3)), np.zeros(len(steps_s)), unseen
     read_s, rates = log.times_s[gyro.has_reading], gyro.in_body()[gyro.has_reading]
     seen = turns(read_s, rates, times_s, gyro.noise, log.max_gap_s)
-    unseen = _SIGMAS * np.sqrt(seen.noisy) + np.sqrt(seen.unsampled)
+    # A manoeuvre as sharp as any in the log may fall wholly between two of the gyro's readings.
+    sharpest = np.max(np.sqrt(seen.unsampled) / steps_s**2, where=seen.known, initial=0.0)
     turned = turn_vectors(seen.mean_rates, seen.rates, steps_s)
-    return turned, np.where(seen.known, unseen, np.inf)
+    return turned, seen.noisy, np.where(seen.known, sharpest * steps_s**2, np.inf)
 
 
 def _sudden_rad(misses: Rotation, steps_s: Floats, turned: Floats) -> tuple[Floats, Floats]:
