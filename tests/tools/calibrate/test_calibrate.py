@@ -178,7 +178,7 @@ def test_a_log_that_cannot_fix_the_answer_is_refused(tmp_path, rate_deg_s, map_t
 
 
 def test_hardware_five_times_as_crooked_as_built(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_ROWS", 1500)  # so that the log is thinned, and quick
+    monkeypatch.setattr(sampling, "MOST_ROWS", 1500)  # so that it is fitted in pieces
     scenario = load_scenario("as-built", {"knowledge.tolerance_factor": 5, "orbits": 1, "seed": 9})
     flown = simulate(scenario)
     flown.save(tmp_path / "flown")
@@ -231,7 +231,7 @@ def test_a_drift_of_the_clock_is_named_fitted_and_cured(tmp_path):
     log, _, map_path, *orbit = tumble.write(
         TIME + FIELD + GYRO + SUN, t=START_S + 1.001 * tumble.times_s
     )
-    summary = calibrate((log, "--map", map_path, *orbit), tmp_path / "new.toml")
+    summary = calibrate((log, "--map", map_path, *orbit), tmp_path / "new.toml", "--no-report")
     assert abs(summary["clock_drift_ppm"] + 1000) < 3 * summary["clock_drift_sigma_ppm"] < 400
     for path, causes in ((map_path, ["drift"]), (tmp_path / "new.toml", [])):
         opened = open_log([log], path, OrbitChoice(tumble.orbit))

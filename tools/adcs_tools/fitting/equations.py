@@ -1,13 +1,11 @@
 """The normal equations of a batch. Attitudes form a band, and are eliminated first."""
 
 import functools
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cholesky_banded
-from scipy.linalg.lapack import dtbtrs
 
 from adcs.compiled import kernel
 from adcs.compiled.records import Floats
@@ -52,21 +50,17 @@ class Solution:
             squares = flat.T @ flat
             information[np.ix_(term.columns, term.columns)] += squares[:-1, :-1]
             gradient[term.columns] += squares[:-1, -1]
-            breaks = (1 + np.flatnonzero(np.diff(columns) != 1)).tolist()
-            runs = list(itertools.pairwise([0, *breaks, len(columns)]))
             for rows, slope in term.ends:
                 diagonal[rows] += slope.swapaxes(1, 2) @ slope
-                shared = slope.swapaxes(1, 2) @ both
-                for first, end in runs:
-                    within = slice(columns[first], columns[end - 1] + 1)
-                    crossed[rows, :, within] += shared[:, :, first:end]
+                _add_at(crossed, rows, columns, slope.swapaxes(1, 2) @ both)
             if term.by_next is not None:
                 beside[term.rows] = term.by_next.swapaxes(1, 2) @ term.by_attitude
                 starts[term.rows + 1] = False
         diagonal[starts] += _UNKNOWN_PRECISION * np.eye(3)
 
         self._factor = cholesky_banded(_as_band(diagonal, beside), lower=True, check_finite=False)
-        self._halfway = dtbtrs(self._factor, crossed.reshape(3 * count, -1), "L")[0]
+        self._halfway = crossed.reshape(3 * count, -1)
+        _substitute_forward(self._factor, self._halfway)
         explained = self._halfway.T @ self._halfway
         self.information = information - explained[:-1, :-1]
         self.gradient = gradient - explained[:-1, -1]
@@ -115,9 +109,9 @@ class Solution:
         return scores
 
     def _finished(self, halfway: Floats) -> Floats:
-        if not halfway.size:
-            return np.zeros((len(halfway) // 3, 3, 0))
-        return dtbtrs(self._factor, halfway, "L", "T")[0].reshape(len(halfway) // 3, 3, -1)
+        solved = np.array(halfway, order="C")
+        _substitute_back(self._factor, solved)
+        return solved.reshape(len(solved) // 3, 3, solved.shape[1])
 
 
 def blocks_of(count: int) -> NDArray[np.intp]:
@@ -154,6 +148,44 @@ def covariance_of(information: Floats, prior: Floats) -> Floats:
     gains, directions = np.linalg.eigh(root @ information @ root.T)
     factor = root.T @ directions / np.sqrt(np.maximum(gains, 1.0))
     return factor @ factor.T
+
+
+@kernel
+def _add_at(total: Floats, rows: NDArray[np.intp], columns: NDArray[np.intp], more: Floats) -> None:
+    for i in range(len(rows)):
+        for axis in range(3):
+            for j in range(len(columns)):
+                total[rows[i], axis, columns[j]] += more[i, axis, j]
+
+
+@kernel
+def _substitute_forward(factor: Floats, sides: Floats) -> None:
+    """Solve L X = B in place. LAPACK takes one column at a time, which is several times slower."""
+    for n in range(len(sides)):
+        for d in range(1, min(_BAND, n + 1)):
+            _take_away(sides[n], factor[d, n - d], sides[n - d])
+        _divide(sides[n], factor[0, n])
+
+
+@kernel
+def _substitute_back(factor: Floats, sides: Floats) -> None:
+    """Solve Lᵀ X = B in place."""
+    for n in range(len(sides) - 1, -1, -1):
+        for d in range(1, min(_BAND, len(sides) - n)):
+            _take_away(sides[n], factor[d, n], sides[n + d])
+        _divide(sides[n], factor[0, n])
+
+
+@kernel
+def _take_away(row: Floats, multiple: float, other: Floats) -> None:
+    for j in range(len(row)):
+        row[j] -= multiple * other[j]
+
+
+@kernel
+def _divide(row: Floats, pivot: float) -> None:
+    for j in range(len(row)):
+        row[j] /= pivot
 
 
 @kernel
