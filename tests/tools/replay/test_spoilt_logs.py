@@ -24,6 +24,11 @@ def test_a_spoilt_log_is_red_or_within_its_sigma(tmp_path, seed):
     assert verdict in ("red", "refused") or max(beyond.values()) <= 0.05, log
 
 
+def test_a_smoother_that_is_lost_for_an_eclipse_says_so(tmp_path):
+    """At 109° a row the filter slips a whole turn about the field, which no fit unwinds."""
+    assert max(SpoiltLog(tmp_path, 20153).replay().beyond.values()) <= 0.05
+
+
 @pytest.fixture(scope="module")
 def tumble(tmp_path_factory):
     return Tumble(tmp_path_factory.mktemp("tumble"), (1.5, -1, 2), rows=500, step_s=4)

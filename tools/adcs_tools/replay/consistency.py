@@ -3,6 +3,7 @@
 There is no truth, so an attitude is set against the readings, and the filter against the smoother.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,11 @@ from sim.results.columns import Columns
 
 _WINDOW = 15  # of rows or readings. The errors that matter last, and a wild reading does not
 _SIGMAS = 3.0
+_LINEAR_RAD = math.radians(20.0)  # of σ, beyond which flight code too takes itself to be lost
 _MODEL_RAD = 0.005  # by which the field, the Sun and the nadir may be wrongly modelled
+# The turn about a lone direction rests on the gyro, and its error is one draw for minutes on end.
+# With an exact σ, about one log in a hundred would spend a twentieth of its rows beyond 3σ.
+_CAUTION = 1.25
 _UNREADABLE = ("not_finite", "out_of_range", "stale")  # these say nothing of the attitude
 
 
@@ -37,16 +42,31 @@ def checked(
     found: Columns = {"inconsistent_readings": doubt_rad > 0.0}  # by the best attitude there is
 
     if "smoothed" in stems:
+        # A fit so unsure is not linear, and may keep a whole turn that the filter started it on.
+        is_lost = np.linalg.norm(sigmas["smoothed"], axis=1) > _LINEAR_RAD
+        sigmas["smoothed"][is_lost] = np.fmax(sigmas["smoothed"][is_lost], math.pi / _SIGMAS)
         apart = np.abs((attitudes["est"].inv() * attitudes["smoothed"]).as_rotvec())
         beyond = np.any(apart > _SIGMAS * np.hypot(sigmas["est"], sigmas["smoothed"]), axis=1)
         # Either may be the one that is wrong.
         sigmas["smoothed"][beyond] = np.fmax(sigmas["smoothed"], apart / _SIGMAS)[beyond]
         # The filter's error is at most that difference plus the smoother's own.
         sigmas["est"] = np.fmax(sigmas["est"], apart / _SIGMAS + sigmas["smoothed"])
+        sigmas["smoothed"][~_is_fixed(columns, sensors)] *= _CAUTION
         found["inconsistent_filter"] = beyond
     for stem in stems:
         found |= {f"{stem}_sigma_{axis}_rad": sigmas[stem][:, i] for i, axis in enumerate("xyz")}
     return found
+
+
+def _is_fixed(columns: Columns, sensors: Sequence[Instrument]) -> NDArray[np.bool_]:
+    """The rows near which an attitude was read, or two different directions."""
+
+    def is_read(*kinds: str) -> NDArray[np.bool_]:
+        fused = [columns[f"{each.name}_fused"] for each in sensors if each.kind in kinds]
+        return maximum_filter1d(sum(fused, np.zeros(len(columns["t_s"]))), _WINDOW) > 0.0
+
+    directions = [is_read("magnetometer"), is_read("nadir"), is_read("sun", "photodiode")]
+    return is_read(ATTITUDE) | (np.sum(directions, axis=0) >= 2)
 
 
 def _doubt_rad(
