@@ -178,7 +178,7 @@ def test_a_log_that_cannot_fix_the_answer_is_refused(tmp_path, rate_deg_s, map_t
 
 
 def test_hardware_five_times_as_crooked_as_built(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_ROWS", 1500)  # so that it is fitted in pieces
+    monkeypatch.setattr(sampling, "MOST_ROWS", 700)  # so that it is fitted in pieces
     scenario = load_scenario("as-built", {"knowledge.tolerance_factor": 5, "orbits": 1, "seed": 9})
     flown = simulate(scenario)
     flown.save(tmp_path / "flown")
