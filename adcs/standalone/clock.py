@@ -87,7 +87,7 @@ def _follow(craft: Craft, readings: Readings, time_s: float) -> float:
             _lose_attitude(config, flight)
         return time_s
     step_s = flight.time_s + waited_s - time_s
-    clock.offset_s += step_s
+    clock.offset_s, clock.offered_s = clock.offset_s + step_s, 0.0
     if clock.before_s < clock.first_stray_s < flight.time_s:  # the latest step's was the wild one
         notify(craft.desk, Code.STAMP_REJECTED.value, Reason.WILD_STAMP.value)
         _move_date(craft, -step_s)
@@ -131,6 +131,8 @@ def set_date(craft: Craft, clock_s: float, unix_s: float) -> bool:
     is_jump = abs(by_utc_s - time_s) > GREATEST_CORRECTION_S
     is_now = flight.steps > 0 and abs(by_utc_s - flight.time_s) <= _longest_gap_s(config)
     if is_jump and not (is_now or has_orbit_at(navigator.orbit.elements, unix_s, craft.trial)):
+        if (flight.steps == 0 or clock.resumed) and unix_s > navigator.orbit.elements.epoch_unix_s:
+            clock.offered_s = unix_s - clock_s
         return False
     is_astray = clock.strays > 0 or abs(time_s - flight.time_s) > _longest_gap_s(config)
     if clock.resumed or (is_jump and is_astray and flight.steps > 0):
@@ -138,9 +140,18 @@ def set_date(craft: Craft, clock_s: float, unix_s: float) -> bool:
         time_s = max(by_utc_s, flight.time_s + config.period_s)
         clock.offset_s = time_s - clock_s
         _forget_strays(clock)
-    clock.now_s, clock.dated = time_s, True
+    clock.now_s, clock.dated, clock.offered_s = time_s, True, 0.0
     _move_date(craft, by_utc_s - time_s)
     return True
+
+
+@kernel
+def retry_date(craft: Craft) -> None:
+    """A task may give the date before the elements that can have it."""
+    clock = craft.desk.clock
+    if clock.offered_s != 0.0:
+        clock_s = clock.now_s - clock.offset_s
+        set_date(craft, clock_s, clock_s + clock.offered_s)
 
 
 @kernel

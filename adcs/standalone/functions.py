@@ -25,7 +25,7 @@ from adcs.maths.vector import ZERO, norm
 from adcs.models.navigator import Orbit, has_orbit_at, locate, navigate, refresh
 from adcs.models.sgp4 import is_deep_space
 from adcs.signals import Commands, Readings
-from adcs.standalone.clock import LATEST_S, relocate, set_date, take_stamp
+from adcs.standalone.clock import LATEST_S, relocate, retry_date, set_date, take_stamp
 from adcs.standalone.frames import screen_frame
 from adcs.standalone.integrity import are_in_bounds, copy_words, crc32, fold, load
 from adcs.standalone.memory import Block, Craft
@@ -179,6 +179,7 @@ def set_orbit(craft: Craft, orbit: Orbit) -> int:
         refresh(craft.navigator)
         if _is_elsewhere(craft):
             relocate(craft, True)
+        retry_date(craft)
     return _leave(craft, status.value)
 
 
@@ -265,5 +266,6 @@ def restore(craft: Craft, checkpoint: Craft) -> int:
         rebuild(craft, Reason.NEW_BUILD.value)
     else:
         return Status.OTHER_BUILD.value
-    craft.desk.clock.resumed, craft.desk.clock.dated = True, False
+    clock = craft.desk.clock
+    clock.resumed, clock.dated, clock.offered_s = True, False, 0.0
     return _leave(craft, Status.OK.value)

@@ -44,6 +44,7 @@ class Clock(Record):
     now_s: float  # the latest flight time heard of
     before_s: float  # that of the step before the latest
     dated: bool  # the date has been set since the computer started
+    offered_s: float  # UTC less the clock, by a date that was refused at the start; or 0
     resumed: bool  # from a checkpoint, with no step since
     strays: int  # stamps in a row that were refused, and that agree with each other
     first_stray_s: float

@@ -83,8 +83,8 @@ def index_ranges(config: Config, supervisor: SupervisorMemory) -> Ranges:
         "Navigator.fresh": (0, KNOTS),
         "Navigator.field_degree": (0, MAX_DEGREE),
         "Window.margin": (0, 0),
-        "Filter.count": (config.layout.count,) * 2,
-        "Filter.width": (config.layout.count, _length(Filter, "rows") // MAX_STATES),
+        "Filter.count": (0, config.layout.count),  # a copy in the history may not be made yet
+        "Filter.width": (0, _length(Filter, "rows") // MAX_STATES),
         "Term.state": block,
         "Influence.state": block,
         "Update.source": (0, len(ranking.noises) - 1),
