@@ -8,7 +8,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from adcs.compiled import Record, Table, kernel
-from adcs.config import MAX_SENSORS, MAX_WHEELS, Config
+from adcs.config import MAX_SENSORS, MAX_WHEELS, Config, SensorKind
 from adcs.estimation.ekf import is_linear
 from adcs.estimation.reset import count_corrections
 from adcs.events import Reason
@@ -24,6 +24,7 @@ from fdir.fault_models import (
 from fdir.health import NOBODY
 from fdir.settings import Recovery, Settings
 from fdir.signatures import (
+    MAX_SIZE,
     Hypothesis,
     Signatures,
     clear,
@@ -73,7 +74,10 @@ class Test(NamedTuple):
 
 def new_test(config: Config) -> Test:
     hypotheses, columns = room_in_a_bank(config)
-    signatures = new_signatures(config.layout.count, _BANKS * hypotheses, _BANKS * columns)
+    kinds = config.sensors.array["kind"][config.gyro_count : config.sensor_count]
+    unlisted = MAX_SIZE * int((kinds != SensorKind.PHOTODIODE).sum())  # in the quick bank
+    room = _BANKS * hypotheses, _BANKS * columns - unlisted
+    signatures = new_signatures(config.layout.count, *room)
     return Test(Ranking(corrections=-1), signatures)
 
 
