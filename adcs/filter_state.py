@@ -73,7 +73,9 @@ class WheelStep(Record):
     steady_torque_n_m: float  # its mean
     jitter_n_m: float  # the rest of it, or zero in a manoeuvre
     way: float  # the mean sign of its speed
-    dry_n_m: float
+    near_rest: bool  # it may stick or turn about
+    friction_n_m: float  # as designed: what is learned wanders with the filter's own error
+    dry_n_m: float  # as learned
     damping_n_m_s: float  # how its friction grows with its speed
 
 
@@ -122,6 +124,7 @@ class Drive(Record):
     timing_n_m_s: float  # 1σ of the impulse, for not knowing just when its command acted
     erratic: bool  # it does not follow the model, so only its tachometer tells its speed
     reading_rad_s: float
+    surprise_rad_s: float  # its residual
     outlier: bool  # that reading is outside the gate, so it waits for the supervisor
     fused: bool
 

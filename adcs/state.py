@@ -31,11 +31,10 @@ class SensorStatus(Record):
     reason: Reason
     explained: bool  # its disagreement has a known cause, so it says nothing against the filter
     may_be_image: bool  # its reading comes from where a panel could mirror the Sun
+    suspected: bool  # the estimate is flown as if it were faulty
     isolated: bool
     distrusted: bool  # nothing should steer by it
     disabled: bool  # by telecommand
-    probation_until_s: float  # it has lately been readmitted or recalibrated
-    recalibrated: bool  # it was the second
     excess_noise: float  # the variance that has been learned, in units of that which is stated
     wiring: int  # which of `adcs.maths.wirings` takes its outputs to its axes
     dead_axis: Vec3  # in body axes, if it is isolated for one axis alone
@@ -54,7 +53,8 @@ class WheelStatus(Record):
     surprise_n_m_s: float  # the momentum that it gained unasked, by its tachometer
     doubted_n_m_s: float  # the same, where that is outside the gate
     residual_variance: float  # of its tachometer's reading
-    repeats: int  # of that reading
+    unchanged: bool  # that reading is the same as the last,
+    log_chance: float  # and the chance that noise would have left it so for so long
     command_n_m: float
     motor_n_m: float  # which lags the command
     gain_error: float  # of its motor
@@ -81,6 +81,7 @@ class Diagnosis(Record):
 
     log_odds: float  # that it is faulty
     size: float  # of its fault, if it is
+    probation_until_s: float  # it has lately been found faulty, and is in use all the same
     readmit: bool  # a telecommand asks for that, which the supervisor does in the next step
 
 
@@ -91,6 +92,7 @@ class Guard(Record):
     momentum_n_m_s: Vec3  # of body and wheels, carried on from when the estimate was last trusted
     rate_rad_s: Vec3  # which that leaves to the body
     braking_until_s: float
+    gentleness_s: float  # the least time in which untried wheels may reach the slew's rate
     tumble_rad_s: float  # the fastest rate when detumbling began
     detumbling_s: float
     resting_until_s: float  # of the torquers
@@ -236,6 +238,7 @@ class FlightState(Record):
     reference: Reference
     demand: Demand
     detour: Detour
+    nod_rad: Vec3  # off the target, in body axes, to show how a sensor is wired
     wheel_rank: int  # how many axes the healthy wheels span
     lame_axis: Vec3  # if two, the one that they do not
     lone_wheel: int  # if one, which

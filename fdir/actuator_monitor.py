@@ -9,29 +9,38 @@ import math
 from adcs.compiled import kernel
 from adcs.config import Config
 from adcs.control.wheels import friction, spanned_without
-from adcs.estimation.ekf import add_variance, variance_at
+from adcs.estimation.ekf import add_variance, forget, variance_at
 from adcs.estimation.reset import are_at_odds
-from adcs.estimation.tachometers import DRAG_TIME_S
-from adcs.estimation.wheels import tachometer_variance
+from adcs.estimation.tachometers import DRAG_TIME_S, set_speed
+from adcs.estimation.wheels import NEAR_REST_RAD_S, tachometer_variance
 from adcs.events import Code, Reason, report
 from adcs.flight.modes import is_tracking
 from adcs.maths.matrix import EYE, isotropic
 from adcs.maths.vector import norm
-from adcs.state import FlightState
+from adcs.state import FlightState, Mode
 from adcs.suspects import Suspect
 from fdir.banks import Test
-from fdir.health import Health
-from fdir.readmission import follow_streak, has_recovered
-from fdir.responses import DEAD_GAIN, TRIAL_S, Finding, is_plain_gain, judge_gain, respond
+from fdir.constants import LEAD, MEMORY_S, MISFIT, MOMENT_S, SURPRISE
+from fdir.fault_models import WEAK
+from fdir.health import NOBODY, Health, put_on_probation
+from fdir.readmission import follow_streak, has_recovered, note_scatter
+from fdir.responses import DEAD_GAIN, Finding, is_plain_gain, judge_gain, respond
 from fdir.settings import Settings
 from fdir.verdicts import undo_device
 
-_WORN, _WEAK, _LOST = 0.005, 0.03, 0.5  # of the motor's torque
-_FRICTION_TOLERANCE = 2.0
-_REST_SHARE = 0.005
-_SIGMAS, _MOVED_SIGMAS = 4.0, 5.0
+_WORN, _LOST = 0.005, 0.5  # of the motor's torque
 _PERSISTENCE_S = 2.0
-_CHANCE_REPEATS = 10.0  # of a reading whose quantum is as large as its noise
+_GENTLE_S = 5.0  # about as long as it takes to find a reversed wheel
+
+
+@kernel
+def start_gently(settings: Settings, health: Health, config: Config, state: FlightState) -> None:
+    """Let the wheels' torque grow slowly, so that a reversed one is found before it does harm."""
+    if norm(state.demand.previous_torque_n_m) > 0.0 and state.modes.mode != Mode.DETUMBLE:
+        health.driven_s += state.motion.dt_s
+    state.guard.gentleness_s = 0.0
+    if health.judging and settings.tests_sensors and health.driven_s < MEMORY_S:
+        state.guard.gentleness_s = _GENTLE_S * math.exp(-health.driven_s / MOMENT_S)
 
 
 @kernel
@@ -40,19 +49,21 @@ def watch_wheel(health: Health, config: Config, state: FlightState, index: int) 
     wheel, status, history = config.wheels[index], state.wheels[index], health.wheels[index]
     if status.failed or status.blind or status.on_test:
         return
+    if history.reported == Finding.WHEEL_WEAK:
+        put_on_probation(config, state, Suspect.WHEEL.value, index)
     loss = _lost_torque(config, state, index) / wheel.max_torque_n_m
-    history.overloaded_s = history.overloaded_s + state.motion.dt_s if loss > _WEAK else 0.0
+    history.overloaded_s = history.overloaded_s + state.motion.dt_s if loss > WEAK else 0.0
     lasts = history.overloaded_s > _PERSISTENCE_S and not state.health.in_doubt
     if lasts and (loss > _LOST or spanned_without(config, state, index)):
         respond(
             config, state, health, Finding.WHEEL_LOST.value, index, Reason.TORQUE_MISMATCH.value
         )
     elif status.erratic:
-        if abs(status.speed_rad_s) < _REST_SHARE * wheel.max_speed_rad_s:  # it may have seized
-            history.trial_until_s = state.time_s + TRIAL_S
-        if state.time_s > history.trial_until_s and loss <= _WEAK:
+        if abs(status.speed_rad_s) < NEAR_REST_RAD_S:  # it may have seized
+            history.trial_until_s = state.time_s + MOMENT_S
+        if state.time_s > history.trial_until_s and loss <= WEAK:
             respond(config, state, health, Finding.WHEEL_STEADY.value, index, Reason.NONE.value)
-        elif history.overloaded_s > TRIAL_S and history.reported != Finding.WHEEL_WEAK:
+        elif history.overloaded_s > MOMENT_S and history.reported != Finding.WHEEL_WEAK:
             respond(
                 config, state, health, Finding.WHEEL_WEAK.value, index, Reason.TORQUE_MISMATCH.value
             )
@@ -68,13 +79,13 @@ def _lost_torque(config: Config, state: FlightState, index: int) -> float:
         state.wheels[index],
         config.layout.wheels + 3 * index,
     )
-    usual_n_m = _FRICTION_TOLERANCE * abs(friction(wheel, max(abs(status.speed_rad_s), 1.0)))
+    usual_n_m = 2.0 * abs(friction(wheel, max(abs(status.speed_rad_s), 1.0)))
     if not status.erratic:
         sigma_n_m = math.sqrt(variance_at(state.filter, first + 1))
-        return state.filter.values[first + 1] - usual_n_m - _SIGMAS * sigma_n_m
+        return state.filter.values[first + 1] - usual_n_m - math.sqrt(SURPRISE) * sigma_n_m
     sigma_n_m = wheel.inertia_kg_m2 * math.sqrt(tachometer_variance(wheel)) / DRAG_TIME_S
     sigma_n_m += config.layout.states[first + 2].sigma * abs(status.command_n_m)
-    return abs(status.extra_drag_n_m) - usual_n_m - _SIGMAS * sigma_n_m
+    return abs(status.extra_drag_n_m) - usual_n_m - math.sqrt(SURPRISE) * sigma_n_m
 
 
 @kernel
@@ -111,7 +122,16 @@ def watch_tachometer(
     if status.doubted_n_m_s != 0.0 and not health.passive:
         state.motion.wheels[index].fused = False
     if conduct.blamed:
-        _reconsider(settings, health, config, state, index, reason)
+        _reconsider(test, settings, health, config, state, index, reason)
+        return
+    is_calm = test.ranking.leader == NOBODY and not health.passive
+    if is_calm and _is_driven_by_friction(config, state, index):
+        why, first = Reason.FRICTION.value, config.layout.wheels + 3 * index
+        respond(config, state, health, Finding.TACHOMETER_WRONG.value, index, why)
+        conduct.fault = status.speed_rad_s * EYE[0]
+        set_speed(config, state, index, 0.0)
+        add_variance(state.filter, first, status.speed_rad_s**2)
+        forget(config, state.filter, first + 1, first + 3)
         return
     if reason == Reason.NONE:
         conduct.strikes = max(conduct.strikes - 1, 0)
@@ -123,6 +143,17 @@ def watch_tachometer(
     ):
         undo_device(test, settings, config, state, Suspect.TACHOMETER.value, index)
         respond(config, state, health, Finding.TACHOMETER_WRONG.value, index, reason)
+
+
+@kernel
+def _is_driven_by_friction(config: Config, state: FlightState, index: int) -> bool:
+    """If the friction that has been learned is negative, the wheel turns against its reading."""
+    wheel, status, ekf = config.wheels[index], state.wheels[index], state.filter
+    further, speed_rad_s = config.layout.wheels + 3 * index + 1, abs(status.speed_rad_s)
+    modelled_n_m = friction(wheel, speed_rad_s)
+    most_n_m = modelled_n_m + ekf.values[further] + math.sqrt(SURPRISE * variance_at(ekf, further))
+    turns = speed_rad_s > NEAR_REST_RAD_S and not (status.erratic or status.blind)
+    return turns and modelled_n_m > 0.0 and most_n_m < -MISFIT * modelled_n_m
 
 
 @kernel
@@ -138,23 +169,25 @@ def _screen(config: Config, state: FlightState, index: int) -> int:
         return Reason.SILENT.value if heard else Reason.NONE.value
     if status.doubted_n_m_s == 0.0:
         return Reason.NONE.value
-    wheel = config.wheels[index]
-    by_chance = 1.0 + _CHANCE_REPEATS * wheel.speed_quantum_rad_s / math.sqrt(
-        tachometer_variance(wheel)
-    )
-    return Reason.STALE.value if status.repeats > by_chance else Reason.MOMENTUM_BALANCE.value
+    return Reason.STALE.value if status.log_chance < -LEAD else Reason.MOMENTUM_BALANCE.value
 
 
 @kernel
 def _reconsider(
-    settings: Settings, health: Health, config: Config, state: FlightState, index: int, reason: int
+    test: Test,
+    settings: Settings,
+    health: Health,
+    config: Config,
+    state: FlightState,
+    index: int,
+    reason: int,
 ) -> None:
     wheel, status, conduct = config.wheels[index], state.wheels[index], health.tachometers[index]
     if not (status.blind or health.passive):  # by telecommand
         respond(
             config, state, health, Finding.TACHOMETER_CLEARED.value, index, Reason.COMMANDED.value
         )
-    if not status.measured or status.repeats > 0:
+    if not status.measured or status.log_chance < -LEAD:
         conduct.streak = 0
         return
     noise = isotropic(tachometer_variance(wheel))
@@ -162,15 +195,21 @@ def _reconsider(
         status.surprise_n_m_s / wheel.inertia_kg_m2,
         isotropic(status.residual_variance),
     )
-    follow_streak(conduct, state.time_s, residual * EYE[0], covariance - noise, noise, 1.0)
+    note_scatter(conduct, residual * EYE[0], 2.0 * tachometer_variance(wheel))
+    # A blind wheel's error changes slowly, and that of a wrong scale changes with the speed.
+    follow_streak(
+        conduct, state.time_s, residual * EYE[0], noise + MISFIT**2 * (covariance - noise)
+    )
     if conduct.streak == 1:
         conduct.streak_speed_rad_s, conduct.streak_moved = status.speed_rad_s, False
     moved = (status.speed_rad_s - conduct.streak_speed_rad_s) ** 2
-    conduct.streak_moved |= moved > _MOVED_SIGMAS**2 * status.residual_variance
+    conduct.streak_moved |= moved > SURPRISE * status.residual_variance
     if conduct.tested and (status.on_test or not conduct.streak_moved):  # at rest, any scale passes
         return
-    if reason == Reason.NONE and has_recovered(
-        settings, conduct, state.time_s, covariance - noise, noise, False
+    if (
+        reason == Reason.NONE
+        and test.ranking.leader == NOBODY
+        and has_recovered(settings, conduct, state.time_s, covariance - noise, noise, False)
     ):
         respond(
             config, state, health, Finding.TACHOMETER_CLEARED.value, index, Reason.CONSISTENT.value

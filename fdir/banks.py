@@ -16,6 +16,7 @@ from adcs.filter_state import Update
 from adcs.maths.vector import Vec3, norm
 from adcs.state import FlightState
 from adcs.suspects import Suspect, count_of, suspect_number
+from fdir.constants import LEAD, MOMENT_S, PROBATION_S, SURPRISE
 from fdir.fault_models import (
     Bank,
     list_suspect,
@@ -33,12 +34,9 @@ from fdir.signatures import (
     sweep,
 )
 
-LEAD = 5.0  # in log odds, of an explanation over every other, before it is believed
-SURPRISE = 16.0  # χ² of one reading
-_SPANS_S = (20.0, 40.0, 200.0, 800.0)
+_SPANS_S = (MOMENT_S, 40.0, 200.0, 800.0)
 _QUICK = 1  # this bank is for torques and their likes, which grow too fast for a rough onset
 _BANKS = len(_SPANS_S)
-_LONGEST_S = 4000.0  # for which a tie may last
 _SOURCES = MAX_SENSORS + MAX_WHEELS
 
 
@@ -104,7 +102,7 @@ def has_tired(test: Test, state: FlightState) -> bool:
     """Whether the leader has been flown for too long with no verdict."""
     ranking = test.ranking
     leader = test.signatures.hypotheses[ranking.leader]
-    return state.time_s - ranking.banks[leader.bank].onset_s > _LONGEST_S
+    return state.time_s - ranking.banks[leader.bank].onset_s > PROBATION_S
 
 
 @kernel
@@ -119,11 +117,11 @@ def keep_banks(test: Test, settings: Settings, config: Config, state: FlightStat
         age_s = state.time_s - bank.onset_s
         if bank.open and (b == 0 or age_s > bank.span_s):
             for i in range(signatures.extent.hypotheses):
-                if signatures.hypotheses[i].bank == b:
+                if signatures.hypotheses[i].bank == b and not signatures.hypotheses[i].is_slight:
                     best = max(best, signatures.hypotheses[i].log_ratio)
             leads = ranking.leader != NOBODY and signatures.hypotheses[ranking.leader].bank == b
             overdue = max(age_s / bank.span_s - 1.0, 0.0)  # the older, the more it must show
-            holds = best > min(2.0 * overdue, LEAD) and age_s < _LONGEST_S
+            holds = best > min(2.0 * overdue, LEAD) and age_s < PROBATION_S
             if b == 0 and is_fresh:
                 holds &= best > 0.5 * surprise
             elif b == 0:

@@ -11,27 +11,26 @@ from adcs.config import Config, SensorKind
 from adcs.estimation.ekf import forget_sensor
 from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
-from adcs.maths.vector import norm
+from adcs.maths.vector import ZERO, Vec3, norm
 from adcs.maths.wirings import WIRINGS, combined_wiring
 from adcs.state import FlightState
+from fdir.constants import EXPLAINED, MEMORY_S, SMALL_RAD, SURPRISE
 from fdir.health import NOBODY, Health
 from fdir.recoil import wiring_by_recoil
 from fdir.responses import Finding, respond
 from fdir.settings import Settings
 from fdir.standings import (
-    MOST_MISFIT,
     Consensus,
     Standing,
     check_sensors,
     forget_checks,
     is_contradicted,
+    is_proven,
     is_vouched_for,
     wirings_to_try,
 )
 
-_LEAD = 3.0 * MOST_MISFIT
-_EXPLAINED = 0.8  # of the misfit, that a wiring must remove
-_VARIETY_RAD = 0.5  # through which its vector must have moved, so that it does not fit by chance
+_LEAD = 3.0 * SURPRISE  # three checks that wholly fail
 _MUCH_RAD = 30.0  # after so much, wirings that still fit alike are as good as each other
 
 
@@ -42,10 +41,20 @@ def cross_check(
     failed = not state.ephemeris_expired and check_sensors(consensus, settings, config, state)
     if failed and settings.tests_sensors:
         _decide(consensus, settings, health, config, state)
+    _nod(health, state)
     for i in range(config.gyro_count if health.judging and settings.tests_sensors else 0):
         wiring = wiring_by_recoil(consensus.recoils[i], config, state, i)
         if wiring and not state.health.in_doubt:
             _rewire(consensus, health, config, state, i, wiring)
+
+
+@kernel
+def _nod(health: Health, state: FlightState) -> None:
+    """Wirings that fit alike at rest differ in a turn, so turn a little about each axis."""
+    state.nod_rad, phase = ZERO, math.tau * (health.nod_until_s - state.time_s) / MEMORY_S
+    if 0.0 < phase <= math.tau and health.nod_until_s > 0.0:
+        swings = Vec3(math.sin(3.0 * phase), math.sin(4.0 * phase), math.sin(5.0 * phase))
+        state.nod_rad = SMALL_RAD * swings
 
 
 @kernel
@@ -68,20 +77,30 @@ def _decide(
         if state.sensors[i].isolated and i != rewired:
             rival_gain = max(rival_gain, standings[i].failure)
 
-    if gain - rival_gain > _LEAD and _is_miswired(
-        standings[rewired], wiring, worst_failure, _restores(state, rewired, wiring)
-    ):
+    is_miswired = gain - rival_gain > _LEAD and _explains(standings[rewired], wiring, worst_failure)
+    if is_miswired and (_restores(state, rewired, wiring) or _is_alone(standings[rewired], wiring)):
         if health.judging:
             _rewire(consensus, health, config, state, rewired, wiring)
-    elif worst_failure - next_failure > _LEAD + 0.2 * worst_failure and worst < config.sensor_count:
-        status = state.sensors[worst]
-        if not status.isolated and is_contradicted(consensus, worst, state.time_s):
-            misled = health.judging and not (status.flagged and is_confirmed(state))
-            respond(
-                config, state, health, Finding.SENSOR_WRONG.value, worst, Reason.CROSS_CHECK.value
-            )
-            if misled:
-                overrule(consensus, health, config, state, Reason.CROSS_CHECK.value, worst)
+    elif is_miswired:  # in one of several ways
+        has_rested = health.nod_until_s == 0.0 or state.time_s > health.nod_until_s + MEMORY_S
+        if health.judging and has_rested:
+            health.nod_until_s = state.time_s + MEMORY_S
+        if standings[rewired].variety_rad > math.pi:
+            _leave_out(consensus, health, config, state, rewired)
+    elif EXPLAINED * worst_failure - next_failure > _LEAD and worst < config.sensor_count:
+        _leave_out(consensus, health, config, state, worst)
+
+
+@kernel
+def _leave_out(
+    consensus: Consensus, health: Health, config: Config, state: FlightState, i: int
+) -> None:
+    status = state.sensors[i]
+    if not status.isolated and is_contradicted(consensus, i, state.time_s):
+        misled = health.judging and not (status.flagged and is_confirmed(state))
+        respond(config, state, health, Finding.SENSOR_WRONG.value, i, Reason.CROSS_CHECK.value)
+        if misled:
+            overrule(consensus, health, config, state, Reason.CROSS_CHECK.value, i)
 
 
 @kernel
@@ -90,11 +109,17 @@ def _best_wiring(
 ) -> tuple[int, float]:
     """The wiring that fits a sensor best, and the misfit that it removes."""
     misfits, best = consensus.standings[i].misfits, 0
+    if (
+        is_proven(consensus.standings[i])
+        and i < config.sensor_count
+        and not state.sensors[i].isolated
+    ):
+        return 0, 0.0  # its wiring could only have changed with a jump
     for wiring in range(wirings_to_try(consensus, settings, config, i)):
         if misfits[wiring] < misfits[best]:
             best = wiring
     for wiring in range(1, wirings_to_try(consensus, settings, config, i)):
-        if _restores(state, i, wiring) and misfits[wiring] < misfits[best] + MOST_MISFIT:
+        if _restores(state, i, wiring) and misfits[wiring] < misfits[best] + SURPRISE:
             return wiring, 2.0 * (misfits[0] - misfits[wiring])
     return best, misfits[0] - misfits[best]
 
@@ -106,16 +131,21 @@ def _restores(state: FlightState, i: int, wiring: int) -> bool:
 
 
 @kernel
-def _is_miswired(standing: Standing, wiring: int, worst_failure: float, restores: bool) -> bool:
-    """Whether a wiring explains nearly all, and stands alone or has long been as good as any."""
-    misfits, runner_up = standing.misfits, math.inf
+def _explains(standing: Standing, wiring: int, worst_failure: float) -> bool:
+    """Whether a wiring removes nearly all of a sensor's misfit, and that is nearly all there is."""
+    removes = standing.misfits[wiring] < (1.0 - EXPLAINED) * standing.misfits[0]
+    return removes and standing.failure > max(EXPLAINED * worst_failure, _LEAD)
+
+
+@kernel
+def _is_alone(standing: Standing, wiring: int) -> bool:
+    """Whether no other wiring comes near, or one has long been as good as any."""
+    runner_up = math.inf
     for other in range(WIRINGS):
         if other != wiring:
-            runner_up = min(runner_up, misfits[other])
-    explains = misfits[wiring] < (1.0 - _EXPLAINED) * misfits[0]
-    explains &= standing.failure > max(_EXPLAINED * worst_failure, _LEAD)
-    alone = runner_up - misfits[wiring] > _LEAD or standing.variety_rad > _MUCH_RAD
-    return explains and (restores or (alone and standing.variety_rad > _VARIETY_RAD))
+            runner_up = min(runner_up, standing.misfits[other])
+    leads = runner_up - standing.misfits[wiring] > _LEAD or standing.variety_rad > _MUCH_RAD
+    return leads and standing.variety_rad > 2.0 * SMALL_RAD
 
 
 @kernel
@@ -124,7 +154,7 @@ def _rewire(
 ) -> None:
     status = state.sensors[i]
     misled = not status.isolated or norm(status.dead_axis) > 0.0 or not is_confirmed(state)
-    status.wiring = combined_wiring(wiring, status.wiring)
+    status.wiring, consensus.standings[i].proof_rad = combined_wiring(wiring, status.wiring), 0.0
     respond(config, state, health, Finding.SENSOR_REWIRED.value, i, Reason.REWIRED.value)
     state.observations[i].fused = status.informative = status.usable = False
     if misled:
@@ -132,7 +162,7 @@ def _rewire(
     else:
         forget_sensor(config, state.filter, i)
         state.health.corrections += 1
-    state.health.at_odds_until_s = 0.0
+    state.health.at_odds_until_s = health.nod_until_s = 0.0
     for each in range(len(consensus.standings)):
         forget_checks(consensus.standings[each])
         consensus.standings[each].failed_s = -math.inf

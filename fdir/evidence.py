@@ -19,7 +19,8 @@ from adcs.maths.matrix import EYE, isotropic, trace
 from adcs.maths.vector import dot, norm
 from adcs.state import FlightState, SensorStatus
 from adcs.suspects import Suspect, suspect_number
-from fdir.banks import SURPRISE, Test, grown, keep_banks, restart_test
+from fdir.banks import Test, grown, keep_banks, restart_test
+from fdir.constants import FAULT_SIGMAS, READINGS, SURPRISE
 from fdir.fault_models import (
     act_on_motion,
     act_on_reading,
@@ -36,10 +37,9 @@ from fdir.signatures import (
     project_signatures,
 )
 
-_PLAIN_SQUARE = 100.0  # the most χ² that an outlier counts for: no model explains it any closer
 # While the filter holds states, the errors of a direction and of a gyro stay alike for so long.
 _WHITENING_S = (1000.0, 10.0)
-_NOISE_READINGS, _SCATTER = 30.0, 2.0
+_SCATTER = 2.0  # of the stated variance; a healthy sensor's does not reach it
 
 
 @kernel
@@ -65,12 +65,30 @@ def follow_filter(test: Test, settings: Settings, config: Config, state: FlightS
     for i in range(trail.before_transition, trail.count):
         _follow(test, settings, config, state, trail.updates[i], state.time_s)
     if ranking.leader != NOBODY and not settings.passive:
-        fly(signatures, ranking.leader, ekf)
+        _compare_both_ways(test, config, state)
+
+
+@kernel
+def _compare_both_ways(test: Test, config: Config, state: FlightState) -> None:
+    """Fly the leader. A reading is an outlier only if it is one with no fault flown, too.
+
+    Otherwise a leader would make outliers of its own device's readings, and then explain them.
+    """
+    for leader in (NOBODY, test.ranking.leader):
+        fly(test.signatures, leader, state.filter)
         for i in range(config.wheel_count):
+            status, drive = state.wheels[i], state.motion.wheels[i]
+            doubted_n_m_s, surprise_rad_s = status.doubted_n_m_s, drive.surprise_rad_s
             compare_tachometer(config, state, i)
+            if leader != NOBODY and doubted_n_m_s == 0.0:
+                status.doubted_n_m_s, drive.surprise_rad_s = 0.0, surprise_rad_s
         for i in range(config.sensor_count):
+            observation = state.observations[i]
             if state.sensors[i].usable:
-                compare(config, ekf, state.observations[i])
+                ratio = observation.test_ratio
+                compare(config, state.filter, observation)
+                if leader != NOBODY:
+                    observation.test_ratio = min(observation.test_ratio, ratio)
 
 
 @kernel
@@ -91,7 +109,7 @@ def _follow(
     change = update.errors - noise.errors
     freedoms = _freedoms(config, update)
     scatter = dot(change, change) / (2.0 * freedoms)
-    noise.excess += (scatter - noise.excess) / _NOISE_READINGS
+    noise.excess += (scatter - noise.excess) / READINGS
     if update.source < MAX_SENSORS and update.teacher == Teacher.SKY and settings.tests_sensors:
         _learn_noise(settings, state.sensors[update.source], scatter)
     noise.errors = update.errors
@@ -111,7 +129,7 @@ def _follow(
 def _learn_noise(settings: Settings, status: SensorStatus, scatter: float) -> None:
     """Raise a sensor's variance for as long as its readings scatter well beyond it."""
     if is_judging(settings):
-        factor = (1.0 + status.excess_noise) * (1.0 + (scatter / _SCATTER - 1.0) / _NOISE_READINGS)
+        factor = (1.0 + status.excess_noise) * (1.0 + (scatter / _SCATTER - 1.0) / READINGS)
         status.excess_noise = max(factor - 1.0, 0.0)
 
 
@@ -191,7 +209,10 @@ def is_withheld(settings: Settings, state: FlightState, i: int) -> bool:
 
 @kernel
 def _hear(test: Test, config: Config, state: FlightState, number: int) -> float:
-    """A wild reading is drawn from a Gaussian of its own size."""
+    """A wild reading is drawn from a Gaussian of its own size.
+
+    No model explains an outlier closely, so it counts for no more than a usual fault's.
+    """
     ranking, signatures, update = test.ranking, test.signatures, test.ranking.update
     if ranking.withheld == 0:
         for row in range(len(signatures.fused)):
@@ -200,7 +221,7 @@ def _hear(test: Test, config: Config, state: FlightState, number: int) -> float:
     ranking.withheld, ranking.wild = ranking.withheld + 1, number
     _project(test, config, state, update, state.time_s)
     square = _null_square(test, update)
-    weight, freedoms = min(_PLAIN_SQUARE / square, 1.0), _freedoms(config, update)
+    weight, freedoms = min(FAULT_SIGMAS**2 / square, 1.0), _freedoms(config, update)
     add_evidence(signatures, update, signatures.joint, weight)
     spread = max(weight * dot(update.errors, update.errors) / freedoms, 1.0)
     return 0.5 * weight * square - 0.5 * freedoms * (1.0 + math.log(spread))

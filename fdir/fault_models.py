@@ -4,7 +4,9 @@
 |---|---|---|
 | A sensor or tachometer | `OFFSET` | A step and a ramp, on each axis |
 | A gyro | `SCALE` | Each axis's scale |
+| A tachometer | `RESPONSE` | Its gain on changes of speed: −1 if it is stuck, −2 if reversed |
 | A wheel | `LOSS` | An impulse, a steady torque, and its motor's gain |
+| A wheel | `DEAD` | 1 if its motor gives nothing |
 | A wheel | `MOUNTING` | 1 if it is backwards |
 | A torquer | `DIPOLE` | A steady dipole and its gain, with their field or without |
 | From outside | `TORQUE` | A jolt and a steady torque, on each axis |
@@ -33,24 +35,28 @@ from adcs.estimation.ekf import (
 from adcs.estimation.jitter import without_jitter
 from adcs.estimation.observation import calibrated, torquer_field
 from adcs.estimation.orbit import MOST_LEAD_S
-from adcs.estimation.wheels import tachometer_variance
+from adcs.estimation.reset import is_confirmed
+from adcs.estimation.wheels import NEAR_REST_RAD_S, steady_drive, tachometer_variance
 from adcs.filter_state import Filter, Update
+from adcs.flight.modes import is_tracking
 from adcs.maths.matrix import EYE, outer
 from adcs.maths.quaternion import rotate, rotate_back
 from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm, vec3
-from adcs.models.earthshine import ALBEDO_SIGMA
-from adcs.state import FlightState, Mode
+from adcs.models.earthshine import MEAN_ALBEDO
+from adcs.state import FlightState
 from adcs.suspects import MAX_SUSPECTS, Suspect
+from fdir.constants import CROOKED, FAULT_SIGMAS, MISFIT, MOMENT_S
+from fdir.health import is_on_probation
 from fdir.signatures import LATE_ROWS, Hypothesis, Signatures, add_hypothesis, add_to, size_of_fit
 
-# A fault's prior σ is this many times the healthy error. `weigh` tries larger ones too.
-_SIGMAS = 10.0
-_STEADY_LOSS = 0.03  # of a wheel's torque
+# The prior σ of the faults that have no healthy error to go by:
+WEAK = 0.03  # of a wheel's torque, or of a gyro's scale
 _STUCK_DIPOLE = 0.5  # of a torquer's
 _LEAD_S = 10.0
-_SIGHT_RAD = 0.1
+
+_FIELD_TURNS = 8.0  # in an orbit, by which the field's turning can be misjudged
+_SIGHT_RAD = 0.1  # the backlash of a line of sight
 _LEAST_SUNS = 0.03  # no model of a photodiode is closer, even with no light from the Earth
-_GROSS, _MOST_GAIN_CHANGE = 0.3, 2.6
 
 
 class FaultModel(IntEnum):
@@ -62,6 +68,8 @@ class FaultModel(IntEnum):
     TORQUE = 5
     LEAD = 6
     OVERCONFIDENCE = 7
+    RESPONSE = 8
+    DEAD = 9
 
 
 class Bank(Record):
@@ -79,7 +87,7 @@ def room_in_a_bank(config: Config) -> tuple[int, int]:
     """The most hypotheses, and the most columns."""
     kinds = config.sensors.array["kind"][: config.sensor_count].tolist()
     sizes = [2 if kind == SensorKind.PHOTODIODE else 6 for kind in kinds]
-    sizes += [3] * config.gyro_count + [3, 1, 2] * config.wheel_count
+    sizes += [3] * config.gyro_count + [3, 1, 1, 2, 1] * config.wheel_count
     sizes += [2, 2] * config.torquer_count + [6, 2, 6]
     return len(sizes), sum(sizes)
 
@@ -93,15 +101,17 @@ def list_suspect(
     if kind == Suspect.SENSOR:
         sensor = config.sensors[index]
         size = 2 if sensor.kind == SensorKind.PHOTODIODE else 6
-        _open(signatures, who, FaultModel.OFFSET.value, size, _SIGMAS * sensor.sigma)
+        _open(signatures, who, FaultModel.OFFSET.value, size, FAULT_SIGMAS * sensor.sigma)
         if sensor.kind == SensorKind.GYRO:
             _open(signatures, who, FaultModel.SCALE.value, 3, 1.0)
     elif kind == Suspect.TACHOMETER:
         sigma = math.sqrt(tachometer_variance(config.wheels[index]))
-        _open(signatures, who, FaultModel.OFFSET.value, 2, _SIGMAS * sigma)
+        _open(signatures, who, FaultModel.OFFSET.value, 2, FAULT_SIGMAS * sigma)
+        _open(signatures, who, FaultModel.RESPONSE.value, 1, 1.0)
     elif kind == Suspect.WHEEL:
-        loss_n_m = _STEADY_LOSS * config.wheels[index].max_torque_n_m
+        loss_n_m = WEAK * config.wheels[index].max_torque_n_m
         _open(signatures, who, FaultModel.LOSS.value, 3, loss_n_m)
+        _open(signatures, who, FaultModel.DEAD.value, 1, 1.0)
         _open(signatures, who, FaultModel.MOUNTING.value, 1, 1.0)
     elif kind == Suspect.TORQUER:
         dipole_a_m2 = _STUCK_DIPOLE * config.torquers[index].max_dipole_a_m2
@@ -109,12 +119,12 @@ def list_suspect(
         if _knows_its_field(config, ekf, index):  # which it may have learned with the fault in it
             _open(signatures, who, FaultModel.DIPOLE.value, 2, dipole_a_m2).is_felt = True
     elif kind == Suspect.OUTSIDE:
-        _open(signatures, who, FaultModel.TORQUE.value, 6, _SIGMAS * total_sigma(ekf, TORQUE))
+        _open(signatures, who, FaultModel.TORQUE.value, 6, FAULT_SIGMAS * total_sigma(ekf, TORQUE))
     elif kind == Suspect.ORBIT:
         _open(signatures, who, FaultModel.LEAD.value, 2, _LEAD_S)
     else:
         size = 6 if config.layout.albedo else 3
-        _open(signatures, who, FaultModel.OVERCONFIDENCE.value, size, 0.5 * _SIGMAS)
+        _open(signatures, who, FaultModel.OVERCONFIDENCE.value, size, 0.5 * FAULT_SIGMAS)
 
 
 @kernel
@@ -137,23 +147,16 @@ def act_on_motion(
     begins = state.time_s - bank.onset_s < 1.5 * dt
     if hypothesis.model == FaultModel.LOSS:
         impulse_n_m_s = unit * max(dt, 1.0) if begins else 0.0
-        motor_n_m = state.motion.wheels[index].motor_n_m - ekf.wheels[index].jitter_n_m
-        impulses = (impulse_n_m_s, unit * dt, motor_n_m * dt)
-        wheel, speed = config.wheels[index], config.layout.wheels + 3 * index
+        impulses = (impulse_n_m_s, unit * dt, steady_drive(ekf.wheels[index]) * dt)
         for k in range(3):
-            add_to(signatures, speed, column + k, impulses[k] / wheel.inertia_kg_m2 * EYE[0])
-            _push(signatures, column + k, ekf, -impulses[k] * wheel.axis, dt)
+            _spin(signatures, column + k, config, state, index, impulses[k])
+    elif hypothesis.model == FaultModel.DEAD:
+        _spin(signatures, column, config, state, index, -dt * state.motion.wheels[index].motor_n_m)
     elif hypothesis.model == FaultModel.MOUNTING:
-        # An idle wheel sticks and slips, and only its tachometer tells how. A driven one is taken
-        # at its commands, or a reversed tachometer would pass for a reversed wheel.
+        # By its commands: by its readings, a reversed tachometer would pass for it.
         wheel, step = config.wheels[index], ekf.wheels[index]
-        held_n_m_s = wheel.inertia_kg_m2 * ekf.values[config.layout.wheels + 3 * index]
-        gained_n_m_s = dt * step.torque_n_m
-        if state.modes.mode == Mode.DETUMBLE and not begins:
-            gained_n_m_s = held_n_m_s - hypothesis.regressor[0]
-        hypothesis.regressor = held_n_m_s * EYE[0]
         momentum = wheel.inertia_kg_m2 * step.speed_rad_s * wheel.axis
-        impulse = gained_n_m_s * wheel.axis + dt * cross(ekf.rate_rad_s, momentum)
+        impulse = dt * step.torque_n_m * wheel.axis + dt * cross(ekf.rate_rad_s, momentum)
         _push(signatures, column, ekf, 2.0 * impulse, dt)
     elif hypothesis.model == FaultModel.DIPOLE:
         field = rotate_back(ekf.attitude, state.place.field_t)
@@ -162,7 +165,7 @@ def act_on_motion(
         _push(signatures, column, ekf, unit * impulse, dt)
         _push(signatures, column + 1, ekf, state.torquers[index].command_a_m2 * impulse, dt)
     elif hypothesis.model == FaultModel.TORQUE and begins:
-        jolt_rad_s = _SIGMAS * total_sigma(ekf, RATE)
+        jolt_rad_s = FAULT_SIGMAS * total_sigma(ekf, RATE)
         for k in range(3):
             _push(signatures, column + k, ekf, jolt_rad_s * (ekf.body.inertia @ EYE[k]), dt)
             _push(signatures, column + 3 + k, ekf, unit * dt * EYE[k], dt)
@@ -193,6 +196,21 @@ def _copy_error(signatures: Signatures, column: int, ekf: Filter, own: int, sigm
 
 
 @kernel
+def _spin(
+    signatures: Signatures,
+    column: int,
+    config: Config,
+    state: FlightState,
+    index: int,
+    impulse: float,
+) -> None:
+    """An impulse between a wheel and the body."""
+    wheel, speed = config.wheels[index], config.layout.wheels + 3 * index
+    add_to(signatures, speed, column, impulse / wheel.inertia_kg_m2 * EYE[0])
+    _push(signatures, column, state.filter, -impulse * wheel.axis, state.motion.dt_s)
+
+
+@kernel
 def _push(signatures: Signatures, column: int, ekf: Filter, impulse: Vec3, dt: float) -> None:
     gained = ekf.body.inverse_inertia @ impulse
     add_to(signatures, RATE, column, gained)
@@ -213,6 +231,9 @@ def note_regressor(hypothesis: Hypothesis, config: Config, state: FlightState) -
         )
         if norm(sight - hypothesis.regressor) > _SIGHT_RAD:
             hypothesis.regressor = sight
+    elif hypothesis.model == FaultModel.RESPONSE:
+        step, wheel = state.filter.wheels[hypothesis.index], config.wheels[hypothesis.index]
+        hypothesis.regressor += state.motion.dt_s * step.torque_n_m / wheel.inertia_kg_m2 * EYE[0]
     elif hypothesis.model == FaultModel.SCALE and state.sensors[hypothesis.index].usable:
         gyro = config.sensors[hypothesis.index]
         observation = state.observations[hypothesis.index]
@@ -255,7 +276,10 @@ def act_on_reading(
             add_to(signatures, spare, column + k, hypothesis.unit * slopes[k])
             add_to(signatures, spare, column + axes + k, grown * hypothesis.unit * slopes[k])
     elif update.source >= MAX_SENSORS:
-        if hypothesis.kind == Suspect.TACHOMETER and 0 <= row < 3:
+        is_own = hypothesis.kind == Suspect.TACHOMETER and 0 <= row < 3
+        if is_own and hypothesis.model == FaultModel.RESPONSE:
+            add_to(signatures, spare, column, hypothesis.regressor[0] * slopes[row])
+        elif is_own:
             add_to(signatures, spare, column, hypothesis.unit * slopes[row])
             add_to(signatures, spare, column + 1, grown * hypothesis.unit * slopes[row])
     elif hypothesis.is_felt and config.sensors[update.source].states.torquer_field:
@@ -280,29 +304,98 @@ def _knows_its_field(config: Config, ekf: Filter, torquer: int) -> bool:
 
 
 @kernel
-def is_idle(hypothesis: Hypothesis, config: Config, state: FlightState, growth: float) -> bool:
-    """Whether a fit is outside its model's range. A slight scale would only be fitting jitter."""
+def is_impossible(
+    hypothesis: Hypothesis, config: Config, state: FlightState, growth: float
+) -> bool:
+    """Whether a fit is outside its model's range."""
     if hypothesis.model == FaultModel.LEAD:
         return abs(size_of(hypothesis, growth)) > MOST_LEAD_S or not is_linear(state.filter)
     if hypothesis.model == FaultModel.DIPOLE:
-        return abs(hypothesis.fit[1]) > _MOST_GAIN_CHANGE
+        return abs(hypothesis.fit[1]) > 2.0 * (1.0 + MISFIT)  # reversal is a change of 2
     if hypothesis.model == FaultModel.OVERCONFIDENCE:
-        return hypothesis.unit * size_of_fit(hypothesis) > 2.0 * _SIGMAS
-    if hypothesis.kind == Suspect.SENSOR and hypothesis.size == 2:
-        earthshine = norm(state.observations[hypothesis.index].stray)
-        return norm(offset_of(hypothesis, growth)) < _LEAST_SUNS + ALBEDO_SIGMA * earthshine
-    for i in range(config.gyro_count if hypothesis.model == FaultModel.MOUNTING else 0):
-        gyro = state.sensors[i]  # at rest, a reversed one passes for a biased one
-        if gyro.recalibrated and state.time_s < gyro.probation_until_s:
+        return hypothesis.unit * size_of_fit(hypothesis) > 2.0 * FAULT_SIGMAS
+    if hypothesis.kind == Suspect.TACHOMETER:  # only the body's motion can tell it from its wheel
+        is_whole = hypothesis.model == FaultModel.RESPONSE and abs(hypothesis.fit[0]) < MISFIT
+        return is_whole or not is_tracking(config, state)
+    if hypothesis.model == FaultModel.DEAD:
+        return abs(hypothesis.fit[0] - 1.0) > MISFIT
+    if hypothesis.model != FaultModel.MOUNTING:
+        return False
+    if state.wheels[hypothesis.index].erratic:  # its commands say too little of what it does
+        return True
+    for i in range(config.gyro_count):  # at rest, a reversed gyro passes for a biased one
+        if is_on_probation(config, state, Suspect.SENSOR.value, i):
             return True
-    is_gain = hypothesis.model == FaultModel.SCALE or hypothesis.model == FaultModel.MOUNTING
-    return is_gain and size_of_fit(hypothesis) < _GROSS
+    return abs(hypothesis.fit[0] - 1.0) > MISFIT
+
+
+@kernel
+def is_slight(hypothesis: Hypothesis, config: Config, state: FlightState, growth: float) -> bool:
+    """Whether a fit is within the errors of the healthy device's model, and so is no fault."""
+    if hypothesis.kind == Suspect.TACHOMETER:  # only friction at rest could show less
+        return norm(offset_of(hypothesis, growth)) < NEAR_REST_RAD_S
+    if hypothesis.model == FaultModel.LOSS:
+        step = state.filter.wheels[hypothesis.index]
+        lost_n_m = abs(hypothesis.unit * hypothesis.fit[1] + steady_drive(step) * hypothesis.fit[2])
+        lost_n_m += abs(hypothesis.unit * hypothesis.fit[0]) / MOMENT_S
+        return step.near_rest and lost_n_m < step.dry_n_m
+    if hypothesis.model == FaultModel.SCALE:
+        tolerance = config.sensors[hypothesis.index].tolerances.scale
+        is_fine = norm(offset_of(hypothesis, growth)) < _hidden_rate_rad_s(config, state)
+        return is_fine or size_of_fit(hypothesis) < WEAK + CROOKED * tolerance
+    if hypothesis.model == FaultModel.LEAD:  # against the Earth alone, a slow one is only a turn
+        return hypothesis.bank > 0 and not _sees_the_sky(config, state)
+    if hypothesis.kind != Suspect.SENSOR:
+        return False
+    least = _least_offset(config, state, hypothesis.index)
+    return least > 0.0 and norm(offset_of(hypothesis, growth)) < least
+
+
+@kernel
+def _sees_the_sky(config: Config, state: FlightState) -> bool:
+    """Whether the Sun or the stars are in use."""
+    for i in range(config.sensor_count):
+        is_in_view = state.sensors[i].informative or state.sensors[i].silent_s > 0.0
+        if config.sensors[i].kind == SensorKind.STAR_TRACKER and is_in_view:
+            return True
+    return state.sunlight > 0.5
+
+
+@kernel
+def _least_offset(config: Config, state: FlightState, i: int) -> float:
+    sensor = config.sensors[i]
+    if sensor.kind == SensorKind.PHOTODIODE:
+        if not state.sensors[i].informative:  # a ramp grows in the dark, with nothing to check it
+            return math.inf
+        earthshine = MEAN_ALBEDO * norm(state.observations[i].stray)
+        return _LEAST_SUNS + sensor.tolerances.alignment_rad + earthshine
+    if sensor.kind != SensorKind.GYRO:
+        return 0.0
+    if is_confirmed(state):
+        return _hidden_rate_rad_s(config, state)
+    # Under a wrong turn about the field, the field seems to turn as if the gyro were biased.
+    seeming_rad_s = 0.0 if is_linear(state.filter) else _FIELD_TURNS * config.gains.orbit_rad_s
+    return CROOKED * sensor.tolerances.bias + seeming_rad_s
+
+
+@kernel
+def _hidden_rate_rad_s(config: Config, state: FlightState) -> float:
+    """The rate that a faulty wheel may give the body unseen, as it sticks and slips."""
+    rate_rad_s = 0.0
+    for i in range(config.wheel_count):
+        wheel = config.wheels[i]
+        if state.wheels[i].erratic or is_on_probation(config, state, Suspect.WHEEL.value, i):
+            recoil = norm(config.body.inverse_inertia @ wheel.axis) * wheel.inertia_kg_m2
+            rate_rad_s += recoil * NEAR_REST_RAD_S
+    return rate_rad_s
 
 
 @kernel
 def offset_of(hypothesis: Hypothesis, grown: float) -> Vec3:
     """The present error of a sensor or a tachometer, in its own axes."""
     fit, axes, offset = hypothesis.fit, hypothesis.size // 2, ZERO
+    if hypothesis.model == FaultModel.RESPONSE:
+        return fit[0] * hypothesis.regressor[0] * EYE[0]
     if hypothesis.model == FaultModel.SCALE:
         return by_axis(vec3(fit), hypothesis.regressor)
     for k in range(axes):
@@ -319,7 +412,7 @@ def size_of(hypothesis: Hypothesis, grown: float) -> float:
         return hypothesis.unit * fit[1]
     if hypothesis.model == FaultModel.LEAD:
         return hypothesis.unit * (fit[0] + grown * fit[1])
-    if hypothesis.model == FaultModel.MOUNTING:
+    if hypothesis.model == FaultModel.MOUNTING or hypothesis.model == FaultModel.DEAD:
         return 0.0
     if hypothesis.model == FaultModel.DIPOLE:
         return fit[1]
@@ -328,4 +421,4 @@ def size_of(hypothesis: Hypothesis, grown: float) -> float:
     if hypothesis.model == FaultModel.OVERCONFIDENCE:
         return hypothesis.unit * size_of_fit(hypothesis)
     offset = offset_of(hypothesis, grown)
-    return offset[0] if hypothesis.size == 2 else norm(offset)
+    return offset[0] if hypothesis.size <= 2 else norm(offset)

@@ -11,22 +11,18 @@ from adcs.filter_state import Observation
 from adcs.maths.vector import norm
 from adcs.state import FlightState
 from fdir.consensus import overrule
+from fdir.constants import MEMORY_S, MISFIT, MOMENT_S, SMALL_RAD
 from fdir.health import NOBODY, Health
 from fdir.responses import report_dispute
 from fdir.standings import Consensus, is_blameless, is_contradicted
 
-_DISSENT_S = 20.0  # for which sensors that are in use must disagree with it,
-_LOCKED_OUT_S = 600.0  # or one that has been isolated
 _GROSS_RAD = 0.1
-_ALIKE = 0.1  # of two trackers' residuals, by which they may differ
-_RESET_MEMORY_S = 600.0
-_FIRM_PAIR_RAD = 0.5
 
 
 @kernel
 def _agrees(state: FlightState, i: int) -> bool:
     status = state.sensors[i]
-    trusted = status.informative and not (status.explained or status.isolated)
+    trusted = status.informative and not (status.explained or status.suspected or status.isolated)
     return trusted and state.observations[i].test_ratio <= 1.0
 
 
@@ -43,7 +39,7 @@ def is_observable(config: Config, state: FlightState) -> bool:
         if has_stars and (agreeing > 1 or is_confirmed(state)):
             return True
         for j in range(config.gyro_count, i if is_direction(a.kind) else 0):
-            if _agrees(state, j) and pair_sigma(a, state.observations[j]) < _FIRM_PAIR_RAD:
+            if _agrees(state, j) and pair_sigma(a, state.observations[j]) < 2.0 * SMALL_RAD:
                 return True
     return False
 
@@ -80,7 +76,7 @@ def _is_far_out(health: Health, state: FlightState, i: int) -> bool:
 @kernel
 def _agree_closely(config: Config, state: FlightState, a: Observation, b: Observation) -> bool:
     if a.kind == b.kind == SensorKind.STAR_TRACKER:
-        return norm(a.residual - b.residual) < _ALIKE * norm(a.residual)
+        return norm(a.residual - b.residual) < MISFIT**2 * norm(a.residual)
     return corroborate(config, state.filter, a, b)
 
 
@@ -98,12 +94,14 @@ def watch_filter(
     consensus: Consensus, health: Health, config: Config, state: FlightState, is_explained: bool
 ) -> None:
     """`is_explained` if the hypothesis that is flown accounts for the outliers."""
-    own, dt = state.health, min(state.motion.dt_s, 0.25 * _DISSENT_S)
-    own.recent_resets *= 1.0 - dt / _RESET_MEMORY_S
+    own, dt = state.health, min(state.motion.dt_s, 0.25 * MOMENT_S)
+    own.recent_resets *= 1.0 - dt / (2.0 * MEMORY_S)
     agreeing, dissenting, locked_out, gap_s = 0, 0, 0, dt
+    is_disputed = are_at_odds(state)
     for i in range(config.gyro_count, config.sensor_count):
         status, observation = state.sensors[i], state.observations[i]
         agreeing += _agrees(state, i)
+        is_disputed |= status.suspected and is_direction(observation.kind) and not health.observable
         if (
             not (status.usable and observation.test_ratio > 1.0)
             or status.explained
@@ -119,7 +117,7 @@ def watch_filter(
         ):
             locked_out += 1
 
-    if not is_linear(state.filter) or (are_at_odds(state) and not is_confirmed(state)):
+    if not is_linear(state.filter) or (is_disputed and not is_confirmed(state)):
         own.agreement_s = 0.0
     elif agreeing > 0 and (dissenting == 0 or health.observable):
         own.agreement_s += dt
@@ -128,14 +126,14 @@ def watch_filter(
     outvoted = dissenting > (1 if is_sure and health.judging else 0)
     outvoted &= not (health.judging and (health.observable or are_at_odds(state)))
     if outvoted:
-        health.dissent += gap_s / _DISSENT_S
+        health.dissent += gap_s / MOMENT_S
     elif locked_out + dissenting > 1 or (locked_out and agreeing <= 1):
-        health.dissent += gap_s / _LOCKED_OUT_S
+        health.dissent += gap_s / (2.0 * MEMORY_S)
     elif agreeing > 0:
-        health.dissent = max(health.dissent - 0.25 * dt / _DISSENT_S, 0.0)
-    if are_at_odds(state) and not health.observable and not is_confirmed(state):
+        health.dissent = max(health.dissent - 0.25 * dt / MOMENT_S, 0.0)
+    if is_disputed and not health.observable and not is_confirmed(state):
         _report_dispute(consensus, health, config, state)
-        own.disputed_rad = max(own.disputed_rad, _FIRM_PAIR_RAD)
+        own.disputed_rad = max(own.disputed_rad, 2.0 * SMALL_RAD)
     if health.dissent >= 1.0:
         reason = Reason.OUTVOTED.value if outvoted else Reason.LOCKED_OUT.value
         overrule(consensus, health, config, state, reason, NOBODY)

@@ -2,9 +2,12 @@
 
 from typing import Annotated
 
-from adcs.compiled import Record, Table
-from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS
+from adcs.compiled import Record, Table, kernel
+from adcs.config import MAX_SENSORS, MAX_TORQUERS, MAX_WHEELS, Config
 from adcs.maths.vector import Vec3
+from adcs.state import FlightState
+from adcs.suspects import suspect_number
+from fdir.constants import PROBATION_S
 
 NOBODY = -1
 
@@ -21,17 +24,16 @@ class Conduct(Record):
     lost_an_axis: bool  # a gyro has been tried on the other two
     tested: bool  # the likelihood-ratio test isolated it, and not a screen or a detector
     relapses: int
-    probation_until_s: float  # since it was readmitted or recalibrated
     blamed: bool  # a tachometer's, as `isolated` is a sensor's
     rested: bool  # its wheel, for want of it
     fault: Vec3  # its greatest residual while isolated
     signal: float  # the rate that a gyro or a tachometer should read now,
     fault_signal: float  # when it had that residual,
     streak_signal: float  # and on average in its streak
-    jumpiness: float  # the scatter of its last few readings, over that which is expected
-    drifted: Vec3  # the sum of its offsets that were too slight to report
+    drifted: Vec3  # the sum of its offsets that were too slight to report,
+    drifted_s: float  # and when the last was
     last_residual: Vec3
-    scatter: float  # the variance of its readings while isolated, over that which is expected
+    scatter: float  # the variance of its last readings, over that which is expected
     streak: int  # of readings that agree with each other
     streak_since_s: float
     streak_speed_rad_s: float  # a wheel's when it began,
@@ -69,6 +71,8 @@ class Health(Record):
     passive: bool
     judging: bool
     observable: bool  # the sensors that agree with the filter fix the attitude
+    driven_s: float  # for how long the wheels have steered
+    nod_until_s: float
     dissent: float  # the filter is reset when this reaches one
     dispute_quiet_until_s: float
     torque_quiet_until_s: float
@@ -78,3 +82,15 @@ class Health(Record):
     tachometers: Annotated[Table[Conduct], MAX_WHEELS]
     wheels: Annotated[Table[Actuator], MAX_WHEELS]
     torquers: Annotated[Table[Actuator], MAX_TORQUERS]
+
+
+@kernel
+def put_on_probation(config: Config, state: FlightState, kind: int, index: int) -> None:
+    diagnosis = state.diagnoses[suspect_number(config, kind, index)]
+    diagnosis.probation_until_s = state.time_s + PROBATION_S
+
+
+@kernel
+def is_on_probation(config: Config, state: FlightState, kind: int, index: int) -> bool:
+    until_s = state.diagnoses[suspect_number(config, kind, index)].probation_until_s
+    return until_s > max(state.time_s, 0.0)

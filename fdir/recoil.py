@@ -3,6 +3,7 @@
 The control loop keeps nudging the body about every axis, so this needs no slew. With x the change
 of rate that the dynamics predict and y that of the reading, a wiring W leaves the misfit
 Σ |W y − x|² = Σ |y|² + Σ |x|² − 2 tr(W Σ y xᵀ).
+Slow changes of rate are left out of both, and a bias with them.
 """
 
 import math
@@ -13,10 +14,8 @@ from adcs.maths.matrix import ZEROS, Mat3, outer, trace
 from adcs.maths.vector import ZERO, Vec3, dot
 from adcs.maths.wirings import WIRINGS, wiring_matrix
 from adcs.state import FlightState
+from fdir.constants import EXPLAINED, MEMORY_S, MOMENT_S
 
-_CHANGE_S = 20.0  # slower changes of rate are left out, and a bias with them
-_MEMORY_S = 300.0
-_EXPLAINED = 0.8  # of Σ |x|², by the wiring that is believed
 _NOISE = 2.5  # of an axis's variance: most of what noise adds to |y|²
 _RIVAL = 2.0  # times its misfit, that every other must leave
 
@@ -36,7 +35,7 @@ class Recoil(Record):
 def wiring_by_recoil(recoil: Recoil, config: Config, state: FlightState, i: int) -> int:
     """Take in one step. Returns the wiring that would put the gyro right, or 0 if none is plain."""
     gyro, observation, dt = config.sensors[i], state.observations[i], state.motion.dt_s
-    reading, fading = gyro.axes.T @ observation.measured, min(dt / _CHANGE_S, 1.0)
+    reading, fading = gyro.axes.T @ observation.measured, min(dt / MOMENT_S, 1.0)
     if not state.sensors[i].isolated or recoil.heard_s == 0.0:
         recoil.predicted_rad_s, recoil.level_rad_s, recoil.products = ZERO, reading, ZEROS
         recoil.predicted_squares = recoil.read_squares = 0.0
@@ -46,14 +45,14 @@ def wiring_by_recoil(recoil: Recoil, config: Config, state: FlightState, i: int)
     recoil.predicted_rad_s *= 1.0 - fading
     if not state.sensors[i].usable:
         return 0
-    recoil.level_rad_s += min(gyro.period_s / _CHANGE_S, 1.0) * (reading - recoil.level_rad_s)
+    recoil.level_rad_s += min(gyro.period_s / MOMENT_S, 1.0) * (reading - recoil.level_rad_s)
     x = recoil.predicted_rad_s - gyro.axes.T @ observation.rate_gained_rad_s
-    y, kept = reading - recoil.level_rad_s, max(1.0 - gyro.period_s / _MEMORY_S, 0.0)
+    y, kept = reading - recoil.level_rad_s, max(1.0 - gyro.period_s / MEMORY_S, 0.0)
     recoil.predicted_squares = kept * recoil.predicted_squares + dot(x, x)
     recoil.read_squares = kept * recoil.read_squares + dot(y, y) - _NOISE * observation.variance
     recoil.products = kept * recoil.products + outer(y, x)
     recoil.heard_s += gyro.period_s
-    is_due = recoil.heard_s > 3.0 * _CHANGE_S and recoil.heard_s % _CHANGE_S < gyro.period_s
+    is_due = recoil.heard_s > 3.0 * MOMENT_S and recoil.heard_s % MOMENT_S < gyro.period_s
     return _plain_wiring(recoil) if is_due else 0
 
 
@@ -66,5 +65,5 @@ def _plain_wiring(recoil: Recoil) -> int:
         runner_up = min(runner_up, max(misfit, least))
         if misfit < least:
             best, least = wiring, misfit
-    explains = 0.0 < least < (1.0 - _EXPLAINED) * recoil.predicted_squares
+    explains = 0.0 < least < (1.0 - EXPLAINED) * recoil.predicted_squares
     return best if explains and runner_up > _RIVAL * least else 0

@@ -8,11 +8,10 @@ from adcs.events import Code, Reason, report
 from adcs.maths.vector import norm
 from adcs.state import FlightState
 from fdir.backtrack import History, forget_if_corrected, refilter, remember, strike_out
+from fdir.constants import MEMORY_S
 from fdir.health import Conduct
 from fdir.reflection import unfold
 from fdir.settings import Assessment, Recovery
-
-_PROPPED_S = 600.0  # for which false confidence outlasts the stand-ins
 
 
 @kernel
@@ -37,7 +36,7 @@ def withhold(
     if recovery == Recovery.REPLACE and is_confirmed(state):
         observation.replaced = observation.fused
         if status.may_be_image:
-            state.health.propped_until_s = state.time_s + _PROPPED_S
+            state.health.propped_until_s = state.time_s + 2.0 * MEMORY_S
     else:
         observation.fused = False
 

@@ -3,7 +3,7 @@
 from enum import IntEnum, auto
 
 from adcs.compiled import kernel
-from adcs.config import Config, Sensor
+from adcs.config import Config, Sensor, SensorKind
 from adcs.control.wheels import spanned_without
 from adcs.estimation.ekf import add_variance, decouple_one, forget, inflate, shift, value_at
 from adcs.estimation.observation import torquer_field
@@ -18,13 +18,11 @@ from adcs.maths.matrix import EYE, isotropic, outer
 from adcs.maths.vector import ZERO, Vec3, dot, norm
 from adcs.models.bearing import direction
 from adcs.state import FlightState
-from fdir.health import Conduct, Health
+from adcs.suspects import Suspect
+from fdir.constants import MEMORY_S, MISFIT, MOMENT_S
+from fdir.health import Conduct, Health, is_on_probation, put_on_probation
 
-PROBATION_S = 3000.0  # a device that fails again so soon has relapsed
-TRIAL_S = 30.0  # for which an erratic wheel is watched
-_QUIET_S = 600.0  # between reports of the same doubt
 _REVERSED_GAIN, DEAD_GAIN = -0.5, 0.4  # a torquer is so below each
-_FIT_ERROR = 0.3  # of a fault's estimated size, which is then left to the filter to learn
 
 
 class Finding(IntEnum):
@@ -70,7 +68,7 @@ def respond(
 def report_dispute(health: Health, state: FlightState, sensor: int) -> None:
     if state.time_s >= health.dispute_quiet_until_s:
         report(state.log, Code.SENSORS_DISAGREE, sensor, Reason.UNDECIDED)
-    health.dispute_quiet_until_s = state.time_s + _QUIET_S
+    health.dispute_quiet_until_s = state.time_s + MEMORY_S
 
 
 @kernel
@@ -81,7 +79,9 @@ def _to_sensor(
     status.dead_axis = state.observations[i].dead_axis = ZERO
     if finding == Finding.SENSOR_WRONG:
         if not status.isolated:
-            _begin_isolation(conduct, state.time_s, reason)
+            _begin_isolation(
+                conduct, is_on_probation(config, state, Suspect.SENSOR.value, i), reason
+            )
             report(state.log, Code.SENSOR_ISOLATED, i, reason)
         status.isolated, status.distrusted = True, health.judging
         return
@@ -89,6 +89,7 @@ def _to_sensor(
         report(state.log, Code.SENSOR_RECALIBRATED, i, reason)
     if finding == Finding.SENSOR_OFFSET and health.judging:
         learn_offset(config.sensors[i], state, conduct.fault)
+        _reopen(config, state.filter, config.sensors[i])
     if status.isolated:
         report(
             state.log,
@@ -97,8 +98,7 @@ def _to_sensor(
             Reason.CONSISTENT.value if finding != Finding.SENSOR_CLEARED else reason,
         )
     if (conduct.tested and reason != Reason.FILTER_LOST) or finding == Finding.SENSOR_OFFSET:
-        status.probation_until_s = conduct.probation_until_s = state.time_s + PROBATION_S
-    status.recalibrated = finding == Finding.SENSOR_OFFSET
+        put_on_probation(config, state, Suspect.SENSOR.value, i)
     status.isolated = status.distrusted = conduct.unfolding = conduct.tested = False
     conduct.strikes, conduct.lost_an_axis = 0, False
     if finding == Finding.SENSOR_REWIRED:
@@ -111,12 +111,12 @@ def _to_sensor(
 
 
 @kernel
-def _begin_isolation(conduct: Conduct, time_s: float, reason: int) -> None:
+def _begin_isolation(conduct: Conduct, is_relapse: bool, reason: int) -> None:
     conduct.newly_isolated, conduct.fault, conduct.streak = True, ZERO, 0
-    conduct.scatter, conduct.jumpiness, conduct.fault_signal = 1.0, 0.0, conduct.signal
+    conduct.fault_signal = conduct.signal
     conduct.tested = reason >= Reason.MOMENTUM_BALANCE or reason == Reason.DETECTOR
     if conduct.tested:
-        conduct.relapses = conduct.relapses + 1 if time_s < conduct.probation_until_s else 0
+        conduct.relapses = conduct.relapses + 1 if is_relapse else 0
 
 
 @kernel
@@ -131,7 +131,9 @@ def keep_two_axes(health: Health, state: FlightState, i: int, dead_axis: Vec3) -
 def may_recalibrate(health: Health, config: Config, state: FlightState, i: int) -> bool:
     """Whether the filter has a state for a sensor's offset, and has not just tried that."""
     states = config.sensors[i].states
-    fresh = state.time_s >= health.sensors[i].probation_until_s and not state.sensors[i].isolated
+    fresh = not (
+        is_on_probation(config, state, Suspect.SENSOR.value, i) or state.sensors[i].isolated
+    )
     return fresh and health.judging and (states.bias > 0 or states.alignment > 0)
 
 
@@ -141,10 +143,18 @@ def learn_offset(sensor: Sensor, state: FlightState, offset: Vec3) -> None:
     ekf, states = state.filter, sensor.states
     if states.bias:
         shift(ekf, states.bias, offset)
-        inflate(ekf, states.bias, isotropic(_FIT_ERROR**2 * dot(offset, offset) + sensor.sigma**2))
+        inflate(ekf, states.bias, isotropic(MISFIT**2 * dot(offset, offset) + sensor.sigma**2))
     else:
         inflate(ekf, states.alignment, isotropic(dot(offset, offset)))
     state.health.corrections += 1
+
+
+@kernel
+def _reopen(config: Config, ekf: Filter, sensor: Sensor) -> None:
+    """What seems a magnetometer's offset may be an error of its scale or of the torquers' field."""
+    for first, count in ((sensor.states.scale, 3), (sensor.states.torquer_field, 9)):
+        for own in range(first, first + count if first and sensor.kind != SensorKind.GYRO else 0):
+            add_variance(ekf, own, config.layout.states[own].sigma ** 2)
 
 
 @kernel
@@ -159,16 +169,16 @@ def _to_model(
             add_variance(ekf, layout.tilts + panel, config.tuning.hinge_rad**2)
     elif finding == Finding.ORBIT_WRONG:
         if not health.passive:
-            add_variance(ekf, layout.orbit, (_FIT_ERROR * lead_s(config, ekf)) ** 2)
+            add_variance(ekf, layout.orbit, (MISFIT * lead_s(config, ekf)) ** 2)
             if layout.field:
                 inflate(ekf, layout.field, isotropic(field_variance(config, ekf, state.motion)))
         if state.time_s >= health.orbit_quiet_until_s:
             report(state.log, Code.ORBIT_CORRECTED, 0, reason)
-        health.orbit_quiet_until_s = state.time_s + _QUIET_S
+        health.orbit_quiet_until_s = state.time_s + MEMORY_S
     else:
         if state.time_s >= health.torque_quiet_until_s:
             report(state.log, Code.UNEXPLAINED_TORQUE, 0, reason)
-        health.torque_quiet_until_s = state.time_s + _QUIET_S
+        health.torque_quiet_until_s = state.time_s + MEMORY_S
 
 
 @kernel
@@ -180,9 +190,10 @@ def _to_wheel(
     if finding == Finding.WHEEL_ERRATIC and status.blind:
         add_variance(state.filter, friction, config.layout.states[friction].sigma ** 2)
     elif finding == Finding.WHEEL_ERRATIC:
-        status.erratic, history.trial_until_s = True, state.time_s + TRIAL_S
+        status.erratic, history.trial_until_s = True, state.time_s + MOMENT_S
     elif finding == Finding.WHEEL_STEADY:  # what it was losing is taken for its dry friction
         status.erratic = False
+        put_on_probation(config, state, Suspect.WHEEL.value, index)
         state.filter.values[friction] = status.extra_drag_n_m * direction(status.speed_rad_s)
         sigma_n_m = abs(status.extra_drag_n_m) + config.layout.states[friction].sigma
         decouple_one(state.filter, friction, sigma_n_m)
@@ -190,7 +201,7 @@ def _to_wheel(
         state.health.corrections += 1
     elif finding == Finding.WHEEL_WORKS:
         status.failed, status.extra_drag_n_m, history.reported = False, 0.0, 0
-        history.trial_until_s = state.time_s + TRIAL_S
+        history.trial_until_s = state.time_s + MOMENT_S
         report(state.log, Code.WHEEL_RETRIED, index, reason)
     elif finding != history.reported or acting:
         history.reported = finding
@@ -216,10 +227,12 @@ def _to_tachometer(
         status.failed &= not conduct.rested
         conduct.strikes, conduct.rested = 0, False
         if conduct.tested:
-            conduct.probation_until_s = state.time_s + PROBATION_S
+            put_on_probation(config, state, Suspect.TACHOMETER.value, index)
         report(state.log, Code.TACHOMETER_READMITTED, index, reason)
     elif not conduct.blamed:
-        _begin_isolation(conduct, state.time_s, reason)
+        _begin_isolation(
+            conduct, is_on_probation(config, state, Suspect.TACHOMETER.value, index), reason
+        )
         conduct.blamed = True
         if not health.passive:
             # A blind wheel's speed is well known only at rest, so it is rested if there is a spare.
@@ -295,7 +308,7 @@ def _relearn_torquer(config: Config, ekf: Filter, axis: Vec3, works: bool) -> No
                     config, ekf, config.layout.torquer_gain + k, config.layout.torquer_gain + k + 1
                 )
             elif works:
-                add_variance(ekf, config.layout.torquer_gain + k, (_FIT_ERROR * axis[k]) ** 2)
+                add_variance(ekf, config.layout.torquer_gain + k, (MISFIT * axis[k]) ** 2)
     for i in range(config.sensor_count):
         sensor = config.sensors[i]
         for k in range(3 if sensor.states.torquer_field else 0):
@@ -310,7 +323,7 @@ def learn_dipole(config: Config, ekf: Filter, dipole: Vec3) -> None:
     """Take up the steady dipole of a stuck torquer, and its field at each magnetometer."""
     if config.layout.dipole:
         shift(ekf, config.layout.dipole, dipole)
-        inflate(ekf, config.layout.dipole, isotropic(_FIT_ERROR**2 * dot(dipole, dipole)))
+        inflate(ekf, config.layout.dipole, isotropic(MISFIT**2 * dot(dipole, dipole)))
     for i in range(config.sensor_count):
         sensor = config.sensors[i]
         if sensor.states.torquer_field and sensor.states.bias:

@@ -19,6 +19,7 @@ from adcs.maths.matrix import EYE
 from adcs.maths.quaternion import rotate_back
 from adcs.maths.vector import cross, dot, norm, unit
 from adcs.state import FlightState, Mode
+from fdir.constants import MEMORY_S, MOMENT_S
 from fdir.health import Health
 from fdir.responses import Finding, respond
 from fdir.settings import Settings
@@ -27,7 +28,6 @@ _STILL_RAD_S, _STILL_S = math.radians(0.2), 60.0
 _DIPOLE_SHARE = 0.7  # of a torquer's maximum; the rest is left for dumping
 _ACROSS_FIELD = 0.5  # the sine of the least angle between a torquer and the field
 _SWING_SIGMAS = 40.0  # of the momentum's σ, by which a torquer's test swings it
-_SHORTEST_S, _LONGEST_S = 20.0, 300.0
 _PROBE_SHARE, _PROBE_S = 0.05, 4.0  # of a failed wheel's torque, each way for this time
 _DRIVE_S, _COAST_S = 5.0, 8.0
 _REST_SIGMAS, _READINGS = 6.0, 3
@@ -82,7 +82,7 @@ def _begin(settings: Settings, health: Health, config: Config, state: FlightStat
             )
         else:
             due = 0.0 < settings.self_test_s < waited_s or (
-                history.suspected and waited_s > _LONGEST_S
+                history.suspected and waited_s > MEMORY_S
             )
             due &= test.still_s > _STILL_S
         if not due:
@@ -93,7 +93,7 @@ def _begin(settings: Settings, health: Health, config: Config, state: FlightStat
             length_s = 2.0 * _probe_s(config)
         else:
             length_s = _tachometer_test_s(config, state, wheel)
-        if length_s <= _LONGEST_S:
+        if length_s <= MEMORY_S:
             test.running, test.probing, test.device = True, failed, device
             test.since_s, test.length_s, test.past_zero = state.time_s, length_s, 0
             if failed:
@@ -115,8 +115,8 @@ def _torquer_test_s(config: Config, state: FlightState, index: int) -> float:
         return math.inf
     per_rate = config.body.inertia.T @ unit(torque)
     sigma_n_m_s = math.sqrt(dot(per_rate, block(ekf, RATE, RATE) @ per_rate))
-    shortest_s = max(_SHORTEST_S, 10.0 * config.period_s)
-    return min(max(math.pi * _SWING_SIGMAS * sigma_n_m_s / norm(torque), shortest_s), _LONGEST_S)
+    shortest_s = max(MOMENT_S, 10.0 * config.period_s)
+    return min(max(math.pi * _SWING_SIGMAS * sigma_n_m_s / norm(torque), shortest_s), MEMORY_S)
 
 
 @kernel

@@ -6,25 +6,23 @@ from adcs.estimation.ekf import RATE, is_linear, total_sigma
 from adcs.estimation.observation import compare, freedoms_of
 from adcs.estimation.reset import CONFIRMED_AFTER_S, are_at_odds, is_confirmed, may_accuse
 from adcs.events import Code, Reason, report
-from adcs.filter_state import Observation
 from adcs.flight.modes import has_gyro
 from adcs.maths.matrix import EYE, isotropic, outer
-from adcs.maths.vector import dot, norm
+from adcs.maths.vector import norm
 from adcs.state import FlightState
 from adcs.suspects import Suspect
 from adcs.visibility import sees_always
 from fdir.banks import Test
+from fdir.constants import MOMENT_S
 from fdir.evidence import is_withheld
-from fdir.health import Conduct, Health
-from fdir.readmission import follow_streak, has_recovered, is_steady
+from fdir.health import Health, is_on_probation
+from fdir.readmission import follow_streak, has_recovered, is_noisy, is_steady, note_scatter
 from fdir.responses import Finding, keep_two_axes, respond
 from fdir.settings import Settings
 from fdir.verdicts import undo_device
 
 _QUIET_S = 60.0  # between reports of single flagged readings
 _RECENT, _CREEPING = 0.3, 0.35  # the weight of a reading in the mean test ratio, and its limit
-_JUMPY = 10.0  # no error of the filter makes readings scatter so much more than their noise
-_JUMP_S = 10.0  # a sensor that agreed for so long and then does not has jumped
 
 
 @kernel
@@ -41,8 +39,10 @@ def watch_sensor(
     if i < config.gyro_count:
         sure_rad_s = norm(state.filter.rate_rad_s) - 3.0 * total_sigma(state.filter, RATE)
         conduct.signal = max(sure_rad_s, 0.0)
-    if status.usable and not status.isolated:
-        _note_scatter(conduct, state.observations[i])
+    if status.usable:
+        observation = state.observations[i]
+        variance = freedoms_of(observation.kind) * observation.residual_variance
+        note_scatter(conduct, observation.residual, variance)
     if status.flagged:
         conduct.strikes = min(conduct.strikes + 1, settings.isolate_after)
         if conduct.strikes >= settings.isolate_after > 0 and _is_to_blame(
@@ -68,16 +68,6 @@ def watch_sensor(
 
 
 @kernel
-def _note_scatter(conduct: Conduct, observation: Observation) -> None:
-    """A lost filter's residual also changes as the body turns, but by only a part of itself."""
-    change, scatter = observation.residual - conduct.last_residual, 0.0
-    if norm(change) > 0.5 * norm(observation.residual):
-        scatter = min(dot(change, change) / (6.0 * observation.residual_variance), 2.5 * _JUMPY)
-    conduct.jumpiness += _RECENT * (scatter - conduct.jumpiness)
-    conduct.last_residual = observation.residual
-
-
-@kernel
 def _is_to_blame(
     test: Test, settings: Settings, health: Health, config: Config, state: FlightState, i: int
 ) -> bool:
@@ -93,9 +83,11 @@ def _is_to_blame(
         return False
     if not is_withheld(settings, state, i):
         return is_confirmed(state) and not state.health.in_doubt
+    if is_on_probation(config, state, Suspect.SENSOR.value, i) and test.ranking.withheld == 1:
+        return True
     steadied = is_linear(state.filter) or has_gyro(config, state)
-    jumped = health.sensors[i].agreed_s > _JUMP_S and steadied
-    if steadied and health.sensors[i].jumpiness > _JUMPY and test.ranking.withheld == 1:
+    jumped = health.sensors[i].agreed_s > 0.5 * MOMENT_S and steadied
+    if steadied and is_noisy(health.sensors[i]) and test.ranking.withheld == 1:
         return test.ranking.wild_is_plain
     is_alone = test.ranking.withheld == 1 and (is_confirmed(state) or jumped)
     is_alone &= health.sensors[i].mean_ratio < _CREEPING  # a drift is for the test to name
@@ -143,8 +135,7 @@ def _reconsider(
     if sensor.kind == SensorKind.GYRO:
         noise += observation.further_noise
     noise = to_own @ noise @ to_own.T
-    residual, freedoms = to_own @ observation.residual, freedoms_of(sensor.kind)
-    follow_streak(conduct, state.time_s, residual, expected, noise, freedoms)
+    follow_streak(conduct, state.time_s, to_own @ observation.residual, expected + noise)
     lasting = isotropic(observation.lasting_variance / conduct.streak)
     if contradicted and conduct.tested:
         return

@@ -24,12 +24,11 @@ from adcs.estimation.ekf import shift
 from adcs.filter_state import SPARE_ROWS, Filter, Update
 from adcs.maths.matrix import Mat3, isotropic
 from adcs.maths.vector import ZERO, Vec3
+from fdir.constants import FAULT_SIGMAS
 
 MAX_SIZE = 6  # of a hypothesis, in columns
 EVIDENCE = MAX_SIZE  # the row of d in a band. Row k before it is C's k-th diagonal
 LATE_ROWS = SPARE_ROWS  # after the states' and the spare ones: the rate that a late gyro misses
-_LARGER = 10.0  # a fault may be larger than its prior by any power of this,
-_POWERS = 3  # up to so many
 
 
 class Hypothesis(Record):
@@ -45,6 +44,7 @@ class Hypothesis(Record):
     regressor: Vec3  # what its direct effect is in proportion to, in the latest reading
     is_felt: bool  # a torquer's fault, by the magnetometers
     closed: bool
+    is_slight: bool  # its fit is no fault: it is a rival to the others, and is never flown
     log_ratio: float  # on the readings that were fused
     credit: float  # for having explained readings that were withheld before
     log_odds: float  # on all that is known
@@ -92,7 +92,7 @@ def add_hypothesis(signatures: Signatures, size: int) -> Hypothesis:
     hypothesis = signatures.hypotheses[extent.hypotheses]
     hypothesis.column, hypothesis.size, hypothesis.closed = extent.columns, size, False
     hypothesis.log_ratio, hypothesis.log_odds, hypothesis.explains = 0.0, -math.inf, False
-    hypothesis.credit, hypothesis.is_felt = 0.0, False
+    hypothesis.credit, hypothesis.is_felt, hypothesis.is_slight = 0.0, False, False
     extent.hypotheses += 1
     extent.columns += size
     for row in range(EVIDENCE + 1):
@@ -194,16 +194,16 @@ def _gain(gains: Singles, state: int) -> Vec3:
 
 @kernel
 def weigh(signatures: Signatures, hypothesis: Hypothesis, band: Floats) -> float:
-    """The log of the likelihood ratio, at the size of prior that fits best. Notes the fit."""
+    """The log of the likelihood ratio, at the best of four sizes of prior. Notes the fit."""
     sigma, best = 1.0, solve(signatures, hypothesis, band, 1.0)
-    for _ in range(_POWERS):
-        if size_of_fit(hypothesis) < sigma and best < _LARGER:
+    for _ in range(3):
+        if size_of_fit(hypothesis) < sigma and best < FAULT_SIGMAS:
             break
-        larger = solve(signatures, hypothesis, band, _LARGER * sigma)
+        larger = solve(signatures, hypothesis, band, FAULT_SIGMAS * sigma)
         if not larger > best:
             solve(signatures, hypothesis, band, sigma)
             break
-        sigma, best = _LARGER * sigma, larger
+        sigma, best = FAULT_SIGMAS * sigma, larger
     hypothesis.prior_sigma = sigma
     return best
 

@@ -7,12 +7,15 @@ from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import Floats
 from adcs.config import Config, SensorKind
 from adcs.control.detumble import least_rate_rad_s
+from adcs.estimation.ekf import ATTITUDE, RATE, SETTLED, total_sigma
 from adcs.estimation.orbit import lead_s
+from adcs.estimation.reset import is_confirmed
 from adcs.maths.matrix import Mat3
 from adcs.maths.quaternion import rotate_back
 from adcs.maths.vector import angle_between, dot, norm
 from adcs.maths.wirings import WIRINGS, wiring_matrix
 from adcs.state import FlightState
+from fdir.constants import CAUTION, CROOKED, MEMORY_S, MOMENT_S, PROBATION_S, SMALL_RAD, SURPRISE
 from fdir.recoil import Recoil
 from fdir.settings import Settings
 from fdir.witnesses import (
@@ -24,12 +27,8 @@ from fdir.witnesses import (
     turn_sigma,
 )
 
-_MEMORY_S = 300.0
-_ROUND_S, _ROUND_RAD = 5.0, 0.25  # a sensor is checked after this time or this turn
-_MOST_TURN_RAD = 1.2
-_ALLOWED, MOST_MISFIT = 4.0, 16.0  # of χ²: the part that is no misfit, and the most
-_GROSS = 3.0  # a check fails at so many times that miss, as hardware may exceed its tolerances
-_RECENT_S, _LONG_S = 20.0, 3000.0
+_ROUND_S = 5.0  # a sensor is checked after this time, or sooner after a small turn
+_MOST_TURN_RAD = 1.2  # beyond which a gyro's integral is no rotation
 
 
 class Standing(Record):
@@ -38,7 +37,8 @@ class Standing(Record):
     failed_s: float  # when it last failed a check,
     passed_s: float  # and last made the right angle with another
     failure: float  # the misfit of the checks that it failed: its score if left out
-    variety_rad: float
+    variety_rad: float  # through which its vector has moved since it first failed,
+    proof_rad: float  # and while it made the right angle with others
     misfits: Annotated[Floats, WIRINGS]  # of all its checks since it first failed, as each wiring
 
 
@@ -77,11 +77,11 @@ def check_sensors(
     rate_rad_s = max(rate_rad_s, norm(state.filter.rate_rad_s), least_rate_rad_s(state))
     for i in range(config.gyro_count, cells + 1):
         waited_s = witnesses[i].seen_s - witnesses[i].checked_s
-        if witnesses[i].is_new and (waited_s >= _ROUND_S or waited_s * rate_rad_s > _ROUND_RAD):
+        if witnesses[i].is_new and (waited_s >= _ROUND_S or waited_s * rate_rad_s > SMALL_RAD):
             failed |= _check(consensus, settings, config, state, i, rate_rad_s)
     _fade(consensus, config, state)
     if failed and _are_at_odds(consensus, config, state):
-        state.health.at_odds_until_s = state.time_s + _RECENT_S
+        state.health.at_odds_until_s = state.time_s + MOMENT_S
     return failed
 
 
@@ -91,7 +91,10 @@ def _are_at_odds(consensus: Consensus, config: Config, state: FlightState) -> bo
     for i in range(config.sensor_count):
         if state.sensors[i].isolated and is_contradicted(consensus, i, state.time_s):
             return False
-    return True
+    for i in range(len(consensus.standings)):
+        if consensus.standings[i].failed_s == state.time_s:
+            return True
+    return False
 
 
 @kernel
@@ -117,16 +120,21 @@ def _check(
         for wiring in range(
             wirings_to_try(consensus, settings, config, i)
         ):  # none changes a length
-            consensus.standings[i].misfits[wiring] += _misfit(sigmas / _GROSS)
+            consensus.standings[i].misfits[wiring] += _misfit(sigmas / CROOKED)
     else:
         for wiring in range(wirings_to_try(consensus, settings, config, i)):
             sight = dot(_rewiring(config, i, wiring) @ own.vector, config.sensors[i].boresight_body)
-            if sight < math.cos(min(config.sensors[i].half_angle_rad + _ROUND_RAD, math.pi)):
-                consensus.standings[i].misfits[wiring] += MOST_MISFIT  # it cannot see there
+            if sight < math.cos(min(config.sensors[i].half_angle_rad + SMALL_RAD, math.pi)):
+                consensus.standings[i].misfits[wiring] += SURPRISE  # it cannot see there
     for j in range(config.gyro_count, len(witnesses)):
         age_s = abs(own.seen_s - witnesses[j].seen_s)
         is_pair = _kind(config, j) != kind and j != i and kind != SensorKind.STAR_TRACKER
-        if is_pair and age_s < _ROUND_S and age_s * rate_rad_s < _ROUND_RAD:
+        if (
+            is_pair
+            and witnesses[j].in_range
+            and age_s < _ROUND_S
+            and age_s * rate_rad_s < SMALL_RAD
+        ):
             _check_pair(
                 consensus, settings, config, state, i, j, pair_error(own, witnesses[j], rate_rad_s)
             )
@@ -139,22 +147,56 @@ def _check(
         ):
             _check_turn(consensus, settings, config, state, i, g)
         own.checked_turns[g], own.checked_unheard_s[g] = witnesses[g].vector, witnesses[g].unheard_s
-    if consensus.standings[i].failure > 0.0:
-        consensus.standings[i].variety_rad += min(norm(own.vector - own.checked_vector), _ROUND_RAD)
+    standing, moved_rad = (
+        consensus.standings[i],
+        min(norm(own.vector - own.checked_vector), SMALL_RAD),
+    )
+    if standing.failure > 0.0:
+        standing.variety_rad += moved_rad
+    if standing.passed_s == state.time_s and standing.failure == 0.0:
+        waited_s = min(own.seen_s - own.checked_s, MOMENT_S)  # for the sky must move as well
+        standing.proof_rad += min(moved_rad, math.pi * waited_s / MEMORY_S)
+    is_astray = _check_estimate(consensus, settings, config, state, i)
     own.checked_s, own.checked_vector, own.checked_reference = own.seen_s, own.vector, own.reference
     own.checked_stray = own.stray
-    return consensus.standings[i].failed_s != failed_s
+    return is_astray or standing.failed_s != failed_s
+
+
+@kernel
+def _check_estimate(
+    consensus: Consensus, settings: Settings, config: Config, state: FlightState, i: int
+) -> bool:
+    """Score the wirings of an isolated sensor, on the filter. Returns whether it is far off."""
+    own, standing = consensus.witnesses[i], consensus.standings[i]
+    is_out = i < config.sensor_count and state.sensors[i].isolated
+    if not (is_out and is_proven(standing) and is_confirmed(state)):
+        return False
+    expected = rotate_back(state.filter.attitude, own.reference)
+    late_rad = (state.time_s - own.seen_s) * norm(state.filter.rate_rad_s)
+    sigma = total_sigma(state.filter, ATTITUDE) + own.noise_rad + own.build_rad + late_rad
+    wrong = _misfit(angle_between(own.vector, expected) / (CROOKED * sigma))
+    standing.failure += wrong
+    for wiring in range(wirings_to_try(consensus, settings, config, i)):
+        miss = angle_between(_rewiring(config, i, wiring) @ own.vector, expected)
+        standing.misfits[wiring] += _misfit(miss / sigma)
+    return wrong > 0.0
+
+
+@kernel
+def is_proven(standing: Standing) -> bool:
+    """Whether a sensor has been right in so many directions that it was then wired rightly."""
+    return standing.proof_rad >= math.pi
 
 
 @kernel
 def _misfit(sigmas: float) -> float:
-    return min(max(sigmas**2 - _ALLOWED, 0.0), MOST_MISFIT)
+    return min(max(sigmas**2 - CAUTION, 0.0), SURPRISE)
 
 
 @kernel
 def _charge(standing: Standing, sigmas: float, time_s: float, share: float) -> None:
     """Note a check, if it failed."""
-    wrong = _misfit(sigmas / _GROSS)
+    wrong = _misfit(sigmas / CROOKED)
     if wrong > 0.0:
         standing.failure, standing.failed_s = standing.failure + share * wrong, time_s
 
@@ -190,9 +232,13 @@ def _check_turn(
     sigma = turn_sigma(own, config.sensors[g], norm(turn))
     _charge(standings[g], turn_miss(before, after, turn) / sigma, state.time_s, 1.0)
     _charge(standings[i], turn_miss(before, after, turn) / sigma, state.time_s, 1.0)
+    too_long, ekf, span_s = 0.0, state.filter, own.seen_s - own.checked_s
+    if state.sensors[g].isolated and ekf.unsettled <= SETTLED:  # no wiring changes a length
+        most_rad = span_s * (norm(ekf.rate_rad_s) + CROOKED * total_sigma(ekf, RATE))
+        too_long = _misfit(max(norm(turn) - most_rad, 0.0) / (CROOKED * sigma))
     for wiring in range(wirings_to_try(consensus, settings, config, g)):
         miss = turn_miss(before, after, _rewiring(config, g, wiring) @ turn)
-        standings[g].misfits[wiring] += _misfit(miss / sigma)
+        standings[g].misfits[wiring] += _misfit(miss / sigma) + too_long
     for wiring in range(wirings_to_try(consensus, settings, config, i)):
         rewiring = _rewiring(config, i, wiring)
         miss = turn_miss(rewiring @ before, rewiring @ after, turn)
@@ -218,35 +264,38 @@ def _check_pair(
     sigmas = (angle_between(a.vector, other) - angle) / sigma
     share = 1.0 if by_stars else 0.5  # two directions check each other in turn
     _charge(standings[i], sigmas, state.time_s, share)
-    _charge(standings[j], sigmas, state.time_s, share)
+    if a.in_range:
+        _charge(standings[j], sigmas, state.time_s, share)
     for wiring in range(wirings_to_try(consensus, settings, config, i)):
         miss = angle_between(_rewiring(config, i, wiring) @ a.vector, other) - angle
         standings[i].misfits[wiring] += _misfit(miss / sigma)
     if _misfit(sigmas) == 0.0:
         standings[i].passed_s = standings[j].passed_s = state.time_s
+    elif not is_proven(standings[i]):
+        standings[i].proof_rad = 0.0
     if _kind(config, i) == SensorKind.MAGNETOMETER and not state.sensors[i].isolated:
-        if _misfit(sigmas / _GROSS) > 0.0:
+        if _misfit(sigmas / CROOKED) > 0.0:
             state.health.field_proven = False
-        elif _misfit((angle_between(-a.vector, other) - angle) / (_GROSS * sigma)) > 0.0:
-            as_given = abs(lead_s(config, state.filter)) < _RECENT_S  # a lead can be fitted to it
+        elif _misfit((angle_between(-a.vector, other) - angle) / (CROOKED * sigma)) > 0.0:
+            as_given = abs(lead_s(config, state.filter)) < MOMENT_S  # a lead can be fitted to it
             state.health.field_proven |= _misfit(sigmas) == 0.0 and as_given
 
 
 @kernel
 def _fade(consensus: Consensus, config: Config, state: FlightState) -> None:
     """A wiring does not change, and only a turn of the sky may tell it, so its misfit lasts."""
-    kept = max(1.0 - state.motion.dt_s / _MEMORY_S, 0.0)
+    kept = max(1.0 - state.motion.dt_s / MEMORY_S, 0.0)
     for i in range(len(consensus.standings)):
         standing, is_out = (
             consensus.standings[i],
             i < config.sensor_count and state.sensors[i].isolated,
         )
         if standing.failure > 0.0 and (
-            standing.failure > 1.0 or is_out or standing.misfits[0] > 10.0 * MOST_MISFIT
+            standing.failure > 1.0 or is_out or standing.misfits[0] > 10.0 * SURPRISE
         ):
             standing.failure *= kept
             for wiring in range(WIRINGS):
-                standing.misfits[wiring] *= max(1.0 - state.motion.dt_s / _LONG_S, 0.0)
+                standing.misfits[wiring] *= max(1.0 - state.motion.dt_s / PROBATION_S, 0.0)
         elif standing.failure > 0.0:
             forget_checks(standing)
 
@@ -261,25 +310,26 @@ def forget_checks(standing: Standing) -> None:
 @kernel
 def is_vouched_for(consensus: Consensus, i: int, time_s: float) -> bool:
     """Whether a witness has lately made the right angle with another."""
-    return time_s - consensus.standings[i].passed_s < _RECENT_S
+    return time_s - consensus.standings[i].passed_s < MOMENT_S
 
 
 @kernel
 def is_blameless(consensus: Consensus, i: int, time_s: float) -> bool:
     """Whether it is vouched for, and has failed no check while the sky turned well round."""
     return (
-        is_vouched_for(consensus, i, time_s) and time_s - consensus.standings[i].failed_s > _LONG_S
+        is_vouched_for(consensus, i, time_s)
+        and time_s - consensus.standings[i].failed_s > PROBATION_S
     )
 
 
 @kernel
 def is_contradicted(consensus: Consensus, i: int, time_s: float) -> bool:
-    return time_s - consensus.standings[i].failed_s < _RECENT_S
+    return time_s - consensus.standings[i].failed_s < MOMENT_S
 
 
 @kernel
 def has_record(consensus: Consensus, config: Config, i: int, time_s: float) -> bool:
     """Whether the checks stand against a sensor. A gyro's lasts, as only turns check it."""
     if i < config.gyro_count:
-        return consensus.standings[i].failure > MOST_MISFIT
+        return consensus.standings[i].failure > SURPRISE
     return is_contradicted(consensus, i, time_s)

@@ -11,7 +11,7 @@ from adcs.maths.vector import norm
 from adcs.ports import memory_for, supervise
 from adcs.signals import Readings
 from adcs.state import FlightState
-from fdir.actuator_monitor import watch_tachometer, watch_torquer, watch_wheel
+from fdir.actuator_monitor import start_gently, watch_tachometer, watch_torquer, watch_wheel
 from fdir.backtrack import History, new_history
 from fdir.banks import Test, new_test
 from fdir.consensus import cross_check
@@ -77,10 +77,10 @@ def supervise_with_evidence(
     _assess(settings, notes, config, state, readings)
     detect(supervisor.detector, memory.detector, config, state, notes.found)
     _flag(notes, config, state)
-    if reset_if_upset(memory.consensus, health, config, state):
+    rank(test, settings, config, state)
+    if not explains_outliers(test) and reset_if_upset(memory.consensus, health, config, state):
         return
 
-    rank(test, settings, config, state)
     publish_odds(test, config, state)
     pass_verdict(test, settings, health, config, state)
     for i in range(config.sensor_count):
@@ -94,6 +94,7 @@ def supervise_with_evidence(
     for i in range(config.torquer_count):
         watch_torquer(health, config, state, i)
     cross_check(memory.consensus, settings, health, config, state)
+    start_gently(settings, health, config, state)
     run_self_test(settings, health, config, state)
     if health.judging:
         _recover(settings, notes, memory.history, config, state, is_settled(test))

@@ -1,15 +1,27 @@
 """Turn a leader that no rival comes near into a finding."""
 
+import math
+
 from adcs.compiled import kernel
 from adcs.config import Config, SensorKind
-from adcs.estimation.ekf import RATE, SETTLED, inflate, value_at
+from adcs.estimation.ekf import RATE, inflate, value_at
 from adcs.estimation.reset import are_at_odds, is_confirmed
 from adcs.events import Reason
-from adcs.maths.matrix import EYE, diagonal, isotropic
+from adcs.maths.matrix import EYE, diagonal, isotropic, trace
 from adcs.maths.vector import ZERO, by_axis, dot, norm, unit, vec3
 from adcs.state import FlightState
 from adcs.suspects import Suspect
-from fdir.banks import LEAD, Test, dismiss, grown, has_tired, restart_test
+from fdir.banks import Test, dismiss, grown, has_tired, restart_test
+from fdir.constants import (
+    CAUTION,
+    CROOKED,
+    LEAD,
+    MEMORY_S,
+    MISFIT,
+    MOMENT_S,
+    PROBATION_S,
+    SMALL_RAD,
+)
 from fdir.fault_models import FaultModel, offset_of, size_of
 from fdir.health import NOBODY, Health
 from fdir.likelihood import is_on_wild, needed_lead
@@ -26,16 +38,6 @@ from fdir.responses import (
 )
 from fdir.settings import Settings
 from fdir.signatures import Hypothesis, absorb, effect, fit_sigma, fly, weigh
-
-_CAUTION = 4.0  # on the covariance of what undoes a fault, whose model is not exact
-_SHAPE_ERROR = 0.3  # of that correction
-_SLIGHT = 1.0  # of a reading's noise: an offset that is learned, and not called a fault
-_CROOKED = 5.0  # of its tolerance: so far a sensor may be mounted wrong, and nothing more
-_DWELL_S = 20.0
-_DISPUTE_S = 30.0
-_LONG_LEAD_S = 300.0  # after which even an unconfirmed filter has had its chance to mislead
-_FIELD_TURNS = 8.0  # in an orbit, by which the field's turning can be misjudged
-_ONE_AXIS = 0.97  # the cosine between a fault and the axis that it is taken to be on
 
 
 @kernel
@@ -55,7 +57,7 @@ def pass_verdict(
     elif has_tired(test, state):
         _undo(test, settings, state, leader)
         restart_test(test, state)
-    elif ranking.led_s > _DISPUTE_S and leader.kind == Suspect.SENSOR:
+    elif ranking.led_s > MOMENT_S and leader.kind == Suspect.SENSOR:
         report_dispute(health, state, leader.index)
 
 
@@ -64,13 +66,13 @@ def _is_proven(test: Test, config: Config, state: FlightState, leader: Hypothesi
     """Whether the leader explains all, is far ahead, and has shown what is to be done."""
     ranking = test.ranking
     fits = ranking.withheld == 0 or leader.explains or is_on_wild(test, config, leader)
-    leads = leader.log_odds - ranking.rival_odds > needed_lead(leader)
+    leads = leader.log_odds - ranking.rival_odds > needed_lead(test, leader)
     # Time shows a fault's shape, and the leader is flown meanwhile. Outliers cannot wait for that.
-    dwell_s = _DWELL_S
+    dwell_s = MOMENT_S
     if leader.explains and ranking.withheld > 1:
         dwell_s = 0.0
     elif ranking.withheld > 0 or leader.model == FaultModel.MOUNTING:
-        dwell_s = 0.1 * _DWELL_S
+        dwell_s = 0.1 * MOMENT_S
     dwelt = ranking.led_s > dwell_s or dwell_s == 0.0
     return fits and leads and dwelt and _is_plain(test, config, state, leader)
 
@@ -82,22 +84,20 @@ def _can_be_judged(test: Test, config: Config, state: FlightState, leader: Hypot
     is_gyro = is_sensor and leader.index < config.gyro_count
     if (is_sensor or leader.kind == Suspect.ORBIT) and is_confirmed(state):
         return True
+    if is_sensor and not ranking.rival_odds < 0.5 * leader.log_odds:
+        return False
     if is_sensor and not is_gyro:
-        return ranking.led_s > _LONG_LEAD_S and ranking.rival_odds < 0.5 * leader.log_odds
+        return ranking.led_s > MEMORY_S and are_at_odds(state)
     if are_at_odds(state):
         return False
-    if is_gyro:
-        # Under a wrong turn about the field, the field seems to turn as if the gyro were biased.
-        offset_rad_s = size_of(leader, grown(test, leader, state.time_s))
-        is_gross = offset_rad_s > _FIELD_TURNS * config.gains.orbit_rad_s
-        is_sure = is_gross or state.filter.unsettled <= SETTLED
-        return is_sure and state.time_s > state.health.aligned_s + _DWELL_S
+    if is_gyro:  # of two, a lost filter may have sided with the wrong one
+        return config.gyro_count == 1 and state.time_s > state.health.aligned_s + MOMENT_S
     if leader.kind == Suspect.TORQUER:
         knows_field = is_confirmed(state) or norm(state.field.field_t) > 0.0
-        return knows_field and state.time_s > state.health.aligned_s + _DWELL_S
+        return knows_field and state.time_s > state.health.aligned_s + MOMENT_S
     if leader.model == FaultModel.MOUNTING:  # a miswired gyro, which shows only in turns, mimics it
         odds_ended_s = state.health.at_odds_until_s
-        is_calm = odds_ended_s == 0.0 or state.time_s > odds_ended_s + _LONG_LEAD_S
+        is_calm = odds_ended_s == 0.0 or state.time_s > odds_ended_s + MEMORY_S
         return is_calm and not state.wheels[leader.index].blind
     return True
 
@@ -118,7 +118,7 @@ def _suspect_actuators(test: Test, health: Health, leader: Hypothesis) -> None:
     """A torquer or a tachometer that may be the cause is exercised, which soon tells."""
     for i in range(test.signatures.extent.hypotheses):
         rival = test.signatures.hypotheses[i]
-        is_close = rival.log_odds > leader.log_odds - needed_lead(leader)
+        is_close = rival.log_odds > leader.log_odds - needed_lead(test, leader)
         if is_close and rival.kind == Suspect.TORQUER:
             health.torquers[rival.index].suspected = True
         elif is_close and rival.kind == Suspect.TACHOMETER:
@@ -145,14 +145,14 @@ def _undo(test: Test, settings: Settings, state: FlightState, hypothesis: Hypoth
     if not settings.passive:
         ekf = state.filter
         for first in range(0, ekf.count, 3):
-            error = _SHAPE_ERROR * effect(test.signatures, hypothesis, first)
+            error = MISFIT * effect(test.signatures, hypothesis, first)
             is_motion = first <= RATE  # whose error may be in any direction
             inflate(
                 ekf,
                 first,
                 isotropic(dot(error, error)) if is_motion else diagonal(by_axis(error, error)),
             )
-        absorb(test.signatures, hypothesis, ekf, _CAUTION)
+        absorb(test.signatures, hypothesis, ekf, CAUTION)
         state.health.corrections += 1
 
 
@@ -194,9 +194,9 @@ def _convict(
             Reason.MOMENTUM_BALANCE.value,
         )
         health.tachometers[index].fault = offset_of(leader, growth)
-    elif leader.model == FaultModel.LOSS:
+    elif leader.model == FaultModel.LOSS or leader.model == FaultModel.DEAD:
         respond(config, state, health, Finding.WHEEL_ERRATIC.value, index, why)
-    elif leader.model == FaultModel.MOUNTING and leader.fit[0] > 0.75:
+    elif leader.model == FaultModel.MOUNTING:
         respond(config, state, health, Finding.WHEEL_REVERSED.value, index, Reason.REWIRED.value)
     elif leader.kind == Suspect.TORQUER:
         _convict_torquer(health, config, state, leader)
@@ -219,15 +219,21 @@ def _convict_sensor(
         respond(config, state, health, Finding.PANEL_TILTED.value, i, why)
         return
     conduct = health.sensors[i]
-    conduct.drifted += offset
-    if norm(conduct.drifted) < _SLIGHT * sensor.sigma and may_recalibrate(health, config, state, i):
+    conduct.drifted *= math.exp(-abs(state.time_s - conduct.drifted_s) / PROBATION_S)
+    conduct.drifted, conduct.drifted_s = conduct.drifted + offset, state.time_s
+    noise = math.sqrt(sensor.sigma**2 + trace(state.observations[i].further_noise))
+    if norm(conduct.drifted) < noise and may_recalibrate(health, config, state, i):
         learn_offset(sensor, state, offset)
         return
     conduct.drifted = ZERO
     is_step = leader.model == FaultModel.OFFSET and not status.flagged
     is_step &= norm(offset - offset_of(leader, 0.0)) < 0.5 * norm(offset)
-    if not sensor.states.bias:
-        is_step |= norm(offset) < _CROOKED * sensor.tolerances.alignment_rad
+    if sensor.kind != SensorKind.GYRO:  # it may only be crooked, on each of three axes
+        observation = state.observations[i]
+        tolerance = math.sqrt(3.0 * observation.build_variance)
+        if sensor.kind == SensorKind.MAGNETOMETER:
+            tolerance /= observation.factor
+        is_step |= norm(offset) < CROOKED * tolerance
     if is_step and may_recalibrate(health, config, state, i):
         health.sensors[i].fault = offset
         respond(config, state, health, Finding.SENSOR_OFFSET.value, i, why)
@@ -237,7 +243,7 @@ def _convict_sensor(
     health.sensors[i].fault = offset
     shape = unit(vec3(leader.fit) if leader.model == FaultModel.SCALE else offset)
     for k in range(3 if sensor.kind == SensorKind.GYRO and not whole else 0):
-        if abs(shape[k]) > _ONE_AXIS:
+        if abs(shape[k]) > math.cos(SMALL_RAD):
             keep_two_axes(health, state, i, sensor.axes @ EYE[k])
 
 

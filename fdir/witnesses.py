@@ -18,6 +18,7 @@ from adcs.compiled.records import Floats
 from adcs.config import MAX_GYROS, Config, Sensor, SensorKind
 from adcs.estimation.observation import calibrated, calibrated_attitude
 from adcs.estimation.orbit import lead_sigma_s
+from adcs.estimation.reset import is_confirmed
 from adcs.events import Reason
 from adcs.maths.matrix import ZEROS, determinant, inverse, outer
 from adcs.maths.quaternion import Quat, from_rotation_vector, rotate_back
@@ -34,6 +35,7 @@ class Witness(Record):
     """A sensor's latest word, in body axes, and where it stood when it was last checked."""
 
     is_new: bool
+    in_range: bool  # or else it speaks only of its own wiring
     seen_s: float
     vector: Vec3  # a direction; or for a gyro, its integral
     attitude: Quat  # a star tracker's
@@ -42,7 +44,7 @@ class Witness(Record):
     noise_rad: float
     build_rad: float
     turn_error: float  # the part of a turn that it may misread
-    stray: Vec3  # 1σ of what the torquers add to a field
+    stray: Vec3  # its calibration, and 1σ of what the torquers add to a field
     unheard_s: float  # a gyro's time with no reading
     checked_s: float
     checked_vector: Vec3
@@ -59,7 +61,7 @@ def hear_sensor(witness: Witness, config: Config, state: FlightState, i: int) ->
     heard = (status.usable or status.reason == Reason.OUT_OF_RANGE) and not status.may_be_image
     if sensor.kind == SensorKind.GYRO:
         if heard:
-            witness.reference = calibrated(config, state.filter, observation)
+            witness.reference = _vector_of(config, state, i)
             witness.seen_s = state.time_s
         elif state.time_s > witness.seen_s + sensor.period_s:
             witness.unheard_s += state.motion.dt_s
@@ -71,6 +73,7 @@ def hear_sensor(witness: Witness, config: Config, state: FlightState, i: int) ->
         state.time_s - sensor.latency_s,
         math.sqrt(observation.variance),
     )
+    witness.in_range = status.usable
     witness.build_rad = math.sqrt(observation.build_variance) + _LEAST_RAD
     witness.turn_error = witness.build_rad
     if sensor.kind == SensorKind.STAR_TRACKER:
@@ -79,18 +82,26 @@ def hear_sensor(witness: Witness, config: Config, state: FlightState, i: int) ->
     if sensor.kind != SensorKind.SUN:
         lead_rad = lead_sigma_s(config, state.filter) * norm(observation.per_lead)
         witness.build_rad += lead_rad
+    vector = _vector_of(config, state, i)
+    witness.stray = vector - observation.measured
     if sensor.kind == SensorKind.MAGNETOMETER:
         witness.build_rad += config.tuning.field_t * observation.factor
-        witness.stray = (
-            sensor.tolerances.torquer_field_t_a_m2 * observation.factor * observation.stray
-        )
-    vector = calibrated(config, state.filter, observation)
+        per_dipole = sensor.tolerances.torquer_field_t_a_m2 * observation.factor
+        witness.stray += per_dipole * observation.stray
     witness.vector, witness.strength, witness.reference = (
         unit(vector),
         norm(vector),
         observation.reference,
     )
     return math.isfinite(witness.strength)
+
+
+@kernel
+def _vector_of(config: Config, state: FlightState, i: int) -> Vec3:
+    """A filter that is not confirmed may have learned anything, so its calibration is left out."""
+    if is_confirmed(state) or state.diagnoses[i].probation_until_s > 0.0:
+        return calibrated(config, state.filter, state.observations[i])
+    return state.observations[i].measured
 
 
 @kernel
@@ -111,7 +122,7 @@ def hear_cells(witness: Witness, config: Config, state: FlightState) -> bool:
         return False
     witness.vector, witness.reference = unit(inverse(spread) @ total), unit(state.place.to_sun_m)
     witness.noise_rad, witness.build_rad = 2.0 * noise + _LEAST_RAD, _CELLS_RAD
-    witness.turn_error = _CELLS_TURN_ERROR
+    witness.turn_error, witness.in_range = _CELLS_TURN_ERROR, True
     return True
 
 

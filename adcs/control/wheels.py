@@ -65,7 +65,8 @@ def survey_wheels(config: Config, state: FlightState) -> None:
 @kernel
 def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Commands) -> None:
     """Command the motors, shrinking the torque as a whole if one of them cannot give its share."""
-    overload, healthy_momentum = 1.0, ZERO
+    gained_rad_s = state.guard.gentleness_s * norm(config.body.inverse_inertia @ torque_n_m)
+    overload, healthy_momentum = max(1.0, gained_rad_s / config.mission.max_slew_rad_s), ZERO
     # Idle speeds cancel only if every wheel is wired rightly, which finding the target has shown.
     idling = 1.0 if state.modes.mode == Mode.NOMINAL else 0.0
     for i in range(config.wheel_count):
@@ -97,9 +98,16 @@ def allocate(config: Config, state: FlightState, torque_n_m: Vec3, commands: Com
 
 
 @kernel
-def release_wheels(config: Config, state: FlightState, commands: Commands) -> None:
+def hold_wheels(config: Config, state: FlightState, commands: Commands) -> None:
+    """Keep each wheel at the speed that it reads. Let go, it would spin the body up."""
     for i in range(config.wheel_count):
-        state.wheels[i].command_n_m = commands.wheel_torques_n_m[i] = 0.0
+        status, command = state.wheels[i], 0.0
+        if status.measured and not (status.blind or status.failed):
+            most_n_m = config.wheels[i].max_torque_n_m
+            command = _drag(config.wheels[i], status) / (1.0 + status.gain_error)
+            command = max(min(command, most_n_m), -most_n_m)
+        status.command_n_m = command
+        commands.wheel_torques_n_m[i] = -command if status.reversed else command
     state.demand.previous_torque_n_m = ZERO
 
 

@@ -18,10 +18,11 @@ from adcs.maths.matrix import (
     Mat3,
     determinant,
     inverse,
+    isotropic,
     symmetric,
 )
 from adcs.maths.quaternion import IDENTITY, Quat, from_rotation_vector, inner, multiply, normalise
-from adcs.maths.vector import ZERO, Vec3, by_axis, norm
+from adcs.maths.vector import ZERO, Vec3, by_axis, dot, norm
 
 ATTITUDE, RATE, TORQUE, DRAG, FIRST_OPTIONAL = 0, 3, 6, 9, 12
 
@@ -277,6 +278,9 @@ def correct(config: Config, ekf: Filter, update: Update, teacher: int) -> None:
         else:
             mix_rows(p, width, state, -gain, whole, True)
             shift(ekf, state, gain @ update.errors)
+    # Turns do not add as vectors do, so a correction is itself wrong by about its square.
+    turn = block(ekf, whole, ATTITUDE).T @ update.errors
+    inflate(ekf, ATTITUDE, isotropic(0.1 * min(dot(turn, turn), _LINEAR_RAD**2) ** 2))
     for i in range(3):
         for state in range(ekf.count):
             update.gains[i, state] = p[(taught + i) * width + state]

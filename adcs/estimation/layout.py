@@ -25,6 +25,7 @@ _FRICTION_S = 3e3  # as the lubricant warms and moves
 _FLICKER_S = 30.0  # a walk that covers a gyro's bias instability beyond this time
 _DAY_S = 86400.0
 
+FADING_S = 3e6  # besides, every constant is a Gauss-Markov process of its tolerance and this time
 THERMAL_LAG_S = 400.0
 LEAD_RATE = 1.5e-6  # a kilometre a day: how elements drift, and in a day how that changes
 _FRICTION_TOLERANCE = 0.5

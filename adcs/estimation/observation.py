@@ -186,9 +186,9 @@ def _innovation(
         add_term(ekf, RATE, -sensor.latency_s * per_turn)
     predicted = project(ekf)
     # What linearising leaves out. It matters only while the reading is poorly predicted.
-    curvature = (
-        0.1 * trace(predicted) * min(total_sigma(ekf, ATTITUDE) ** 2 + trace(predicted), 1.0)
-    )
+    unsure = total_sigma(ekf, ATTITUDE) ** 2
+    curvature = 0.1 * trace(predicted) * min(unsure + trace(predicted), 1.0)
+    curvature += 0.1 * min(unsure, 1.0) * (sensor.latency_s * total_sigma(ekf, RATE)) ** 2
     return residual, predicted, _noise(observation.variance + curvature, axial_sigma), per_offset
 
 

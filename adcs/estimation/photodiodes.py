@@ -20,6 +20,7 @@ from adcs.models.earthshine import MEAN_ALBEDO, Earthshine, light_on
 from adcs.models.window import Place, sun_above_limb, sunlight_suns
 
 _GRAZING, _GRAZING_SUNS = 0.08, 0.015  # so near its edge, a real cell is so far off the cosine law
+_TELLS_GAIN = 0.25  # Suns; a dimmer reading's changes are mostly the attitude's own jitter
 _TWILIGHT_RAD = math.radians(1.0)  # of the Sun from the limb, where the air dims and bends it
 _TWILIGHT_SUNS = 0.3
 _PATCHY = 0.05  # three states of albedo miss this part of the light from a white Earth
@@ -46,6 +47,7 @@ def expect_light(
     observation.stray = light_on(fan.rays, fan.count, normal, edge)
     earthshine, attitude_rad = dot(normal, observation.stray), total_sigma(ekf, ATTITUDE)
     misfit = (_PATCHY * earthshine) ** 2
+    misfit += (MEAN_ALBEDO * attitude_rad * norm(cross(normal, observation.stray))) ** 2
 
     suns = sunlight_suns(place) if above_limb > 0.0 else 0.0
     across, inside = cross(normal, observation.reference), dot(normal, observation.reference) - edge
@@ -96,7 +98,8 @@ def photodiode_residual(
 ) -> tuple[Vec3, Mat3]:
     """The residual, and its slope by a turn of the body. Adds the other terms of its Jacobian.
 
-    The albedo's three states make it vary with the direction that the light comes from.
+    The albedo's three states make it vary with the direction that the light comes from. Its model's
+    errors repeat with each orbit, so it gives no angle: only the Sun's light has a slope.
     """
     sensor, albedo_state = config.sensors[observation.sensor_index], config.layout.albedo
     normal, gain = _normal(ekf, sensor), 1.0 + value_at(ekf, sensor.states.alignment)[2]
@@ -105,9 +108,9 @@ def photodiode_residual(
     sunshine = observation.factor * (to_body @ observation.reference)
     per_turn = gain * observation.sharpness * cross(normal, sunshine)
     add_term(ekf, albedo_state, outer(EYE[0], gain * dot(normal, earthshine) * source))
-    if sensor.states.alignment:  # only the Sun is known well enough to calibrate a cell by
+    if sensor.states.alignment:
         x, y, _ = sensor.axes.T @ (per_turn - cross(attitude_slack(ekf), per_turn))
-        add_term(ekf, sensor.states.alignment, outer(EYE[0], Vec3(x, y, dot(normal, sunshine))))
+        per_gain = dot(normal, sunshine) if dot(normal, sunshine) > _TELLS_GAIN else 0.0
+        add_term(ekf, sensor.states.alignment, outer(EYE[0], Vec3(x, y, per_gain)))
     expected = gain * (dot(normal, albedo * earthshine + sunshine) + observation.rounding)
-    per_turn += gain * albedo * cross(normal, earthshine)
     return (observation.measured[0] - expected) * EYE[0], outer(EYE[0], per_turn)

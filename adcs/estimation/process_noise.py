@@ -25,6 +25,7 @@ from adcs.estimation.ekf import (
     whole_dipole,
 )
 from adcs.estimation.jitter import JITTER_S, exciting_dipole
+from adcs.estimation.layout import FADING_S
 from adcs.estimation.wheels import wheel_momentum
 from adcs.filter_state import Filter, Motion
 from adcs.maths.matrix import Mat3, diagonal, isotropic, outer, symmetric, trace
@@ -39,7 +40,6 @@ _UNLEARNED, _UNLEARNED_S = 0.005, 10.0
 # A calibration is first learned about values that are themselves wrong. This part of each tolerance
 # is therefore forgotten whenever the time spent learning grows e-fold.
 _LINEARISATION, _FIRST_LESSON_S = 0.05, 30.0
-_CALIBRATION_S = 3e6  # every constant is a Gauss-Markov process of this time
 _STRAY_S = 300.0  # and one that nothing explains, in this time
 _SETTLING_S, _UNSETTLED_RAD = 400.0, 0.5
 _AWAITING_CELLS_S, _AWAITING_CELLS_RAD = 4000.0, 0.2
@@ -75,7 +75,7 @@ def add_state_noise(config: Config, ekf: Filter, motion: Motion) -> None:
 @kernel
 def age_calibration(config: Config, ekf: Filter, dt: float) -> None:
     """Let the calibration fade toward its tolerances, so that it cannot drift for ever."""
-    kept, first, end = math.exp(-dt / _CALIBRATION_S), config.layout.calibration, ekf.count
+    kept, first, end = math.exp(-dt / FADING_S), config.layout.calibration, ekf.count
     if config.layout.orbit:
         end = config.layout.orbit
     for state in range(first, end):

@@ -54,4 +54,6 @@ def reset_filter(config: Config, state: FlightState, attitude: Quat, reason: int
         state.observations[i].fused = state.observations[i].admissible = False
     for i in range(config.wheel_count):
         state.motion.wheels[i].fused = False
+        if state.wheels[i].doubted_n_m_s != 0.0:  # a filter that was wrong cannot doubt a reading
+            state.wheels[i].started = False
     report(state.log, Code.FILTER_RESET, 0, reason)

@@ -3,8 +3,8 @@
 import math
 
 from adcs.compiled import kernel
-from adcs.config import Config
-from adcs.estimation.ekf import decouple_one, value_at, variance_at
+from adcs.config import Config, Wheel
+from adcs.estimation.ekf import RATE, decouple_one, total_sigma, value_at, variance_at
 from adcs.estimation.wheels import fuse_tachometers, tachometer_variance, wheel_axis, wheel_speed
 from adcs.maths.vector import ZERO, dot
 from adcs.models.bearing import direction
@@ -17,6 +17,8 @@ _LAG_TOLERANCE = 0.5
 _UNKNOWN_COMMAND = 0.05  # of the motor's torque, 1σ
 _ABSURD_SPEED = 1.5
 _MOST_GAIN_ERROR = 0.5
+_OLD_LOG_CHANCE = -5.0  # below which a repeated reading is taken for an old one
+_LEAST_QUANTUM = 1e-3  # of the noise: a real tachometer may have one that nobody stated
 
 
 @kernel
@@ -53,10 +55,10 @@ def read_tachometers(config: Config, state: FlightState, readings: Readings) -> 
         wheel, status, drive = config.wheels[i], state.wheels[i], motion.wheels[i]
         speed = readings.wheel_speeds_rad_s[i]
         speed = -speed if status.reversed else speed
-        # Noise would have changed it, so a repeated reading is an old one.
-        repeated = speed == drive.reading_rad_s and speed != 0.0
-        repeated &= wheel.speed_sigma_rad_s > wheel.speed_quantum_rad_s
-        status.repeats = status.repeats + 1 if repeated else 0
+        status.unchanged = speed == drive.reading_rad_s
+        is_same = status.unchanged and speed != 0.0
+        status.log_chance = status.log_chance + _log_chance_of_repeat(wheel) if is_same else 0.0
+        repeated = status.log_chance < _OLD_LOG_CHANCE
         status.impossible = abs(speed) > _ABSURD_SPEED * wheel.max_speed_rad_s
         followed, drive.reading_rad_s = status.measured, speed
         status.measured = math.isfinite(speed) and not status.impossible
@@ -68,15 +70,27 @@ def read_tachometers(config: Config, state: FlightState, readings: Readings) -> 
         drive.fused = status.measured and not (status.blind or repeated)
         if status.erratic and drive.fused and followed:
             status.extra_drag_n_m -= status.surprise_n_m_s / max(DRAG_TIME_S, motion.dt_s)
+    predicted_rad_s = state.filter.rate_rad_s
     fuse_tachometers(config, state.filter, motion, False)
+    # What a wheel did unasked, the body felt within this step. A late gyro has missed a part of it.
+    state.filter.rate_change_rad_s += state.filter.rate_rad_s - predicted_rad_s
+
+
+@kernel
+def _log_chance_of_repeat(wheel: Wheel) -> float:
+    """At its greatest, where the speed is steady in the middle of a quantum."""
+    if wheel.speed_sigma_rad_s == 0.0:
+        return 0.0
+    sigmas = max(wheel.speed_quantum_rad_s / wheel.speed_sigma_rad_s, _LEAST_QUANTUM)
+    return math.log(math.erf(sigmas / math.sqrt(8.0)))
 
 
 @kernel
 def compare_tachometer(config: Config, state: FlightState, index: int) -> None:
     wheel, status, drive = config.wheels[index], state.wheels[index], state.motion.wheels[index]
-    status.residual_variance = tachometer_variance(wheel)
+    status.residual_variance = tachometer_variance(wheel) + total_sigma(state.filter, RATE) ** 2
     status.residual_variance += variance_at(state.filter, config.layout.wheels + 3 * index)
-    residual = drive.reading_rad_s - wheel_speed(config, state.filter, index)
+    drive.surprise_rad_s = residual = drive.reading_rad_s - wheel_speed(config, state.filter, index)
     status.surprise_n_m_s = wheel.inertia_kg_m2 * residual if status.measured else 0.0
     outside = residual**2 > config.tuning.gate_sigma**2 * status.residual_variance
     status.doubted_n_m_s = status.surprise_n_m_s if outside and not drive.erratic else 0.0

@@ -20,18 +20,19 @@ from adcs.estimation.ekf import (
     is_linear,
     next_update,
     project,
+    total_sigma,
     value_at,
     variance_at,
 )
 from adcs.estimation.jitter import JITTER_S, STEADY_S
-from adcs.filter_state import Filter, Motion, Update
+from adcs.filter_state import Filter, Motion, Update, WheelStep
 from adcs.maths.matrix import EYE, ZEROS, Mat3, diagonal, isotropic, outer, skew
 from adcs.maths.quaternion import rotate, to_matrix
 from adcs.maths.vector import ZERO, Vec3, cross, dot
 from adcs.models.bearing import STICTION_RAD_S, direction
 
 _VISCOUS_TOLERANCE = 0.5
-_NEAR_REST_RAD_S = 3.0 * STICTION_RAD_S  # below this, friction is nothing like its model,
+NEAR_REST_RAD_S = 3.0 * STICTION_RAD_S  # below this, friction is nothing like its model,
 _STICKING_S = 1.0  # and its error lasts for about this long
 _MOST_ALIASING = 30.0
 _LEAST_SIGMA = 1e-6  # of a tachometer, over the wheel's top speed
@@ -79,7 +80,12 @@ def net_torque(config: Config, ekf: Filter, motion: Motion, index: int) -> float
     coming /= 1.0 + 0.5 * per_torque * wheel.viscous_friction_n_m_s
     step.torque_n_m = coming / per_torque
     step.damping_n_m_s = stiffness / per_torque + wheel.viscous_friction_n_m_s
-    step.dry_n_m = abs(dry_n_m)
+    step.friction_n_m = wheel.coulomb_friction_n_m * step.way + wheel.viscous_friction_n_m_s * speed
+    step.dry_n_m, end = abs(dry_n_m), speed + coming
+    sigma_rad_s = math.sqrt(variance_at(ekf, config.layout.wheels + 3 * index))
+    step.near_rest = (
+        min(abs(speed), abs(end)) < NEAR_REST_RAD_S + 3.0 * sigma_rad_s or speed * end < 0.0
+    )
     step.steady_torque_n_m += min(motion.dt_s / STEADY_S, 1.0) * (
         step.torque_n_m - step.steady_torque_n_m
     )
@@ -106,11 +112,19 @@ def _mean_direction(speed: float, free: float, dry_rad_s: float) -> tuple[float,
 
 
 @kernel
+def steady_drive(step: WheelStep) -> float:
+    """The part of a motor's torque that shows its gain: against friction, and in a manoeuvre."""
+    return step.friction_n_m + (step.torque_n_m if step.jitter_n_m == 0.0 else 0.0)
+
+
+@kernel
 def _torque_slopes(ekf: Filter, motion: Motion, index: int) -> Vec3:
     drive, step = motion.wheels[index], ekf.wheels[index]
     if drive.erratic:
         return ZERO
-    return Vec3(-step.damping_n_m_s, -step.way, drive.motor_n_m - step.jitter_n_m)
+    if step.near_rest:  # friction is then too little like its model to teach anything
+        return -step.damping_n_m_s * EYE[0]
+    return Vec3(-step.damping_n_m_s, -step.way, steady_drive(step))
 
 
 @kernel
@@ -146,9 +160,8 @@ def spin_wheels(config: Config, ekf: Filter, motion: Motion) -> Mat3:
         gained_rad_s = dt * step.torque_n_m / wheel.inertia_kg_m2
         ekf.values[state] += gained_rad_s
         variance = motion.wheels[i].timing_n_m_s ** 2
-        speed, end = step.speed_rad_s, step.speed_rad_s + gained_rad_s
-        near_rest_rad_s = _NEAR_REST_RAD_S + 3.0 * math.sqrt(variance_at(ekf, state))
-        if min(abs(speed), abs(end)) < near_rest_rad_s or speed * end < 0.0:
+        speed = step.speed_rad_s
+        if step.near_rest:
             stirred_n_m = abs(motion.wheels[i].motor_n_m) + step.dry_n_m * abs(step.way)
             variance += min(stirred_n_m, step.dry_n_m) ** 2 * dt * max(dt, _STICKING_S)
         variance += variance_at(ekf, state + 2) * step.jitter_n_m**2 * dt * max(dt, JITTER_S)
@@ -194,8 +207,7 @@ def tachometer_variance(wheel: Wheel) -> float:
 @kernel
 def believe(config: Config, ekf: Filter, motion: Motion, index: int) -> None:
     """Take a tachometer's surprise for a real impulse, which the body has felt."""
-    surprise = motion.wheels[index].reading_rad_s - wheel_speed(config, ekf, index)
-    variance = (config.wheels[index].inertia_kg_m2 * surprise) ** 2
+    variance = (config.wheels[index].inertia_kg_m2 * motion.wheels[index].surprise_rad_s) ** 2
     recoil = _kick(config, ekf, index, variance, motion.dt_s)
     add_rate_noise(ekf, to_matrix(ekf.attitude), recoil, motion.dt_s, 1.0 / 3.0)
 
@@ -212,7 +224,8 @@ def linearise_tachometers(
             add_term(ekf, config.layout.wheels + 3 * index, outer(unit_row, EYE[0]))
             surprise = motion.wheels[index].reading_rad_s - wheel_speed(config, ekf, index)
             residual += surprise * unit_row
-            noise += tachometer_variance(config.wheels[index]) * diagonal(unit_row)
+            variance = tachometer_variance(config.wheels[index]) + total_sigma(ekf, RATE) ** 2
+            noise += variance * diagonal(unit_row)
     describe_update(ekf, update, residual, project(ekf) + noise)
     update.source, update.offset_slope = MAX_SENSORS + first, diagonal(chosen)
 

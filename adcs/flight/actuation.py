@@ -13,7 +13,7 @@ from adcs.flight.guard import is_braking
 from adcs.flight.keep_out import next_goal
 from adcs.flight.modes import is_tracking, knows_attitude, knows_rate
 from adcs.flight.sun_search import face_sun
-from adcs.maths.quaternion import IDENTITY, difference, rotate_back
+from adcs.maths.quaternion import IDENTITY, difference, from_rotation_vector, rotate_back
 from adcs.maths.vector import ZERO, Vec3, by_axis, cross, dot, norm
 from adcs.signals import Commands
 from adcs.state import FlightState, Mode
@@ -44,6 +44,8 @@ def set_demand(config: Config, state: FlightState) -> None:
             # To every law, a reference that speeds up is the same as a torque the other way.
             acceleration = rotate_back(ekf.attitude, reference.acceleration_rad_s2)
             demand.external_torque_n_m -= config.body.inertia @ acceleration
+    if norm(state.nod_rad) > 0.0 and not (is_braking(state) or config.mission.cone_count):
+        demand.error = difference(from_rotation_vector(state.nod_rad), demand.error)
 
 
 @kernel

@@ -11,7 +11,7 @@ from adcs.control.magnetic import drive_torquers
 from adcs.control.magnetic_lqr import plan_ahead
 from adcs.control.wheels import (
     allocate,
-    release_wheels,
+    hold_wheels,
     survey_wheels,
 )
 from adcs.estimation.alignment import align_if_lost
@@ -109,8 +109,8 @@ def advance_estimate(
     motion.groping = flight.sunlight < 0.5 and not has_gyro(config, flight)
     drive_wheels(config, flight)
     predict(config, flight.filter, motion)
-    note_interval(flight.past, flight.filter, motion)
     read_tachometers(config, flight, readings)
+    note_interval(flight.past, flight.filter, motion)
     if not math.isfinite(total_sigma(flight.filter, ATTITUDE) + norm(flight.filter.rate_rad_s)):
         reset_filter(config, flight, IDENTITY, Reason.DIVERGED.value)
 
@@ -167,7 +167,7 @@ def steer(law: Any, memory: Any, config: Config, flight: FlightState, commands: 
     """The chosen law flies the mission. Quaternion feedback flies whatever is less certain."""
     demand, torque = flight.demand, ZERO
     if is_blind(config, flight):
-        release_wheels(config, flight, commands)
+        hold_wheels(config, flight, commands)
         drive_torquers(config, flight, ZERO, ZERO, commands)
         return
     has_rate = may_steer(config, flight) or flight.search.active or is_braking(flight)

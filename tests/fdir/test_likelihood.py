@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from adcs_tools.studies.fleet import craft
 from flight_cases import blamed
 from sim import load_scenario, simulate
 
@@ -47,3 +48,11 @@ def test_in_a_healthy_flight_the_odds_stay_against_every_suspect():
 def test_the_false_alarm_rate_is_the_prior_of_every_suspect():
     usual, lax = (odds(flown([], {"fdir.false_alarms_per_day": n}))["gyro"] for n in (0.01, 0.1))
     assert np.median(lax - usual) == pytest.approx(math.log(10), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", [3016, 3022, 3023, 3028])
+def test_a_healthy_wheel_at_a_steady_speed_raises_no_odds(seed):
+    scenario = load_scenario("as-built").changed(craft(seed)).changed({"orbits": 2})
+    log = simulate(scenario).telemetry
+    for i in range(len(scenario.wheels.axes)):
+        assert log[f"wheel{i}_log_odds"].max() < 0

@@ -22,7 +22,7 @@ from adcs.estimation.ekf import (
 from adcs.estimation.observation import compare, fuse
 from adcs.estimation.prediction import predict
 from adcs.filter_state import Filter, Motion, Observation, Update
-from adcs.maths.quaternion import rotate_back
+from adcs.maths.quaternion import rotate, rotate_back
 from bench_top import BenchTop
 from drawn import attitudes, directions, seeds, vectors
 from sim import load_scenario, simulate
@@ -114,16 +114,20 @@ def test_each_sensors_jacobian_is_the_slope_of_its_residual(name, attitude, refe
     seen.sharpness = 1.0
     if name == "image":
         seen.measured[2] *= -1
+    elif name == "cell":  # in good view, where the Sun also tells its gain
+        normal = np.array(BUILT.sensors[index].boresight_body)
+        seen.reference = rotate(attitude, tuple(normal + 0.5 * np.array(reference)))
 
     def residual(ekf):
         compare(BUILT, ekf, seen)
         return seen.residual.copy()
 
     error = np.random.default_rng(seed).normal(size=ekf.count) * np.sqrt(np.diag(dense(ekf))) * 1e-3
-    if name == "cell":  # it is calibrated by the Sun alone, so the Earth's light has no such slope
+    if name == "cell":
         seen.stray = (0.0, 0.0, 0.0)
-    elif name == "earthlit":
-        error[BUILT.sensors[index].states.alignment :][:3] = 0.0
+    elif name == "earthlit":  # the Earth's light tells of the albedo, and of no angle or gain
+        albedo = slice(BUILT.layout.albedo, BUILT.layout.albedo + 3)
+        error[: albedo.start] = error[albedo.stop :] = 0.0
     rows(ekf)[:-3] = np.eye(ekf.count) * 1e-30
     change = residual(moved(ekf, error)) - residual(ekf)
     assert_allclose(-1e30 * rows(ekf)[-3:] @ error, change, atol=0.03 * np.abs(change).max() + 1e-7)

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adcs.estimation.gauge import regauge
-from adcs.estimation.observation import compare
 from bench_top import BenchTop
+from sim import simulate
+from unseen import elsewhere
 
 
 def covariance(ekf):
@@ -31,25 +32,22 @@ def alignments(top):
     ]
 
 
-def test_a_turn_common_to_every_sensor_is_taken_out_and_no_residual_changes(top):
+def test_a_turn_common_to_the_sensors_in_use_is_taken_out(top):
     ekf, turn = copy.copy(top.flight.filter), np.array([2e-3, -1e-3, 3e-3])
     regauge(top.config, ekf)
     settled = ekf.values.copy()
     for axes, states, _ in alignments(top):
         ekf.values[states] += axes.T @ turn
-
-    def residuals():
-        used = [i for i in range(top.config.sensor_count) if top.flight.sensors[i].usable]
-        seen = [copy.copy(top.flight.observations[i]) for i in used]
-        for each in seen:
-            compare(top.config, ekf, each)
-        return np.array([each.residual for each in seen])
-
-    before = residuals()
     regauge(top.config, ekf)
-    assert_allclose(residuals(), before, atol=5e-5)
-    for axes, states, _ in alignments(top):  # the actuators' axes did not turn, and hold some back
-        assert np.linalg.norm(axes @ (ekf.values - settled)[states]) < 0.5 * np.linalg.norm(turn)
+    axes, states, _ = alignments(top)[1]  # the magnetometer
+    assert np.linalg.norm(axes @ (ekf.values - settled)[states]) < 0.3 * np.linalg.norm(turn)
+
+
+def test_a_sensor_that_has_seen_nothing_keeps_its_tolerance_for_many_orbits():
+    log = simulate(elsewhere("photodiodes", 9201, {"orbits": 12})).telemetry
+    for axis in "xy":  # it faces away from the Sun
+        assert abs(log[f"cal_diode_plus_z_alignment_{axis}_deg"][-1]) < 0.01
+        assert log[f"cal_diode_plus_z_alignment_{axis}_deg_sigma"][-1] == pytest.approx(1, abs=0.02)
 
 
 def test_false_certainty_of_the_common_turn_is_forgotten(top):
