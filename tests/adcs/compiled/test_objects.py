@@ -46,13 +46,11 @@ def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
     arrays = grid, np.asfortranarray(10 * grid), (100 * np.arange(9.0))[::3], vectors
     layout = Layout((tally, arrays, (1.0, 2.0), tally))
     functions = {"weigh": Function(weigh, [layout, float])}
-    built = build_object(target_named("host").processor, functions, {"fill": layout}, raised=-1)
+    built = build_object(target_named("host").processor, functions, raised=-1)
     (tmp_path / "a.o").write_bytes(built.content)
     subprocess.run(["cc", "-shared", "a.o", "-o", "a.so"], cwd=tmp_path, check=True)
 
-    library, memory = ctypes.CDLL(tmp_path / "a.so"), np.full(len(layout.image) // 8, np.nan)
-    library.fill(memory.ctypes)
-    assert memory.tobytes() == layout.image
+    library, memory = ctypes.CDLL(tmp_path / "a.so"), np.frombuffer(layout.image).copy()
     assert library.weigh(memory.ctypes, ctypes.c_double(1.0)) == 7
     assert memory[0] == 2 * (4 + 30 + 600 + 9000)
     assert library.weigh(memory.ctypes, ctypes.c_double(2.0)) == -1  # an IndexError
@@ -62,4 +60,4 @@ def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
 def test_a_kernel_that_needs_this_process_is_refused(needy, cause):
     functions = {"needy": Function(needy, [Layout(Tally())])}
     with pytest.raises(InputError, match=cause):
-        build_object(target_named("cortex-m7").processor, functions, {}, raised=-1)
+        build_object(target_named("cortex-m7").processor, functions, raised=-1)
