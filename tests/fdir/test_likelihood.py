@@ -56,3 +56,22 @@ def test_a_healthy_wheel_at_a_steady_speed_raises_no_odds(seed):
     log = simulate(scenario).telemetry
     for i in range(len(scenario.wheels.axes)):
         assert log[f"wheel{i}_log_odds"].max() < 0
+
+
+def drawn(seed, seconds, **fault):
+    changes = {"faults": [fault], "duration_s": seconds}
+    return simulate(load_scenario("as-built").changed(craft(seed)).changed(changes))
+
+
+def test_a_dead_wheel_is_not_taken_for_its_tachometer_with_no_gyro():
+    run = drawn(4010, 2600, target="wheel0", kind="dead", start_s=1961)
+    assert blamed(run) == ["wheel0"]
+
+
+def test_a_reversed_tachometer_is_not_taken_for_its_wheel():
+    assert blamed(drawn(4048, 1600, target="tachometer0", kind="sign-flip")) == ["tachometer0"]
+
+
+def test_a_tachometer_that_drifts_through_zero_is_shown_up_by_friction():
+    run = drawn(694, 6000, target="tachometer0", kind="drift", size_sigma=0.07)
+    assert blamed(run) == ["tachometer0"]

@@ -7,7 +7,7 @@ import pytest
 
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.layout import Layout
-from adcs.compiled.objects import Function, build_object
+from adcs.compiled.objects import Function, Pointer, build_object
 from adcs.errors import InputError
 from adcs.maths.vector import Vec3
 from adcs_tools.export.targets import target_named
@@ -44,8 +44,9 @@ def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
     grid, vectors, tally = np.arange(1.0, 7.0).reshape(2, 3), Table(Vec3, 40), Tally()
     vectors[1] = (0.0, 0.0, 9000.0)
     arrays = grid, np.asfortranarray(10 * grid), (100 * np.arange(9.0))[::3], vectors
-    layout = Layout((tally, arrays, (1.0, 2.0), tally))
-    functions = {"weigh": Function(weigh, [layout, float])}
+    data = tally, arrays, (1.0, 2.0), tally
+    layout = Layout(data)
+    functions = {"weigh": Function(weigh, [Pointer(layout, data), float])}
     built = build_object(target_named("host").processor, functions, raised=-1)
     (tmp_path / "a.o").write_bytes(built.content)
     subprocess.run(["cc", "-shared", "a.o", "-o", "a.so"], cwd=tmp_path, check=True)
@@ -58,6 +59,7 @@ def test_plain_data_of_every_kind_reaches_a_kernel_called_from_c(tmp_path):
 
 @pytest.mark.parametrize(("needy", "cause"), [(chatter, "for print"), (consult, "an address")])
 def test_a_kernel_that_needs_this_process_is_refused(needy, cause):
-    functions = {"needy": Function(needy, [Layout(Tally())])}
+    tally = Tally()
+    functions = {"needy": Function(needy, [Pointer(Layout(tally), tally)])}
     with pytest.raises(InputError, match=cause):
         build_object(target_named("cortex-m7").processor, functions, raised=-1)

@@ -46,3 +46,14 @@ def test_with_no_orbit_safe_mode_finds_the_sun(name, has_gyro):
     assert ("safe", "no_orbit") in happened(top.events, "mode_changed")
     assert off_the_sun_deg() < 15
     assert np.degrees(np.linalg.norm(top.truth.rate_rad_s)) < 1
+
+
+def test_wheels_keep_their_speed_when_only_the_tachometers_are_left():
+    names = load_scenario("cubesat").sensor_names
+    faults = [{"target": name, "kind": "dropout", "start_s": 100} for name in names]
+    changes = {"faults": faults, "wheels.initial_speed_rad_s": 100, "duration_s": 500}
+    log = simulate(load_scenario("cubesat", changes)).telemetry
+    speeds = log["wheel0_true_speed_rad_s"]
+    assert log["mode"][200] == "safe"
+    assert speeds[-1] == pytest.approx(speeds[200], rel=0.2)
+    assert abs(speeds[200]) > 10
