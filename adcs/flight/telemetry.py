@@ -8,13 +8,21 @@ import numpy as np
 from adcs.compiled import Record, Table, kernel
 from adcs.compiled.records import copy_record
 from adcs.config import Config
-from adcs.estimation.ekf import ATTITUDE, TORQUE, block, value_at, variance_at
+from adcs.estimation.ekf import (
+    ATTITUDE,
+    ROUGH,
+    TORQUE,
+    UNKNOWN_ATTITUDE_RAD,
+    block,
+    value_at,
+    variance_at,
+)
 from adcs.estimation.orbit import lead_s
 from adcs.estimation.tachometers import dry_friction
 from adcs.events import MAX_EVENTS, Event, EventLog
-from adcs.maths.matrix import isotropic
+from adcs.maths.matrix import isotropic, outer
 from adcs.maths.quaternion import Quat, to_matrix
-from adcs.maths.vector import Vec3, norm
+from adcs.maths.vector import Vec3, norm, unit
 from adcs.signals import Readings
 from adcs.state import FlightState, Mode
 from adcs.suspects import Suspect, suspect_count, suspect_number
@@ -101,6 +109,10 @@ def record_step(
     to_body = to_matrix(ekf.attitude).T
     p = to_body @ block(ekf, ATTITUDE, ATTITUDE) @ to_body.T
     p += isotropic((0.5 * state.health.disputed_rad) ** 2)
+    # From the field alone, the filter may settle on any turn about it, and be sure of that one.
+    untried = UNKNOWN_ATTITUDE_RAD * max(ekf.unsettled - ROUGH, 0.0) / (1.0 - ROUGH)
+    about = untried * (to_body @ unit(state.place.field_t))
+    p += outer(about, about)
     out.attitude_sigma_rad = Vec3(
         math.sqrt(abs(p[0][0])),
         math.sqrt(abs(p[1][1])),
