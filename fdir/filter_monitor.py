@@ -97,11 +97,12 @@ def watch_filter(
     own, dt = state.health, min(state.motion.dt_s, 0.25 * MOMENT_S)
     own.recent_resets *= 1.0 - dt / (2.0 * MEMORY_S)
     agreeing, dissenting, locked_out, gap_s = 0, 0, 0, dt
-    is_disputed = are_at_odds(state)
+    is_disputed = are_at_odds(state) and not is_confirmed(state)
+    is_fresh = state.time_s < own.aligned_s + MEMORY_S  # and may have been aligned on a suspect
     for i in range(config.gyro_count, config.sensor_count):
         status, observation = state.sensors[i], state.observations[i]
         agreeing += _agrees(state, i)
-        is_disputed |= status.suspected and is_direction(observation.kind) and not health.observable
+        is_disputed |= is_fresh and status.suspected and is_direction(observation.kind)
         if (
             not (status.usable and observation.test_ratio > 1.0)
             or status.explained
@@ -117,7 +118,7 @@ def watch_filter(
         ):
             locked_out += 1
 
-    if not is_linear(state.filter) or (is_disputed and not is_confirmed(state)):
+    if not is_linear(state.filter) or (are_at_odds(state) and not is_confirmed(state)):
         own.agreement_s = 0.0
     elif agreeing > 0 and (dissenting == 0 or health.observable):
         own.agreement_s += dt
@@ -131,7 +132,7 @@ def watch_filter(
         health.dissent += gap_s / (2.0 * MEMORY_S)
     elif agreeing > 0:
         health.dissent = max(health.dissent - 0.25 * dt / MOMENT_S, 0.0)
-    if is_disputed and not health.observable and not is_confirmed(state):
+    if is_disputed and not health.observable:
         _report_dispute(consensus, health, config, state)
         own.disputed_rad = max(own.disputed_rad, 2.0 * SMALL_RAD)
     if health.dissent >= 1.0:

@@ -228,12 +228,8 @@ def _convict_sensor(
     conduct.drifted = ZERO
     is_step = leader.model == FaultModel.OFFSET and not status.flagged
     is_step &= norm(offset - offset_of(leader, 0.0)) < 0.5 * norm(offset)
-    if sensor.kind != SensorKind.GYRO:  # it may only be crooked, on each of three axes
-        observation = state.observations[i]
-        tolerance = math.sqrt(3.0 * observation.build_variance)
-        if sensor.kind == SensorKind.MAGNETOMETER:
-            tolerance /= observation.factor
-        is_step |= norm(offset) < CROOKED * tolerance
+    if not sensor.states.bias:  # it may only be mounted askew, about each of three axes
+        is_step |= norm(offset) < CROOKED * math.sqrt(3.0) * sensor.tolerances.alignment_rad
     if is_step and may_recalibrate(health, config, state, i):
         health.sensors[i].fault = offset
         respond(config, state, health, Finding.SENSOR_OFFSET.value, i, why)
